@@ -1,0 +1,1 @@
+"""Leapstat, an HVAC supervisory controller."""

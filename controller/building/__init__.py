@@ -1,0 +1,1 @@
+"""The site, its calendars and tariffs, and the learned thermal model, turned into plans."""

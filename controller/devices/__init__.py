@@ -1,0 +1,1 @@
+"""Payloads to events, and commands to payloads. No I/O."""

@@ -1,0 +1,1 @@
+"""Problems, schedules, the verifier and the solvers. No rooms, clocks or I/O."""

@@ -1,0 +1,1 @@
+"""Plants, simulated devices, rival thermostats, scoring and benchmarks."""
