@@ -39,3 +39,5 @@ class Plan:
     schedule: Schedule | None = None
     reason: str | None = None
     """In plain words: why there is no plan, or why it is not proved optimal."""
+    rounded_cost: float | None = None
+    """What `schedule` costs when it was put on a grid: at most ε more than `cost`."""

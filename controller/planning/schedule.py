@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
-from math import inf
+from math import inf, ulp
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,3 +41,50 @@ def expand(schedule: Schedule) -> Iterator[Action | Mix]:
                 yield from expand(step.steps)
         else:
             yield step
+
+
+def repeated(times: int | float, steps: Schedule) -> Schedule:
+    """`steps`, `times` over, with no `Repeat` where none is needed."""
+    if times == 0 or not steps:
+        return ()
+    return steps if times == 1 else (Repeat(times, steps),)
+
+
+def duration_h(schedule: Schedule) -> float:
+    total = 0.0
+    for step in schedule:
+        if isinstance(step, Repeat):
+            total += step.count * duration_h(step.steps)
+        else:
+            total += step.hours if isinstance(step, Action) else sum(step.hours.values())
+    return total
+
+
+def count_actions(schedule: Schedule) -> int | float:
+    """How many steps `expand` would give."""
+    return sum(s.count * count_actions(s.steps) if isinstance(s, Repeat) else 1 for s in schedule)
+
+
+def truncate(schedule: Schedule, hours: float) -> Schedule:
+    """The first `hours` of a schedule, still compressed. It is as safe as the whole, and costs no more."""
+    # Round-off must not leave a sliver of an action, which would pay a whole start.
+    return _truncate(schedule, hours, sliver_h=4 * ulp(hours))
+
+
+def _truncate(schedule: Schedule, left_h: float, sliver_h: float) -> Schedule:
+    kept: list[Step] = []
+    for step in schedule:
+        if left_h <= sliver_h:
+            break
+        step_h = duration_h((step,))
+        if step_h <= left_h:
+            kept.append(step)
+        elif isinstance(step, Action):
+            kept.append(Action(step.mode, left_h))
+        elif isinstance(step, Mix):
+            kept.append(Mix({mode: hours * left_h / step_h for mode, hours in step.hours.items()}))
+        else:
+            passes, rest_h = divmod(left_h, duration_h(step.steps))
+            kept += repeated(int(passes), step.steps) + _truncate(step.steps, rest_h, sliver_h)
+        left_h -= step_h
+    return tuple(kept)

@@ -1,0 +1,126 @@
+"""Problems from, and plans to, the JSON of `leapstat plan`."""
+
+import json
+from collections import Counter
+from difflib import get_close_matches
+from math import inf
+from typing import Any
+
+from controller.errors import InputError
+from controller.planning.plan import Plan
+from controller.planning.problem import Mode, Problem
+from controller.planning.schedule import Action, Mix, Step
+
+_ENDLESS = "inf"
+
+
+def parse_problem(text: str) -> Problem:
+    """Read one problem. This checks keys and types, and leaves the values to `validate`."""
+    try:
+        # Whole numbers are read as floats, so that one with thousands of digits is just out of range.
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}" if "\n" in text else f"column {error.colno}"
+        hint = " For several problems, put one on each line of a .jsonl file." * (error.msg == "Extra data")
+        raise InputError(f"not valid JSON at {place}: {error.msg}.{hint}") from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply to be a problem.") from None
+    _check_keys(document, "the problem", ("modes", "low", "high", "start", "horizon"), ("running",))
+    if not isinstance(document["modes"], list):
+        raise _wrong("modes", document["modes"], "a list of modes")
+    running = document.get("running")
+    return Problem(
+        modes=tuple(_mode(mode, f"modes[{index}]") for index, mode in enumerate(document["modes"])),
+        low=_numbers(document["low"], "low"),
+        high=_numbers(document["high"], "high"),
+        start=_numbers(document["start"], "start"),
+        horizon_h=_horizon_h(document["horizon"]),
+        running=None if running is None else _name(running, "running"),
+    )
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    """The plan as a value for `json.dumps`, leaving out what it does not have."""
+    document = {
+        "status": plan.status.value,
+        "method": plan.method,
+        "cost": plan.cost,
+        "lower_bound": plan.lower_bound,
+        "rounded_cost": plan.rounded_cost,
+        "abstract": None if plan.abstract is None else [_step(step) for step in plan.abstract],
+        "schedule": None if plan.schedule is None else [_step(step) for step in plan.schedule],
+        "reason": plan.reason,
+    }
+    return {key: value for key, value in document.items() if value is not None}
+
+
+def _step(step: Step) -> dict[str, Any]:
+    if isinstance(step, Action):
+        return {"mode": step.mode, "hours": _ENDLESS if step.hours == inf else step.hours}
+    if isinstance(step, Mix):
+        return {"mix": dict(step.hours)}
+    count = _ENDLESS if step.count == inf else int(step.count)
+    return {"repeat": count, "steps": [_step(inner) for inner in step.steps]}
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = dict(pairs)
+    if len(document) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"the key {key[:40]!r} is given twice. Remove one.")
+    return document
+
+
+def _check_keys(value: object, where: str, required: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    if not isinstance(value, dict):
+        raise _wrong(where, value, f"an object with the keys {', '.join(required)}")
+    known = required + optional
+    for key in value:
+        if key not in known:
+            close = get_close_matches(key[:40].strip().lower(), known, n=1)
+            fix = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(known)}."
+            raise InputError(f"{where} has an unknown key {key[:40]!r}. {fix}")
+    for key in required:
+        if key not in value:
+            raise InputError(f"{where} lacks the key {key!r}. It needs {', '.join(required)}.")
+
+
+def _mode(value: Any, where: str) -> Mode:
+    _check_keys(value, where, ("name", "rate", "cost_per_hour"), ("start_cost",))
+    return Mode(
+        name=_name(value["name"], f"{where}.name"),
+        rate=_numbers(value["rate"], f"{where}.rate"),
+        cost_per_hour=_number(value["cost_per_hour"], f"{where}.cost_per_hour"),
+        start_cost=_number(value.get("start_cost", 0.0), f"{where}.start_cost"),
+    )
+
+
+def _name(value: object, where: str) -> str:
+    if not isinstance(value, str):
+        raise _wrong(where, value, "a mode's name in quotes")
+    return value
+
+
+def _horizon_h(value: object) -> float:
+    if isinstance(value, str) and value.strip().lower() == _ENDLESS:
+        return inf
+    if not isinstance(value, float) or value == inf:
+        raise _wrong("horizon", value, f'a finite number of hours, or "{_ENDLESS}" in quotes')
+    return value
+
+
+def _numbers(value: object, where: str) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise _wrong(where, value, "a list with one number for each room, such as [20]")
+    return tuple(_number(entry, f"{where}[{index}]") for index, entry in enumerate(value))
+
+
+def _number(value: object, where: str) -> float:
+    if not isinstance(value, float):
+        raise _wrong(where, value, "a number without quotes, such as 1.5")
+    return value
+
+
+def _wrong(where: str, value: object, wanted: str) -> InputError:
+    found = {list: "a list", dict: "an object"}.get(type(value)) or json.dumps(value)[:40]
+    return InputError(f"{where} is {found}, but must be {wanted}.")
