@@ -57,7 +57,7 @@ def _bad_requirement(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
     while (source := site.actuators[chain[-1]].requires) is not None:
         if source in chain:
             circle = " -> ".join([*chain, source])
-            yield ("requires",), f"these require each other in a cycle: {circle}. Remove it from the source."
+            yield ("requires",), f"they require each other in a cycle: {circle}. Remove one."
             return
         chain.append(source)
     if len(chain) > 2:

@@ -23,7 +23,6 @@ from controller.building.site_values import (
     Temperature,
     TimeOfDay,
     Topic,
-    Word,
     as_list,
 )
 from controller.building.site_wires import (
@@ -108,7 +107,7 @@ class Control(Table):
     )
     horizon: HorizonValue = Field(
         Horizon(length_s=DAY_S),
-        description='How far to plan. A duration rolls; a time such as `"18:00"` shrinks towards it each day.',
+        description='How far to plan. A duration rolls; a time such as `"18:00"` shrinks to it each day.',
     )
     learn: bool = Field(True, description="Learn each room. If false, the given rates are used as they are.")
     max_power_kw: Number | None = Field(None, gt=0, description="A cap on all equipment at any instant.")
@@ -149,7 +148,9 @@ class PriceEntry(Entry):
 class Tariff(Table):
     price: Price | None = Field(None, description="The price of a kWh. Needed unless there is a `topic`.")
     schedule: tuple[PriceEntry, ...] = Field((), description="Times with another price.")
-    topic: Topic | None = Field(None, description="Where live prices are published.")
+    topics: Annotated[tuple[Topic, ...], BeforeValidator(as_list)] = Field(
+        (), alias="topic", description="Where live prices are published: one topic, or a list."
+    )
     path: str | None = Field(None, description="Where the price or the list of prices is in the payload.")
     scale: Number = Field(
         1.0, gt=0, le=1e6, description="Multiplies live prices: 0.01 for cents, 0.001 for MWh."
@@ -157,9 +158,9 @@ class Tariff(Table):
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:
-        if self.price is None and self.topic is None:
+        if self.price is None and not self.topics:
             raise ValueError('a tariff needs "price" (per kWh), or "topic" for live prices. Add one.')
-        if self.topic is None and (idle := sorted({"path", "scale"} & self.model_fields_set)):
+        if not self.topics and (idle := sorted({"path", "scale"} & self.model_fields_set)):
             raise ValueError(f'"{idle[0]}" applies to live prices. Add "topic", or remove it.')
         return self
 
@@ -190,7 +191,6 @@ class Actuator(Profiled):
     state: StateTopic | None = Field(None, description="Where it reports, so that commands are confirmed.")
     availability: Availability | None = Field(None, description="Its availability topic.")
     setpoint: Setpoint | None = Field(None, description="For a device that is a thermostat itself.")
-    kind: Word | None = Field(None, description="What the profile's device is. Unset: a switch.")
     vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
     power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
     tariff: Name | None = Field(None, description="Its tariff. Unset: the only one, or else a price of 1.")
@@ -213,6 +213,7 @@ class Actuator(Profiled):
     repeat: bool | None = Field(
         None, description="Restate commands now and then. Unset: as suits the device."
     )
+    toggles: bool = Field(False, description="Every message flips the device, so none is ever repeated.")
 
     @property
     def rooms(self) -> tuple[str, ...]:
@@ -220,12 +221,12 @@ class Actuator(Profiled):
 
     @property
     def is_thermostat(self) -> bool:
-        return self.setpoint is not None or self.kind not in (None, "switch")
+        return self.setpoint is not None or self.kind not in (None, "relay")
 
     @property
     def reports_state(self) -> bool:
         # An infrared bridge cannot hear the unit that it commands.
-        return self.state is not None or (self.device is not None and self.kind != "ir")
+        return self.state is not None or (self.device is not None and self.kind != "infrared")
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -234,10 +235,12 @@ class Actuator(Profiled):
                 'it cannot be switched. Add command = { topic = "...", on = "ON", off = "OFF" }, '
                 'or "device" and "name".'
             )
+        if self.device is None and self.setpoint is not None and self.setpoint.topic is None:
+            raise ValueError('"setpoint" needs a "topic". Add one, or use a device profile.')
         if self.heats and self.cools:
             raise ValueError('it has both "heats" and "cools". Make it two actuators, one for each mode.')
-        if self.device is None and (self.kind or self.vendor):
-            raise ValueError('"kind" and "vendor" belong to a device profile. Add "device", or remove them.')
+        if self.device is None and self.vendor:
+            raise ValueError('"vendor" belongs to a device profile. Add "device", or remove it.')
         return self
 
 
@@ -248,4 +251,4 @@ class Web(Table):
 
 class HomeAssistant(Table):
     discovery: bool = Field(False, description="Announce each room to Home Assistant.")
-    discovery_prefix: _Prefix = Field("homeassistant", description="Home Assistant's discovery prefix.")
+    prefix: _Prefix = Field("homeassistant", description="Home Assistant's discovery prefix.")

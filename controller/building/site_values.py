@@ -204,7 +204,7 @@ def system_zone() -> ZoneInfo:
         return ZoneInfo(tzlocal.get_localzone_name() or "UTC")
     except (LookupError, ValueError, OSError):
         raise ValueError(
-            'the system\'s time zone cannot be read. Put one at the top of the file: timezone = "Europe/Berlin".'
+            'the system\'s time zone cannot be read. Start the file with timezone = "Europe/Berlin".'
         ) from None
 
 

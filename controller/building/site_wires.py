@@ -19,17 +19,11 @@ from controller.building.site_values import (
 _PATH = "Where the value is in a JSON payload, with dots between keys. Unset: the whole payload."
 
 
-def _with_default_unit(table: Any, info: ValidationInfo) -> Any:
-    """The firmware behind a profile speaks °C whatever the owner prefers; a raw topic follows the site."""
-    if not isinstance(table, dict):
-        return table
-    return {"unit": "C" if "device" in table else site_unit(info)} | table
-
-
 class Profiled(Table):
     """Something that a device profile can describe in place of raw topics."""
 
     device: Word | None = Field(None, description="A device profile, in place of raw topics.")
+    kind: Word | None = Field(None, description="What sort of device it is, where the profile has several.")
     name: Topic | None = Field(None, description="The device's own name or topic, for the profile.")
     channel: Integer | Topic | None = Field(
         None, description="Which relay, probe or entity, on a device that has several."
@@ -40,7 +34,7 @@ class Profiled(Table):
     def _profile_is_whole(self) -> Self:
         if self.device is not None and self.name is None:
             raise ValueError('"device" needs "name": add the name that the device has on the broker.')
-        for key in ("name", "channel", "base_topic"):
+        for key in ("name", "kind", "channel", "base_topic"):
             if self.device is None and getattr(self, key) is not None:
                 raise ValueError(f'"{key}" belongs to a device profile. Add "device", or remove "{key}".')
         return self
@@ -64,7 +58,13 @@ class _Thermometer(Profiled):
         description="On a topic that many sensors share, the values that mark this one: `{ id = 42 }`.",
     )
 
-    _default_unit = model_validator(mode="before")(_with_default_unit)
+    @model_validator(mode="before")
+    @classmethod
+    def _default_unit(cls, table: Any, info: ValidationInfo) -> Any:
+        """The firmware behind a profile speaks °C whatever the owner prefers; a raw topic follows the site."""
+        if not isinstance(table, dict) or "device" in table:
+            return table
+        return {"unit": site_unit(info)} | table
 
 
 class Sensor(_Thermometer):
@@ -155,23 +155,25 @@ class StateTopic(Table):
 
 
 class Setpoint(Table):
-    topic: Topic = Field(description="Where the setpoint goes.")
-    payload: Payload = Field("{value}", description="The payload, with `{value}` in place of the number.")
-    state_topic: Topic | None = Field(
-        None, description="Where it reports its setpoint. Unset: the state topic."
+    """Every key is optional, so that one of them can amend a profile."""
+
+    topic: Topic | None = Field(
+        None, description="Where the setpoint goes. Needed unless there is a profile."
     )
+    payload: Payload | None = Field(
+        None, description="The payload, with `{setpoint}` in place of the number. Unset: the bare number."
+    )
+    state_topic: Topic | None = Field(None, description="Where it reports its setpoint.")
     path: str | None = Field(None, description="Where the setpoint is in that report.")
-    unit: UnitValue = Field("C", description="What the device takes. Unset: the site's unit.")
-    step: Number = Field(0.5, gt=0, le=10, description="The device's step, in its own unit.")
+    unit: UnitValue | None = Field(None, description="The unit that the device takes.")
+    step: Number | None = Field(None, gt=0, le=10, description="The device's step, in its own unit.")
     min: Number | None = Field(None, description="Its lowest setpoint, in its own unit.")
     max: Number | None = Field(None, description="Its highest setpoint, in its own unit.")
 
-    _default_unit = model_validator(mode="before")(_with_default_unit)
-
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        if "{value}" not in self.payload:
-            raise ValueError('"payload" must hold {value} where the number goes.')
+        if self.payload is not None and "{setpoint}" not in self.payload:
+            raise ValueError('"payload" must hold {setpoint} where the number goes. Add it.')
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError('"min" must be below "max". Swap them.')
         return self

@@ -91,7 +91,7 @@ class PriceBook:
     def __init__(self, site: Site, saved: Mapping[str, Any] | None = None) -> None:
         self._zone = site.zone
         self._tariffs = site.tariffs
-        self._feeds = {name: _Feed() for name, tariff in site.tariffs.items() if tariff.topic}
+        self._feeds = {name: _Feed() for name, tariff in site.tariffs.items() if tariff.topics}
         for name in self._feeds:
             self.update(name, (PriceSlot(*row) for row in (saved or {}).get(name, ())))
 

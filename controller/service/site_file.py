@@ -1,16 +1,56 @@
-"""Loads the site from its file, the environment and the password credential."""
+"""Loads the site. The environment wins over the password credential, which wins over the file."""
 
+import os
 from pathlib import Path
+from typing import Any
 
-from controller.building.site import Site, build_site, parse_toml
+from controller.building.site import Site, SiteKeyError, build_site, parse_toml
 from controller.errors import InputError
+from controller.service._site_environment import apply_environment, variable_behind
 from controller.text import decode_text
+
+PASSWORD_CREDENTIAL = "mqtt-password"
+
+_MAX_FILE_BYTES = 8 << 20
 
 
 def load_site(path: Path | str) -> Site:
+    """Raises `InputError` with one message that names the file, the key and the fix."""
     path = Path(path)
+    document = parse_toml(
+        _read(path, "Give the site file with --config; leapstat init writes one."), str(path)
+    )
+    document = apply_environment(_with_credential(document))
     try:
-        data = path.read_bytes()
+        site = build_site(document, str(path))
+    except SiteKeyError as error:
+        if variable := variable_behind(error.key):
+            raise SiteKeyError(f"{path}, overridden by {variable}", error.key, error.problem) from None
+        raise
+    return _with_paths_beside(site, path.absolute().parent)
+
+
+def _read(path: Path, fix: str) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    return build_site(parse_toml(decode_text(data, str(path)), str(path)), str(path))
+        raise InputError(f"{path}: cannot be read: {error.strerror}. {fix}") from None
+    if len(data) > _MAX_FILE_BYTES:
+        raise InputError(f"{path}: this is larger than {_MAX_FILE_BYTES >> 20} MiB. {fix}")
+    return decode_text(data, str(path))
+
+
+def _with_credential(document: dict[str, Any]) -> dict[str, Any]:
+    folder, mqtt = os.environ.get("CREDENTIALS_DIRECTORY"), document.get("mqtt", {})
+    if not folder or not isinstance(mqtt, dict) or not (file := Path(folder, PASSWORD_CREDENTIAL)).exists():
+        return document
+    # Editors end a file with a newline, but a space may be part of a password.
+    password = _read(file, "It should hold the broker's password.").rstrip("\n")
+    return document | {"mqtt": mqtt | {"password": password}} if password else document
+
+
+def _with_paths_beside(site: Site, folder: Path) -> Site:
+    """A relative path starts at the site file, because a service has no useful working directory."""
+    paths = {key: folder / value for key, value in site.mqtt if isinstance(value, Path)}
+    return site.model_copy(update={"mqtt": site.mqtt.model_copy(update=paths)})

@@ -1,0 +1,84 @@
+"""Lays variables such as `LEAPSTAT_MQTT__PASSWORD` over the site file."""
+
+import logging
+import os
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import create_model
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+
+from controller.building.site import Site
+from controller.building.site_schema import ANY_NAME, inner_table, walk
+from controller.text import printable
+
+_PREFIX, _DELIMITER = "LEAPSTAT_", "__"
+_NAMED_TABLES = ("rooms", "actuators", "tariffs")
+# Through the standard library, whose warnings go to standard error even before logging is set up.
+_log = logging.getLogger(__name__)
+
+
+class _Variables(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter=_DELIMITER)
+
+
+def apply_environment(document: dict[str, Any]) -> dict[str, Any]:
+    """The file's tables with the environment's values in them, still unchecked."""
+    variables = {name: value for name, value in os.environ.items() if name.upper().startswith(_PREFIX)}
+    if not variables:
+        return document
+    known = _settable(document)
+    for name in sorted(variables):
+        if name.upper() not in known:
+            close = get_close_matches(name.upper(), known, n=1, cutoff=0.8)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            _log.warning("%s is not a setting, and is ignored.%s", printable(name), hint)
+            del variables[name]
+    return _merge(document, _read(variables))
+
+
+def variable_behind(key: tuple[str | int, ...]) -> str | None:
+    """The variable that set this key, if one did."""
+    name = _variable(tuple(part for part in key if isinstance(part, str)))
+    return next((variable for variable in os.environ if variable.upper() == name), None)
+
+
+def _variable(key: tuple[str, ...]) -> str:
+    return _PREFIX + _DELIMITER.join(key).upper()
+
+
+def _settable(document: Mapping[str, Any]) -> set[str]:
+    """One variable for each value, but none for a whole table, or for a room that the file lacks."""
+    variables = set()
+    for key, field in walk(Site):
+        if inner_table(field.annotation) is None and "schedule" not in key:
+            names = document.get(key[0]) if key[0] in _NAMED_TABLES else {ANY_NAME: None}
+            for name in names if isinstance(names, dict) else ():
+                variables.add(_variable(tuple(name if part == ANY_NAME else part for part in key)))
+    return variables
+
+
+def _read(variables: Mapping[str, str]) -> dict[str, Any]:
+    """Nest the variables, with keys in lower case and values as text."""
+    fields: dict[str, Any] = {
+        key[0]: (dict[str, Any] if inner_table(field.annotation) else str, None)
+        for key, field in walk(Site)
+        if len(key) == 1
+    }
+    source = EnvSettingsSource(create_model("_SiteVariables", __base__=_Variables, **fields))
+    source.env_vars = {name.lower(): value for name, value in variables.items()}
+    return source()
+
+
+def _merge(table: Any, overrides: Any) -> Any:
+    if not isinstance(overrides, dict):
+        return overrides
+    if not isinstance(table, dict):
+        return table if table is not None else overrides
+    spelling = {key.lower(): key for key in table}
+    merged = dict(table)
+    for key, value in overrides.items():
+        written = spelling.get(key, key)
+        merged[written] = _merge(table.get(written), value)
+    return merged
