@@ -1,0 +1,40 @@
+"""The instants at which a plan may switch: every minute at first, and less often further ahead."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.planning.chained.dynamics import Floats
+from controller.planning.chained.problem import ChainedProblem
+
+_MINUTE_H = 1 / 60
+_FINEST_FOR_H = 0.3
+_COARSEST_H = 10 * _MINUTE_H
+_MOST_STEPS = 500
+
+
+@dataclass(frozen=True, slots=True)
+class Steps:
+    times_h: Floats
+    hours: Floats
+    period: NDArray[np.int64]
+    carry: Floats
+    response: Floats
+    """`Dynamics.transition` for each step and room."""
+
+
+def make_steps(problem: ChainedProblem) -> Steps:
+    """No step is so long that equipment could cross a quarter of a band in it."""
+    crossing_h = (problem.ceiling - problem.floor).min(axis=0) / np.abs(problem.effects_k_per_h).max(
+        axis=0
+    ).clip(0.1)
+    longest_h = max(min(crossing_h.min() / 4, _COARSEST_H), problem.edges_h[-1] / _MOST_STEPS, _MINUTE_H)
+    begins_h = problem.edges_h[:-1]
+    wanted_h = np.where(begins_h < _FINEST_FOR_H, 1, 2 + begins_h * 0.6) * _MINUTE_H
+    counts = [ceil(count - 1e-6) or 1 for count in problem.hours / np.minimum(wanted_h, longest_h)]
+    period = np.repeat(np.arange(len(counts)), counts)
+    hours = (problem.hours / counts)[period]
+    carry, response = problem.transitions(problem.hours / counts)
+    return Steps(np.append(0, np.cumsum(hours)), hours, period, carry[period], response[period])

@@ -1,0 +1,77 @@
+"""The general problem: periods in a row, rooms with mass and lag, and equipment that pays its own starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from controller.planning.chained.dynamics import Dynamics, Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Equipment:
+    """One thing that is on or off. It works, and costs, only while the one that it `requires` is on."""
+
+    name: str
+    effect_k_per_h: tuple[float, ...]
+    """For each room; negative if it cools."""
+    power_kw: float = 0.0
+    start_cost: float = 0.0
+    min_on_h: float = 0.0
+    min_off_h: float = 0.0
+    requires: int | None = None
+    excludes: tuple[int, ...] = ()
+    on: bool = False
+    locked_h: float = 0.0
+    """How long it must stay as it is now."""
+
+
+@dataclass(frozen=True)
+class ChainedProblem:
+    """Arrays have a row for each period, and a column for each room or each piece of equipment."""
+
+    edges_h: Floats
+    """Where the periods meet, from 0 to the horizon."""
+    low: Floats
+    high: Floats
+    epsilon: float
+    floor: Floats
+    ceiling: Floats
+    """What the plan aims to stay between: the band and ε, less a margin for the model's error."""
+    push_k_per_h: Floats
+    """With all equipment off."""
+    cost_per_hour: Floats
+    dynamics: tuple[Dynamics, ...]
+    start: Floats
+    """Each room's core, mass and air."""
+    equipment: tuple[Equipment, ...]
+    max_power_kw: float = inf
+    rolling: bool = False
+    """Whether the rooms go on after the horizon, so that heat left in them is worth something."""
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.diff(self.edges_h)
+
+    @cached_property
+    def effects_k_per_h(self) -> Floats:
+        """A row for each piece of equipment, a column for each room."""
+        return np.array([e.effect_k_per_h for e in self.equipment]).reshape(-1, len(self.dynamics))
+
+    @cached_property
+    def powers_kw(self) -> Floats:
+        return np.array([e.power_kw for e in self.equipment])
+
+    @cached_property
+    def sources(self) -> list[int]:
+        """What each piece of equipment requires, or itself."""
+        return [j if e.requires is None else e.requires for j, e in enumerate(self.equipment)]
+
+    def each_room(self, parameter: str) -> Floats:
+        return np.array([getattr(dynamics, parameter) for dynamics in self.dynamics])
+
+    def transitions(self, hours: Floats) -> tuple[Floats, Floats]:
+        """`Dynamics.transition` for every duration (first axis) and room (second axis)."""
+        carries, responses = zip(*(dynamics.transition(hours) for dynamics in self.dynamics), strict=True)
+        return np.stack(carries, axis=1), np.stack(responses, axis=1)

@@ -1,0 +1,74 @@
+"""From a chained problem, through its limit-safe abstract schedule, to a verified ε-safe schedule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.planning.chained._bound import lower_bound
+from controller.planning.chained._chain import verify_chain
+from controller.planning.chained._guide import Guide, edge_limits, make_guide
+from controller.planning.chained._runs import cut_into_runs
+from controller.planning.chained._steering import drift_k_per_h, steer
+from controller.planning.chained._steps import make_steps
+from controller.planning.chained.dynamics import AIR, CORE, MASS, Floats
+from controller.planning.chained.problem import ChainedProblem
+
+
+@dataclass(frozen=True, slots=True)
+class ChainedPlan:
+    times_h: Floats
+    on: NDArray[np.bool_]
+    """For each step between two of `times_h`, and each piece of equipment."""
+    air: Floats
+    """At each of `times_h`, for each room."""
+    cost: float
+    lower_bound: float
+    epsilon: float
+    """What the plan keeps to, apart from any shortfall. Minimum times can make it more than was asked."""
+    shortfall_kh: Floats
+    """For each room. All zero unless a room starts outside its band or the equipment cannot hold it."""
+
+
+def solve_chained(problem: ChainedProblem) -> ChainedPlan:
+    """There is always a plan: first the least shortfall, shared between rooms, and then the least cost."""
+    steering, steps = steer(problem), make_steps(problem)
+    guide = make_guide(problem, steering)
+    on, air = cut_into_runs(problem, steering, guide, steps)
+    verdicts = verify_chain(problem, steps, on, air)
+    cost = sum(verdict.cost for verdict in verdicts)
+
+    epsilon = max(problem.epsilon, _epsilon_of_minimum_times(problem))
+    if _can_hold(problem, guide, epsilon):
+        epsilon = max(epsilon, *(verdict.excursion_k for verdict in verdicts))
+    outside_k = [
+        np.maximum(problem.low[steps.period] - a, a - problem.high[steps.period]) for a in (air[:-1], air[1:])
+    ]
+    shortfall_kh = steps.hours @ np.maximum(np.array(outside_k) - epsilon - 1e-9, 0).mean(axis=0)
+    bound = min(lower_bound(problem, steering, steps, air), cost)
+    return ChainedPlan(steps.times_h, on, air, cost, bound, epsilon, shortfall_kh)
+
+
+def _can_hold(problem: ChainedProblem, guide: Guide, epsilon: float) -> bool:
+    """Whether the rooms start within ε of their bands, and the abstract schedule keeps them there."""
+    low, high = edge_limits(problem.low, problem.high)
+    low, high = np.vstack([problem.low[0], low]), np.vstack([problem.high[0], high])
+    path = np.vstack([problem.start[:, AIR], guide.states[1:, :, CORE]])
+    return bool((np.maximum(low - path, path - high) <= epsilon + 1e-6).all())
+
+
+def _epsilon_of_minimum_times(problem: ChainedProblem) -> float:
+    """Half of what the shortest run or rest of a room's gentlest equipment overflows its band by."""
+    drift = drift_k_per_h(problem, (problem.low + problem.high) / 2, problem.start[:, MASS])[:, None]
+    effects = problem.effects_k_per_h
+    min_on_h, min_off_h = np.array([(e.min_on_h, e.min_off_h) for e in problem.equipment]).T
+    on_h, off_h = (
+        np.maximum(least_h, least_h[problem.sources])[:, None] for least_h in (min_on_h, min_off_h)
+    )
+    swing_k = np.maximum(np.abs(effects + drift) * on_h, np.abs(drift) * off_h)
+    gentlest_k = np.where((effects * drift < 0) & (np.abs(effects) > np.abs(drift)), swing_k, np.inf).min(
+        axis=1
+    )
+    return float(
+        np.max((gentlest_k - problem.high + problem.low) / 2, initial=0, where=np.isfinite(gentlest_k))
+    )
