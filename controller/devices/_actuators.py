@@ -1,0 +1,207 @@
+"""The wires of an actuator, from a profile, from raw topics, or from a profile that raw keys amend."""
+
+from dataclasses import replace
+
+from controller.building.site import Actuator, CommandTopic, Publish, Setpoint, Site, StateTopic
+from controller.building.units import Unit, format_duration, from_celsius
+from controller.devices import payloads
+from controller.devices._device import Device, Key, availability_flags, mistake, plain_word, words
+from controller.devices.message import Message
+from controller.devices.profiles import ActuatorProfile, SetpointProfile
+from controller.devices.wires import (
+    LEASE,
+    SETPOINT,
+    USUAL_WORDS,
+    ActuatorWire,
+    Flag,
+    SetpointWire,
+    Thermometer,
+)
+
+_MIN_LEASE_S = 15
+_ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)
+
+_Messages = tuple[Message, ...]
+
+
+def wire_actuator(site: Site, name: str) -> ActuatorWire:
+    key, actuator = ("actuators", name), site.actuators[name]
+    wire = _from_profile(key, actuator) if actuator.device else _from_topics(key, actuator, site.unit)
+    if actuator.state:
+        wire = replace(wire, states=_state_flags(actuator.state, wire))
+    if actuator.lease_s is not None:
+        if actuator.lease_s < _MIN_LEASE_S:
+            raise mistake(
+                (*key, "lease"), f"this is too short to renew in time. Use {_MIN_LEASE_S}s or more."
+            )
+        if actuator.repeat is False or wire.toggles:
+            raise mistake((*key, "lease"), "repeats renew it. Remove it, or repeat = false and toggles.")
+    if wire.toggles and actuator.repeat:
+        raise mistake((*key, "repeat"), "a repeat would flip this device. Remove the key.")
+    return wire if actuator.repeat is None else replace(wire, repeat=actuator.repeat)
+
+
+def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
+    if actuator.kind not in (None, "relay") and actuator.setpoint is None:
+        raise mistake((*key, "kind"), 'without a profile, a thermostat needs "setpoint". Add it.')
+    command, given = actuator.command, actuator.setpoint
+    on = _messages(command, command.on) if command else ()
+    off = _messages(command, command.off) if command else ()
+    release, setpoint = off, None
+    if given:
+        target = Message(str(given.topic), given.payload or SETPOINT)
+        # Commands that hold the setpoint themselves need no further message.
+        on = release = on if _holds(on, SETPOINT) else (*on, target)
+        if not command or not actuator.state:
+            off = (target, *off)
+        echo_topic = given.state_topic or (actuator.state.topic if actuator.state and given.path else None)
+        setpoint = _setpoint(key, given, _ANY_THERMOSTAT, given.unit or site_unit, echo_topic, given.path)
+    if command and command.release is not None:
+        release = _messages(command, command.release)
+    if not given and _holds((*on, *off, *release), SETPOINT):
+        raise mistake((*key, "command"), f'it holds {SETPOINT}, so it needs "setpoint" too. Add that.')
+    return ActuatorWire(
+        on=_with_raw_lease(key, on, actuator.lease_s),
+        off=off,
+        release=tuple(release),
+        states=(),
+        availability=availability_flags(actuator.availability, None),
+        setpoint=setpoint,
+        repeat=setpoint is None or actuator.lease_s is not None,
+        toggles=actuator.toggles,
+    )
+
+
+def _with_raw_lease(key: Key, on: _Messages, lease_s: float | None) -> _Messages:
+    if (lease_s is not None) != _holds(on, LEASE):
+        raise mistake(
+            (*key, "lease"),
+            f'with raw topics, "lease" and {LEASE} in the command\'s "on" go together. Give both or neither.',
+        )
+    return tuple(Message(m.topic, m.payload.replace(LEASE, str(int(lease_s or 0)))) for m in on)
+
+
+def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
+    if actuator.command:
+        raise mistake((*key, "command"), "the profile supplies the commands. Remove this, or the profile.")
+    device = Device(key, actuator)
+    profile = device.profile(device.family.actuators)
+    channel = _choose_channel(key, device, profile)
+    mode = "cool" if actuator.cools else "heat"
+    device.values |= {"mode": mode, "Mode": mode.title(), "vendor": _vendor(key, actuator, profile)}
+    setpoint = _profile_setpoint(key, actuator, device, profile)
+    on, release = profile.on, profile.release or (profile.on if setpoint else profile.off)
+    if actuator.lease_s is not None:
+        if profile.lease is None:
+            raise mistake(
+                (*key, "lease"), "this kind of device has no timer to set over MQTT. Remove the key."
+            )
+        if actuator.lease_s > profile.lease.max_s:
+            longest = format_duration(profile.lease.max_s)
+            raise mistake((*key, "lease"), f"the device's timer ends at {longest}. Use that or less.")
+        device.values["lease"] = str(int(actuator.lease_s) + profile.lease.offset_s)
+        on, release = profile.lease.on, profile.lease.release or release
+    states = device.flags(profile.states)
+    for other in profile.same_channels if channel in profile.same_channels else ():
+        states += device.flags(profile.states, **device.channel_values(other))
+    return ActuatorWire(
+        on=device.messages(on),
+        off=device.messages(profile.off),
+        release=device.messages(release),
+        states=tuple(dict.fromkeys(states)),
+        availability=availability_flags(actuator.availability, device),
+        setpoint=setpoint,
+        repeat=profile.repeat,
+        toggles=actuator.toggles or device.values["vendor"].upper() in profile.toggling_vendors,
+    )
+
+
+def _choose_channel(key: Key, device: Device, profile: ActuatorProfile) -> str:
+    channel = device.choose_channel()
+    # Families whose default channel is a number, or that alias it to one, count their relays.
+    counted = (device.family.channel or "").isdecimal() or bool(profile.same_channels)
+    if counted and channel and not (channel.isdecimal() and channel == str(int(channel))):
+        raise mistake((*key, "channel"), f"{device.family_name} counts its relays. Use a whole number.")
+    return channel
+
+
+def _vendor(key: Key, actuator: Actuator, profile: ActuatorProfile) -> str:
+    needed = any("{vendor}" in template.payload for template in profile.on)
+    if needed != bool(actuator.vendor):
+        problem = 'add the protocol, as in vendor = "DAIKIN".' if needed else 'this needs kind = "infrared".'
+        raise mistake((*key, "vendor"), problem)
+    return plain_word((*key, "vendor"), actuator.vendor) if actuator.vendor else ""
+
+
+def _profile_setpoint(
+    key: Key, actuator: Actuator, device: Device, profile: ActuatorProfile
+) -> SetpointWire | None:
+    given, usual = actuator.setpoint or Setpoint(), profile.setpoint
+    if usual is None:
+        if actuator.setpoint:
+            raise mistake((*key, "setpoint"), "a relay has none. Remove it, or set kind.")
+        return None
+    if given.topic or given.payload:
+        raise mistake((*key, "setpoint"), "the profile supplies its topic and payload. Remove them.")
+    if given.unit == "F" and not usual.takes_fahrenheit:
+        raise mistake((*key, "setpoint", "unit"), f"{device.family_name} takes °C. Remove the key.")
+    path = given.path or (usual.path and device.fill(usual.path))
+    if path and any("{key}" in template.payload for template in profile.on):
+        device.values["key"] = plain_word((*key, "setpoint", "path"), path)
+    device.values["celsius"] = "Off" if given.unit == "F" else "On"
+    echo_topic = given.state_topic or (usual.topic and device.fill(usual.topic))
+    return _setpoint(key, given, usual, given.unit or "C", echo_topic, path)
+
+
+def _setpoint(
+    key: Key, given: Setpoint, usual: SetpointProfile, unit: Unit, echo_topic: str | None, path: str | None
+) -> SetpointWire:
+    low = round(from_celsius(usual.min, unit)) if given.min is None else given.min
+    high = round(from_celsius(usual.max, unit)) if given.max is None else given.max
+    if low >= high:
+        raise mistake(
+            (*key, "setpoint"), f"its range, {low:g} to {high:g} °{unit}, is empty. Set min and max."
+        )
+    step = given.step or (1.0 if unit == "F" else usual.step)
+    echo = Thermometer(echo_topic, path, unit, possible_c=(-60.0, 150.0)) if echo_topic else None
+    return SetpointWire(unit, step, low, high, echo)
+
+
+def _messages(command: CommandTopic, action: str | tuple[Publish, ...]) -> _Messages:
+    return tuple(Message(topic, payload) for topic, payload in command.messages(action))
+
+
+def _holds(messages: _Messages, placeholder: str) -> bool:
+    return any(placeholder in message.payload for message in messages)
+
+
+def _state_flags(state: StateTopic, wire: ActuatorWire) -> tuple[Flag, ...]:
+    """A device reports the words that it was commanded with: bare, or at the same key as in the command."""
+    on = [state.on] if state.on is not None else [m.payload for m in wire.on if m not in wire.off]
+    off = [state.off] if state.off is not None else [m.payload for m in wire.off if m not in wire.on]
+    on_words, off_words, key = words(*on), words(*off), None
+    if telling := _telling_key(on, off, state.path):
+        key, on_word, off_word = telling
+        on_words, off_words = (*on_words, on_word), (*off_words, off_word)
+    if (state.on is None) != (state.off is None):
+        # With only one state named, whatever else the device says is the other.
+        on_words, off_words = (on_words, ()) if state.off is None else ((), off_words)
+    paths = dict.fromkeys([state.path, state.path or key])
+    return tuple(Flag(state.topic, path, on_words, off_words) for path in paths)
+
+
+def _telling_key(on: list[str], off: list[str], preferred: str | None) -> tuple[str, str, str] | None:
+    """The path at which JSON payloads for on and off differ, with the word that each has there."""
+    on_words, off_words = _leaf_words(on), _leaf_words(off)
+    paths = [path for path, word in on_words.items() if off_words.get(path, word) != word]
+    if preferred in on_words and preferred not in off_words:
+        return preferred, on_words[preferred], "off"
+    if not paths:
+        return None
+    path = max(paths, key=lambda path: (path == preferred, on_words[path] in USUAL_WORDS))
+    return path, on_words[path], off_words[path]
+
+
+def _leaf_words(texts: list[str]) -> dict[str, str]:
+    parsed = (payloads.parse(text.replace(SETPOINT, "null")) for text in texts)
+    return {path: payloads.word(leaf) for value in parsed for path, leaf in payloads.leaves(value)}

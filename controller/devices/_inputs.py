@@ -1,0 +1,61 @@
+"""The wires of what only speaks: thermometers and window contacts."""
+
+from controller.building.site import Outdoor, Room, Sensor, Window
+from controller.devices import payloads
+from controller.devices._device import Device, Key, availability_flags, mistake, words
+from controller.devices.wires import POSSIBLE_C, Flag, SensorWire, Thermometer
+
+_BEYOND_BAND_K = 15.0
+
+
+def possible_range_c(room: Room) -> tuple[float, float]:
+    """The usual range, widened for a "room" such as a hot water tank."""
+    bands = [room.band_c, *(entry.band_c for entry in room.schedule)]
+    return (
+        min(POSSIBLE_C[0], *(low - _BEYOND_BAND_K for low, _ in bands)),
+        max(POSSIBLE_C[1], *(high + _BEYOND_BAND_K for _, high in bands)),
+    )
+
+
+def wire_sensor(key: Key, sensor: Sensor | Outdoor, possible_c: tuple[float, float]) -> SensorWire:
+    """Raw keys beside a profile replace its own."""
+    places = [(sensor.topic, sensor.path)] if sensor.topic else []
+    device = unit_path = seen_path = None
+    if sensor.device:
+        device = Device(key, sensor)
+        profile = device.profile(device.family.sensors)
+        device.choose_channel(profile.channel)
+        places = places or [(device.fill(p.topic), p.path and device.fill(p.path)) for p in profile.sources]
+        if sensor.path:
+            places = [(places[0][0], sensor.path)]
+        unit_path, seen_path = profile.unit_path, profile.seen_path
+        if profile.sleeps:
+            device = None
+    match = tuple((path, payloads.word(value)) for path, value in sensor.match.items())
+    return SensorWire(
+        tuple(
+            Thermometer(topic, path, sensor.unit, match, unit_path, seen_path, possible_c)
+            for topic, path in places
+        ),
+        availability_flags(sensor.availability, device) if isinstance(sensor, Sensor) else (),
+    )
+
+
+def wire_window(key: Key, window: Window) -> Flag:
+    flag = _contact(key, window) if window.device else Flag(str(window.topic))
+    topic, path = window.topic or flag.topic, window.path or flag.path
+    if window.open is not None:
+        return Flag(topic, path, on=words(window.open))
+    if path == "contact":
+        # Zigbee2MQTT says whether the contact is made, which it is while the window is shut.
+        return Flag(topic, path, on=("false",), off=("true",))
+    return Flag(topic, path, flag.on, flag.off)
+
+
+def _contact(key: Key, window: Window) -> Flag:
+    device = Device(key, window)
+    if device.family.window is None:
+        raise mistake((*key, "device"), f"{device.family_name} has no contact profile. Give topic and open.")
+    device.profile({"contact": device.family.window})
+    device.choose_channel()
+    return device.flags([device.family.window])[0]

@@ -1,0 +1,111 @@
+"""Messages to events, within the limits. Nothing that arrives can raise an error."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.building.site import Site
+from controller.control.events import Event, Instant
+from controller.control.status import Fault
+from controller.devices import payloads
+from controller.devices.feeds import SplitRows
+from controller.devices.limits import DEVICES_PER_SHARED_TOPIC, RATE_PER_S, Allowance
+from controller.devices.listeners import OVERRIDE, Listener, listeners
+from controller.devices.message import Message
+from controller.devices.payloads import Absent, Unreadable
+
+_FAULT_SHOWN_S = 900.0
+
+
+class _TooFast(Unreadable):
+    counter = "too_fast"
+
+    def __init__(self) -> None:
+        super().__init__(f"more than {RATE_PER_S} messages a second arrive from one device")
+
+
+class Heard(NamedTuple):
+    """What one listener made of one message."""
+
+    listener: Listener
+    events: Sequence[Event]
+    problem: Unreadable | None = None
+
+
+class _Topic:
+    """The listeners of one topic. Each filter has an allowance of its own, so neighbours cannot use it up."""
+
+    def __init__(self, members: list[Listener]) -> None:
+        self.members = [(listener, Allowance() if listener.filter else None) for listener in members]
+        many = len(members) > 1 or members[0].filter or members[0].topic.endswith(SplitRows.CELLS)
+        self.allowance = Allowance(DEVICES_PER_SHARED_TOPIC if many else 1)
+
+
+class Decoder:
+    """Its memory is fixed by the site: nothing is kept for a topic that the site does not name."""
+
+    def __init__(self, site: Site) -> None:
+        self.listeners = tuple(listeners(site))
+        self.dropped: Counter[str] = Counter()
+        """Messages by cause: `too_large`, `too_deep`, `too_fast` and `unreadable`."""
+        by_topic: dict[str, list[Listener]] = {}
+        for listener in self.listeners:
+            by_topic.setdefault(listener.topic, []).append(listener)
+        self._topics = {topic: _Topic(members) for topic, members in by_topic.items()}
+        self._faults: dict[str, tuple[float, Fault]] = {}
+
+    def decode(self, message: Message, now: Instant) -> list[Event]:
+        events: list[Event] = []
+        causes = set()
+        for listener, heard, problem in self.hear(message, now):
+            events += heard
+            if problem and not isinstance(problem, Absent):
+                causes.add(problem.counter)
+                self._report(listener, problem, now)
+            elif heard and self._faults and listener.role == OVERRIDE:
+                self._faults.pop(listener.topic, None)
+        if causes:
+            self.dropped.update(causes)
+        return events
+
+    def hear(self, message: Message, now: Instant) -> list[Heard]:
+        """As `decode`, but says who heard what, and why a payload was of no use."""
+        topic = self._topics.get(message.topic) or self._topics.get(
+            message.topic.rsplit("/", 2)[0] + SplitRows.CELLS
+        )
+        if topic is None:
+            return []
+        try:
+            if not topic.allowance.take(now.mono_s):
+                raise _TooFast
+            parsed = payloads.parse(message.payload)
+        except Unreadable as problem:
+            return [Heard(listener, (), problem) for listener, _ in topic.members]
+        results = []
+        for listener, allowance in topic.members:
+            try:
+                if listener.filter and not listener.filter.matches(parsed):
+                    raise Absent("the message is another sensor's: it does not fit `match`")
+                if allowance and not allowance.take(now.mono_s):
+                    raise _TooFast
+                results.append(Heard(listener, listener.hear(parsed, message, now)))
+            except Unreadable as problem:
+                results.append(Heard(listener, (), problem))
+        return results
+
+    def faults(self, now: Instant) -> tuple[Fault, ...]:
+        """Recent drops, refused overrides and unusable feeds: at most one for each topic."""
+        self._faults = {topic: entry for topic, entry in self._faults.items() if entry[0] > now.mono_s}
+        return tuple(fault for _, fault in self._faults.values())
+
+    def _report(self, listener: Listener, problem: Unreadable, now: Instant) -> None:
+        if problem.counter != Unreadable.counter:
+            fault = Fault("messages_dropped", f"Messages on {listener.topic} were dropped: {problem}.")
+        elif listener.role == OVERRIDE:
+            fault = Fault("override_refused", f"An override for {listener.owner} was refused: {problem}.")
+        elif listener.role.startswith(("prices", "forecast")):
+            fault = Fault("feed_unreadable", f"A message on {listener.topic} was not used: {problem}.")
+        else:
+            # One bad reading is ordinary. If they go on, the supervisor reports the silence.
+            return
+        self._faults[listener.topic] = (now.mono_s + _FAULT_SHOWN_S, fault)

@@ -1,0 +1,163 @@
+"""Announces each room to Home Assistant, whose entities then read and write Leapstat's ordinary topics."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from controller.building.site import Site
+from controller.building.units import from_celsius
+from controller.devices import topics
+from controller.devices.message import Message
+
+_COMPONENTS = ("climate", "sensor")
+
+
+def subscriptions(site: Site) -> tuple[str, ...]:
+    """The birth message, and this site's own retained announcements."""
+    return (_birth_topic(site), *publications(site)) if site.home_assistant.discovery else ()
+
+
+def publications(site: Site) -> tuple[str, ...]:
+    """Patterns, because the entities of a deleted room must still be removable."""
+    if not site.home_assistant.discovery:
+        return ()
+    return tuple(_config_topic(site, component, "+") for component in _COMPONENTS)
+
+
+class Discovery:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        rooms = site.rooms if site.home_assistant.discovery else {}
+        self._configs = {message.topic: message for room in rooms for message in _announce_room(site, room)}
+        patterns = (re.escape(topic).replace(r"\+", "[^/]+") for topic in publications(site))
+        self._ours = re.compile("|".join(patterns))
+
+    def announce(self) -> list[Message]:
+        return list(self._configs.values())
+
+    def handle(self, message: Message) -> list[Message]:
+        """The broker replays our old announcements, so it is the record of which rooms there once were."""
+        if not self._configs:
+            return []
+        if message.topic == _birth_topic(self._site):
+            # A retained birth comes with our own connection, when everything is announced anyway.
+            return self.announce() if message.payload == "online" and not message.retain else []
+        if message.payload and message.topic not in self._configs and self._ours.fullmatch(message.topic):
+            return [Message(message.topic, "", retain=True)]
+        return []
+
+    def remove_missing_from(self, successor: "Discovery") -> list[Message]:
+        """For a reload, which may also turn discovery off or change a prefix."""
+        return [Message(topic, "", retain=True) for topic in self._configs if topic not in successor._configs]
+
+
+def _birth_topic(site: Site) -> str:
+    return f"{site.home_assistant.prefix}/status"
+
+
+def _config_topic(site: Site, component: str, object_id: str) -> str:
+    return f"{site.home_assistant.prefix}/{component}/{_node_id(site)}/{object_id}/config"
+
+
+def _node_id(site: Site) -> str:
+    """Ours alone, so that neither another program's entities nor another site's are ever removed."""
+    return "leapstat" if site.mqtt.prefix == "leapstat" else f"leapstat-{_identifier(site.mqtt.prefix)}"
+
+
+def _identifier(name: str) -> str:
+    """Ids are limited to ASCII. A digest keeps apart names that would otherwise become the same."""
+    if re.fullmatch(r"[a-z0-9_]+", name):
+        return name
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    return f"{re.sub(r'[^a-z0-9]+', '_', letters)}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _announce_room(site: Site, room: str) -> Iterator[Message]:
+    node_id, room_id = _node_id(site), _identifier(room)
+    shared = {
+        "availability_topic": topics.status_topic(site),
+        "device": {
+            "identifiers": [f"{node_id}--{room_id}"],
+            "name": room,
+            "manufacturer": "Leapstat",
+            "model": "Room",
+        },
+        "origin": {"name": "Leapstat", "sw_version": version("leapstat")},
+    }
+    entities = [("climate", room_id, _climate(site, room))]
+    entities += [("sensor", f"{room_id}--{key}", config) for key, config in _sensors(site, room).items()]
+    for component, object_id, config in entities:
+        document = {"unique_id": f"{node_id}--{object_id}", **config, **shared}
+        yield Message(_config_topic(site, component, object_id), json.dumps(document), retain=True)
+
+
+def _climate(site: Site, name: str) -> dict[str, Any]:
+    state, command = topics.room_topic(site, name), topics.set_topic(site, name)
+    low_c, high_c = site.control.override_limits_c
+    room = site.rooms[name]
+    # Home Assistant sends both bounds at every change, and refuses if either is beyond its limits.
+    for band in (room.band_c, *(entry.band_c for entry in room.schedule)):
+        low_c, high_c = min(low_c, band[0]), max(high_c, band[1])
+    return {
+        "name": None,
+        "modes": ["off", "auto"],
+        "mode_state_topic": state,
+        "mode_state_template": "{{ value_json.mode }}",
+        "mode_command_topic": command,
+        "mode_command_template": '{"mode": "{{ value }}"}',
+        "action_topic": state,
+        "action_template": "{{ value_json.action }}",
+        "current_temperature_topic": state,
+        "current_temperature_template": "{{ value_json.temperature }}",
+        "temperature_low_state_topic": state,
+        "temperature_low_state_template": "{{ value_json.low }}",
+        "temperature_low_command_topic": command,
+        "temperature_low_command_template": '{"band": [{{ value }}, null]}',
+        "temperature_high_state_topic": state,
+        "temperature_high_state_template": "{{ value_json.high }}",
+        "temperature_high_command_topic": command,
+        "temperature_high_command_template": '{"band": [null, {{ value }}]}',
+        "temperature_unit": site.unit,
+        "min_temp": round(from_celsius(low_c, site.unit), 1),
+        "max_temp": round(from_celsius(high_c, site.unit), 1),
+        "temp_step": 1.0 if site.unit == "F" else 0.5,
+        "precision": 0.1,
+        "retain": False,
+    }
+
+
+def _sensors(site: Site, room: str) -> dict[str, dict[str, Any]]:
+    state = topics.room_topic(site, room)
+    return {
+        "cost": {
+            "name": "Cost",
+            "state_topic": state,
+            "value_template": "{{ value_json.cost }}",
+            # Not `total_increasing`: a negative price lowers it.
+            "state_class": "total",
+            "suggested_display_precision": 2,
+            "icon": "mdi:cash",
+        },
+        "next_switch": {
+            "name": "Next switch",
+            "state_topic": state,
+            "value_template": "{{ value_json.next_switch.at if value_json.next_switch else None }}",
+            "device_class": "timestamp",
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ (value_json.next_switch or {}) | tojson }}",
+        },
+        # A count, with the texts as an attribute, because a state may not exceed 255 characters.
+        "faults": {
+            "name": "Faults",
+            "state_topic": state,
+            "value_template": "{{ value_json.faults | length }}",
+            "state_class": "measurement",
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ {'faults': value_json.faults} | tojson }}",
+            "icon": "mdi:alert-circle-outline",
+        },
+    }

@@ -1,0 +1,192 @@
+"""One listener for each place where a site expects a value. It turns a parsed payload into events."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from controller.building.site import Site
+from controller.control.events import (
+    ActuatorAvailability,
+    ActuatorReport,
+    Event,
+    Instant,
+    OutdoorForecast,
+    OutdoorReading,
+    Prices,
+    Reading,
+    SensorAvailability,
+    WindowState,
+)
+from controller.devices import payloads, topics
+from controller.devices.feeds import SplitRows, read_forecast, read_prices
+from controller.devices.message import Message
+from controller.devices.overrides import read_override
+from controller.devices.payloads import Absent, Unreadable
+from controller.devices.wires import ActuatorWire, FeedWire, Flag, SensorWire, Thermometer
+from controller.devices.wiring import wire
+
+_Hear = Callable[[Any, Message, Instant], Sequence[Event]]
+
+OVERRIDE = "override"
+AVAILABILITY = "availability"
+
+
+@dataclass(frozen=True, slots=True)
+class Listener:
+    owner: str
+    """Such as `room den`."""
+    role: str
+    """Such as `sensor`."""
+    topic: str
+    hear: _Hear
+    """Raises `Unreadable`."""
+    filter: Thermometer | None = None
+    """On a topic that many sensors share: the one whose messages are meant."""
+
+
+def listeners(site: Site) -> Iterator[Listener]:
+    wiring = wire(site)
+    for room, sensors in wiring.sensors.items():
+        owner = f"room {room}"
+        for index, sensor in enumerate(sensors):
+            role = f"sensor {index + 1}" if len(sensors) > 1 else "sensor"
+            stale_after_s = site.rooms[room].sensors[index].stale_after_s
+            yield from _thermometers(
+                site, owner, role, sensor, stale_after_s, partial(Reading, room, sensor=index)
+            )
+            online = partial(SensorAvailability, room, sensor=index)
+            yield from _availability(owner, f"{role} {AVAILABILITY}", sensor.availability, online)
+        if window := wiring.windows.get(room):
+            yield Listener(owner, "window", window.topic, partial(_window, room, window))
+        yield Listener(owner, OVERRIDE, topics.set_topic(site, room), partial(_override, site, room))
+    for name, actuator in wiring.actuators.items():
+        owner = f"actuator {name}"
+        yield from _Reports(name, actuator).listeners(owner)
+        yield from _availability(
+            owner, AVAILABILITY, actuator.availability, partial(ActuatorAvailability, name)
+        )
+    if site.outdoor and wiring.outdoor:
+        stale_after_s = site.outdoor.stale_after_s
+        yield from _thermometers(site, "outdoor", "sensor", wiring.outdoor, stale_after_s, OutdoorReading)
+    if wiring.forecast:
+        yield Listener("outdoor", "forecast", wiring.forecast.topics[0], partial(_forecast, site))
+    for name, feed in wiring.tariffs.items():
+        yield from _PriceFeed(site, name, feed).listeners()
+
+
+def _thermometers(
+    site: Site, owner: str, role: str, sensor: SensorWire, stale_after_s: float, event: Callable[..., Event]
+) -> Iterator[Listener]:
+    def hear(source: Thermometer, parsed: Any, message: Message, now: Instant) -> list[Event]:
+        old = message.retain
+        if source.seen_path and (seen := payloads.optional(parsed, source.seen_path)):
+            # A bridge that starts replays its cache as ordinary messages.
+            with suppress(Unreadable):
+                old = old or now.wall_s - payloads.unix_time_s(seen, site.zone) > stale_after_s
+        return [event(source.read_c(parsed), retained=old)]
+
+    for source in sensor.sources:
+        yield Listener(owner, role, source.topic, partial(hear, source), source if source.match else None)
+
+
+def _availability(
+    owner: str, role: str, flags: tuple[Flag, ...], event: Callable[[bool], Event]
+) -> Iterator[Listener]:
+    online: dict[str, bool] = {}
+
+    def hear(topic: str, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
+        online[topic] = _first_flag(flags, topic, parsed)
+        return [event(all(online.values()))]
+
+    for topic in dict.fromkeys(flag.topic for flag in flags):
+        yield Listener(owner, role, topic, partial(hear, topic))
+
+
+def _first_flag(flags: tuple[Flag, ...], topic: str, parsed: Any) -> bool:
+    """A topic may have several flags, for the several forms that its payload takes."""
+    *first, last = (flag for flag in flags if flag.topic == topic)
+    for flag in first:
+        with suppress(Unreadable):
+            return flag.read(parsed)
+    return last.read(parsed)
+
+
+def _window(room: str, flag: Flag, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
+    return [WindowState(room, flag.read(parsed))]
+
+
+def _override(site: Site, room: str, parsed: Any, message: Message, _now: Instant) -> Sequence[Event]:
+    if message.retain or parsed == "":
+        raise Absent("a retained request is not acted on again")
+    return read_override(site, room, parsed)
+
+
+def _forecast(site: Site, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
+    assert site.outdoor
+    # A profile's unit is that of the outdoor sensor, which has nothing to do with the forecast.
+    unit = site.unit if site.outdoor.device else site.outdoor.unit
+    return [OutdoorForecast(read_forecast(parsed, site.outdoor.forecast_path, unit, site.zone))]
+
+
+class _Reports:
+    """What one actuator says of itself. A mode and a setpoint in one message make one report."""
+
+    def __init__(self, name: str, wire: ActuatorWire) -> None:
+        self._name, self._wire = name, wire
+        self._echo = wire.setpoint.echo if wire.setpoint else None
+        self._state_topics = dict.fromkeys(flag.topic for flag in wire.states)
+        self._in_mode: bool | None = None
+
+    def listeners(self, owner: str) -> Iterator[Listener]:
+        for topic in self._state_topics:
+            yield Listener(owner, "state", topic, self._hear)
+        if self._echo and self._echo.topic not in self._state_topics:
+            yield Listener(owner, "setpoint", self._echo.topic, self._hear)
+
+    def _hear(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
+        on = setpoint_c = None
+        if self._echo and self._echo.topic == message.topic:
+            try:
+                setpoint_c = self._echo.read_c(parsed)
+            except Unreadable:
+                if message.topic not in self._state_topics:
+                    raise
+        if message.topic in self._state_topics:
+            try:
+                on = self._in_mode = _first_flag(self._wire.states, message.topic, parsed)
+            except Unreadable:
+                if setpoint_c is None:
+                    raise
+        if self._in_mode is False:
+            # The setpoint of a device that is off, or in another mode, says nothing about this actuator.
+            on, setpoint_c = False, None
+        elif self._wire.idles_by_setpoint:
+            on = None
+        if on is None and setpoint_c is None:
+            return []
+        return [ActuatorReport(self._name, on, setpoint_c, message.retain)]
+
+
+class _PriceFeed:
+    def __init__(self, site: Site, tariff: str, feed: FeedWire) -> None:
+        self._site, self._tariff, self._feed = site, tariff, feed
+        self._rows = SplitRows()
+
+    def listeners(self) -> Iterator[Listener]:
+        for topic in self._feed.topics:
+            role = f"prices {self._feed.topics.index(topic) + 1}" if len(self._feed.topics) > 1 else "prices"
+            yield Listener(f"tariff {self._tariff}", role, topic, self._hear)
+            if topic.endswith(SplitRows.SUFFIX):
+                yield Listener(f"tariff {self._tariff}", role, topic + SplitRows.CELLS, self._hear)
+
+    def _hear(self, parsed: Any, message: Message, now: Instant) -> list[Event]:
+        if message.topic not in self._feed.topics:
+            parsed = self._rows.add(message.topic, parsed)
+        elif message.topic.endswith(SplitRows.SUFFIX) and isinstance(parsed, int):
+            self._rows.restart()
+            raise Absent("this is the number of rows, and not a price")
+        scale = self._site.tariffs[self._tariff].scale
+        slots = read_prices(parsed, self._feed.path, scale, self._site.zone, now.wall_s, message.topic)
+        return [Prices(self._tariff, slots)]

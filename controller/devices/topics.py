@@ -1,0 +1,116 @@
+"""Leapstat's own topics, and what it says on them. Temperatures are in the site's unit."""
+
+import json
+import math
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from controller.building.request import GroupPlan
+from controller.building.site import Site
+from controller.building.units import from_celsius
+from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.devices.message import Message
+
+_SWITCHES_SHOWN = 100
+"""For each plan. Without minimum times a day may hold thousands."""
+
+
+def status_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/status"
+
+
+def room_topic(site: Site, name: str) -> str:
+    return f"{site.mqtt.prefix}/rooms/{name}"
+
+
+def set_topic(site: Site, name: str) -> str:
+    return f"{room_topic(site, name)}/set"
+
+
+def plan_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/plan"
+
+
+def faults_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/faults"
+
+
+def room_message(site: Site, name: str, room: RoomStatus) -> Message:
+    switch = room.next_switch
+    document = {
+        "temperature": _temperature(site, room.temp_c),
+        "unit": site.unit,
+        "low": _temperature(site, room.band_c[0]),
+        "high": _temperature(site, room.band_c[1]),
+        "mode": room.mode,
+        "action": room.action,
+        "faults": _fault_lines(room.faults),
+        "next_switch": switch
+        and {**_switch(site, switch.wall_s, switch.actuator, switch.on), "reason": switch.reason},
+        "override_until": _time(site, room.override_until_s),
+        "prediction_error_k": _rounded(room.prediction_error_k, 2),
+        "cost": _rounded(room.cost, 2),
+        "energy_kwh": _rounded(room.energy_kwh, 2),
+        "starts": room.starts,
+    }
+    return _retained(room_topic(site, name), document)
+
+
+def plan_message(site: Site, status: SiteStatus) -> Message:
+    plans = status.plans.values()
+    document = {
+        "cost": _rounded(sum(plan.cost for plan in plans), 6),
+        "lower_bound": _rounded(sum(plan.lower_bound for plan in plans), 6),
+        "plans": {group: _plan(site, plan) for group, plan in status.plans.items()},
+    }
+    return _retained(plan_topic(site), document)
+
+
+def faults_message(site: Site, faults: Iterable[Fault]) -> Message:
+    return _retained(faults_topic(site), _fault_lines(faults))
+
+
+def _plan(site: Site, plan: GroupPlan) -> dict[str, Any]:
+    return {
+        "rooms": list(plan.predicted_c),
+        "start": _time(site, plan.start_s),
+        "end": _time(site, plan.end_s),
+        "method": plan.method,
+        "status": str(plan.status),
+        "cost": _rounded(plan.cost, 6),
+        "lower_bound": _rounded(plan.lower_bound, 6),
+        "epsilon_k": _rounded(plan.epsilon_k, 3),
+        "recovery": bool(plan.shortfall_kh),
+        "shortfall_kh": {room: _rounded(kh, 3) for room, kh in plan.shortfall_kh.items()},
+        "on_at_start": sorted(plan.on_at_start),
+        "switch_count": len(plan.switches),
+        "switches": [_switch(site, s.wall_s, s.actuator, s.on) for s in plan.switches[:_SWITCHES_SHOWN]],
+    }
+
+
+def _switch(site: Site, wall_s: float, actuator: str, on: bool) -> dict[str, Any]:
+    return {"at": _time(site, wall_s), "actuator": actuator, "on": on}
+
+
+def _fault_lines(faults: Iterable[Fault]) -> list[str]:
+    return [f"{fault.code}: {fault.message}" for fault in faults]
+
+
+def _temperature(site: Site, temp_c: float | None) -> float | None:
+    return None if temp_c is None else _rounded(from_celsius(temp_c, site.unit), 2)
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    """JSON has no infinity."""
+    return round(value, digits) if value is not None and math.isfinite(value) else None
+
+
+def _time(site: Site, wall_s: float | None) -> str | None:
+    if wall_s is None or not math.isfinite(wall_s):
+        return None
+    return datetime.fromtimestamp(round(wall_s), site.zone).isoformat()
+
+
+def _retained(topic: str, document: Any) -> Message:
+    return Message(topic, json.dumps(document, ensure_ascii=False), retain=True)

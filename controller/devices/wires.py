@@ -1,0 +1,177 @@
+"""A site as raw topics: where each value is found, and what each actuator is sent."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from controller.building.units import Unit, from_celsius, to_celsius
+from controller.devices import payloads
+from controller.devices.message import Message
+from controller.devices.payloads import Absent, Unreadable
+
+SETPOINT = "{setpoint}"
+"""Stands in a payload for the setpoint, in the device's unit."""
+LEASE = "{lease}"
+"""Stands in a payload for the length of the lease, in seconds."""
+ANY_PROBE = "*."
+"""Starts a path whose first key is whichever one probe the device has."""
+POSSIBLE_C = (-60.0, 60.0)
+"""Sensors report a failure as a value such as 85, -127 or 999."""
+
+USUAL_WORDS = dict.fromkeys(("on", "true", "1", "yes", "open", "online"), True) | dict.fromkeys(
+    ("off", "false", "0", "no", "close", "closed", "offline"), False
+)
+_NO_VALUE = ("", "null", "none", "nan", "unknown", "unavailable")
+_CHIP_PROBE = "ESP32"
+"""Tasmota lists its processor's temperature among the probes."""
+
+
+@dataclass(frozen=True, slots=True)
+class Flag:
+    """A two-state value: a relay's state, a window contact or a device's availability.
+
+    `on` and `off` are spelt as by `payloads.word`. The usual words (on, true, 1 ...) are understood too.
+    """
+
+    topic: str
+    path: str | None = None
+    on: tuple[str, ...] = ()
+    off: tuple[str, ...] = ()
+
+    def read(self, parsed: Any) -> bool:
+        value = payloads.at_path(parsed, self.path)
+        word = payloads.word(value)
+        if word in self.on or word in self.off:
+            return word in self.on
+        if word in _NO_VALUE or isinstance(value, dict | list):
+            raise Absent(f"{payloads.quoted(value)} is no state")
+        if word in USUAL_WORDS:
+            return USUAL_WORDS[word] != self._inverted()
+        if bool(self.on) != bool(self.off):
+            # With only one of the states named, everything else is the other.
+            return not self.on
+        raise Unreadable(f"{payloads.quoted(value)} is neither on nor off")
+
+    def _inverted(self) -> bool:
+        return any(USUAL_WORDS.get(word) is False for word in self.on) or any(
+            USUAL_WORDS.get(word) for word in self.off
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Thermometer:
+    """A temperature. A unit that the payload states, after the number or at `unit_path`, beats `unit`."""
+
+    topic: str
+    path: str | None = None
+    unit: Unit = "C"
+    match: tuple[tuple[str, str], ...] = ()
+    """Paths, and the words that must be there for a message to be this sensor's."""
+    unit_path: str | None = None
+    seen_path: str | None = None
+    """Where a bridge says when it last heard the device."""
+    possible_c: tuple[float, float] = POSSIBLE_C
+
+    def matches(self, parsed: Any) -> bool:
+        return all(payloads.word(payloads.optional(parsed, path)) == word for path, word in self.match)
+
+    def read_c(self, parsed: Any) -> float:
+        amount, stated = payloads.quantity(payloads.at_path(parsed, self._path_in(parsed)))
+        if self.unit_path and not stated:
+            stated = payloads.optional(parsed, self.unit_path)
+        unit: Unit = "F" if stated == "F" else "C" if stated == "C" else self.unit
+        temp_c = to_celsius(amount, unit)
+        if not self.possible_c[0] <= temp_c <= self.possible_c[1]:
+            raise Unreadable(f"{amount:g} °{unit} is not a possible temperature")
+        return temp_c
+
+    def _path_in(self, parsed: Any) -> str | None:
+        if not self.path or not self.path.startswith(ANY_PROBE):
+            return self.path
+        found = probes(parsed, self.path)
+        if len(found) > 1:
+            names = ", ".join(map(payloads.quoted, found[:4]))
+            raise Unreadable(f"the device has several probes ({names}); name one as `channel`")
+        return self.path.replace("*", found[0], 1) if found else self.path
+
+
+def probes(parsed: Any, path: str) -> list[str]:
+    """The keys that the `*` at the start of a path can stand for."""
+    rest = path.removeprefix(ANY_PROBE)
+    return [
+        key
+        for key, child in payloads.children(parsed)
+        if key != _CHIP_PROBE and isinstance(child, dict) and rest in child
+    ]
+
+
+@dataclass(frozen=True, slots=True)
+class SensorWire:
+    sources: tuple[Thermometer, ...]
+    """The usual one first. Some firmware reports the same value in several places."""
+    availability: tuple[Flag, ...] = ()
+    """The device is offline while any of these says so."""
+
+
+@dataclass(frozen=True, slots=True)
+class SetpointWire:
+    """The setpoints that a thermostat takes, in its own unit."""
+
+    unit: Unit
+    step: float
+    low: float
+    high: float
+    echo: Thermometer | None
+
+    def nearest(self, temp_c: float) -> float:
+        stepped = math.floor(from_celsius(temp_c, self.unit) / self.step + 0.5 + 1e-9) * self.step
+        return round(min(max(stepped, self.low), self.high), 6)
+
+
+@dataclass(frozen=True, slots=True)
+class ActuatorWire:
+    """A thermostat's payloads still hold `SETPOINT`."""
+
+    on: tuple[Message, ...]
+    off: tuple[Message, ...]
+    release: tuple[Message, ...]
+    states: tuple[Flag, ...]
+    """The usual one first."""
+    availability: tuple[Flag, ...]
+    setpoint: SetpointWire | None
+    repeat: bool
+    """Whether routine restatements are sent."""
+    toggles: bool
+    """Whether a message flips the device, so that sending it twice undoes it."""
+    other_modes: tuple[str, ...] = ()
+    """Actuators on the same unit, as the heating and cooling of an air conditioner: `off` stops them all."""
+
+    @property
+    def idles_by_setpoint(self) -> bool:
+        """True for a valve, which stays in its heating mode and is shut by a low setpoint."""
+        return self.setpoint is not None and self.on == self.off
+
+
+@dataclass(frozen=True, slots=True)
+class FeedWire:
+    """Live prices, or the outdoor forecast."""
+
+    topics: tuple[str, ...]
+    path: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    sensors: Mapping[str, tuple[SensorWire, ...]]
+    """By room, in the order of the site file."""
+    windows: Mapping[str, Flag]
+    """By room. On means open."""
+    outdoor: SensorWire | None
+    forecast: FeedWire | None
+    tariffs: Mapping[str, FeedWire]
+    actuators: Mapping[str, ActuatorWire]
+    subscriptions: tuple[str, ...]
+    """Every topic filter that the daemon reads."""
+    publications: tuple[str, ...]
+    """Every topic, or pattern of topics, that the daemon writes."""
