@@ -1,0 +1,53 @@
+"""A plant with relays and thermometers fitted, and a recorder running."""
+
+import numpy as np
+
+from controller.building.request import Switch
+from simulators.equipment import working
+from simulators.plants import Plant
+from simulators.trace import Trace
+
+_SAMPLE_EVERY_S = 60.0
+
+
+class Building:
+    """Leapstat reaches it through simulated MQTT devices, and the rival thermostats directly."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.site, self.plant = plant.site, plant
+        self.on: set[str] = set()
+        self.trace = Trace(plant.site, plant.seed)
+        self.trace.sample(plant)
+        self.next_reading_s = plant.wall_s
+        self._noise = np.random.default_rng([plant.seed, *b"sensors"])
+
+    @property
+    def wall_s(self) -> float:
+        return self.plant.wall_s
+
+    def temp_c(self, room: str) -> float:
+        """The true temperature."""
+        return float(self.plant.temps_c[list(self.site.rooms).index(room)])
+
+    def advance(self, wall_s: float) -> None:
+        delivering = working(self.site, self.on)
+        while self.wall_s < wall_s:
+            self.plant.advance(min(wall_s, self.wall_s + _SAMPLE_EVERY_S), delivering)
+            self.trace.sample(self.plant)
+
+    def switch(self, actuator: str, on: bool) -> None:
+        if on != (actuator in self.on):
+            self.on ^= {actuator}
+            self.trace.switches.append(Switch(self.wall_s, actuator, on))
+
+    def due_readings_c(self) -> dict[str, float]:
+        """What each room's thermometer reports now, or nothing if no report is due."""
+        if self.wall_s < self.next_reading_s:
+            return {}
+        sensors = self.plant.sensors
+        while self.next_reading_s <= self.wall_s:
+            self.next_reading_s += sensors.interval_s
+        temps_c = self.plant.temps_c + self._noise.normal(0, sensors.noise_k, len(self.site.rooms))
+        if sensors.step_k:
+            temps_c = np.round(temps_c / sensors.step_k) * sensors.step_k
+        return dict(zip(self.site.rooms, temps_c.tolist(), strict=True))

@@ -1,0 +1,34 @@
+"""The prices that a simulated building really pays."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+
+from controller.building.site import Site
+from controller.building.tariffs import PriceBook
+from controller.building.timeline import Timeline
+
+SLOT_S = 3600.0
+_UNSTATED_PRICE = 0.25
+
+
+def true_prices(site: Site, tariff: str | None, seed: int, start_s: float, end_s: float) -> Timeline[float]:
+    """The file's prices or, for a tariff with a topic, an hourly market around its `price`."""
+    if tariff is None or not site.tariffs[tariff].topics:
+        return PriceBook(site).timeline(tariff, start_s, end_s)
+    usual = site.tariffs[tariff].price or _UNSTATED_PRICE
+    slots = range(math.floor(start_s / SLOT_S), math.floor(end_s / SLOT_S) + 1)
+    return Timeline(
+        tuple(slot * SLOT_S for slot in slots),
+        tuple(round(usual * _market_share(site, seed, slot), 4) for slot in slots),
+    )
+
+
+def _market_share(site: Site, seed: int, slot: int) -> float:
+    """Cheap at night and dear at breakfast and supper, with each day and hour a little different."""
+    hour = datetime.fromtimestamp(slot * SLOT_S, site.zone).hour
+    peaks = 0.55 * math.exp(-(((hour - 8) / 2) ** 2)) + 0.9 * math.exp(-(((hour - 18) / 2.5) ** 2))
+    night = 0.35 * math.exp(-(((hour - 3) / 3) ** 2))
+    day_level = np.random.default_rng([seed, slot // 24]).uniform(0.8, 1.2)
+    return float(day_level * (0.85 + peaks - night) + np.random.default_rng([seed, slot]).normal(0, 0.05))

@@ -1,0 +1,7 @@
+"""Plants: the physics of a building, which the controller cannot see into."""
+
+from simulators.plants.base import EXACT_SENSORS, Plant, Sensors
+from simulators.plants.constant import ConstantRatePlant
+from simulators.plants.thermal import ThermalPlant
+
+__all__ = ["EXACT_SENSORS", "ConstantRatePlant", "Plant", "Sensors", "ThermalPlant"]

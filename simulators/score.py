@@ -1,0 +1,147 @@
+"""One scorer for Leapstat and its rivals. It reads only the plant's record and the site file."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from controller.building.timeline import Timeline
+from simulators.equipment import clashes, power_kw, valves_by_source, working
+from simulators.trace import Trace
+
+COMFORT_LIMIT_KH = 0.05
+"""Kelvin-hours beyond ε, for each room and day, up to which a run counts as comfortable."""
+
+_CLOCK_TOLERANCE_S = 1e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Breach:
+    wall_s: float
+    rule: Literal["min_on", "min_off", "max_power_kw", "heat_and_cool", "excludes", "no_open_valve"]
+    actuators: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Comfort:
+    outside_kh: float
+    """Kelvin-hours outside the band."""
+    beyond_epsilon_kh: float
+    worst_k: float
+    """The furthest that the room ever was from its band."""
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    cost: float
+    """Energy at its price, plus start costs."""
+    energy_kwh: float
+    starts: int
+    rooms: Mapping[str, Comfort]
+    comfort_days: float
+    """The length of the stretch in which comfort was judged."""
+    breaches: tuple[Breach, ...]
+
+    @property
+    def outside_kh(self) -> float:
+        return sum(room.outside_kh for room in self.rooms.values())
+
+    @property
+    def beyond_epsilon_kh(self) -> float:
+        return sum(room.beyond_epsilon_kh for room in self.rooms.values())
+
+    @property
+    def discomfort_kh(self) -> float:
+        """Kelvin-hours beyond ε for each room and day."""
+        return self.beyond_epsilon_kh / len(self.rooms) / self.comfort_days if self.comfort_days else 0.0
+
+    @property
+    def worst_room(self) -> str:
+        return max(
+            self.rooms, key=lambda name: (self.rooms[name].beyond_epsilon_kh, self.rooms[name].worst_k)
+        )
+
+    @property
+    def worst_k(self) -> float:
+        return max(room.worst_k for room in self.rooms.values())
+
+
+def score(trace: Trace, settle_s: float = 0.0) -> Score:
+    """Comfort counts after the first `settle_s`; cost and breaches count from the start."""
+    actuators = trace.site.actuators
+    prices = {tariff: trace.prices(tariff) for tariff in {actuator.tariff for actuator in actuators.values()}}
+    started = [switch.actuator for switch in trace.switches if switch.on]
+    cost, energy_kwh = sum((actuators[name].start_cost for name in started), 0.0), 0.0
+    for name, runs in trace.runs().items():
+        actuator = actuators[name]
+        energy_kwh += actuator.power_kw * sum(end_s - start_s for start_s, end_s in runs) / 3600
+        cost += actuator.power_kw * _cost_of_one_kw(prices[actuator.tariff], runs)
+    judged_from_s = trace.times_s[0] + settle_s
+    breaches = sorted([*_short_periods(trace), *_forbidden_states(trace)], key=lambda breach: breach.wall_s)
+    return Score(
+        cost=cost,
+        energy_kwh=energy_kwh,
+        starts=len(started),
+        rooms=dict(_comfort(trace, judged_from_s)),
+        comfort_days=max(0.0, trace.times_s[-1] - judged_from_s) / 86400,
+        breaches=tuple(breaches),
+    )
+
+
+def _cost_of_one_kw(prices: Timeline[float], runs: list[tuple[float, float]]) -> float:
+    if not runs:
+        return 0.0
+    first_s, last_s = runs[0][0], runs[-1][1]
+    edges_s = [first_s, *(wall_s for wall_s in prices.starts_s if first_s < wall_s < last_s), last_s]
+    spent = np.cumsum([0.0, *(np.diff(edges_s) / 3600 * [prices.at(wall_s) for wall_s in edges_s[:-1]])])
+    return float(np.diff(np.interp(runs, edges_s, spent)).sum())
+
+
+def _comfort(trace: Trace, from_s: float) -> Iterator[tuple[str, Comfort]]:
+    times_s = np.array(trace.times_s)
+    judged = times_s[:-1] >= from_s
+    hours = np.diff(times_s)[judged] / 3600
+    middles_s = ((times_s[:-1] + times_s[1:]) / 2)[judged]
+    for room, temps_c in trace.temps_c().items():
+        # Both ends of an interval are held to the band in its middle, so a step in the band is sharp.
+        low_c, high_c = trace.bands_c(room, middles_s)
+        ends_c = np.array([temps_c[:-1][judged], temps_c[1:][judged]])
+        outside_k = np.maximum(0, np.maximum(low_c - ends_c, ends_c - high_c))
+        beyond_k = np.maximum(0, outside_k - trace.site.control.epsilon_k)
+        yield (
+            room,
+            Comfort(
+                outside_kh=float(outside_k.mean(axis=0) @ hours),
+                beyond_epsilon_kh=float(beyond_k.mean(axis=0) @ hours),
+                worst_k=float(outside_k.max(initial=0)),
+            ),
+        )
+
+
+def _short_periods(trace: Trace) -> Iterator[Breach]:
+    switched_s: dict[str, float] = {}
+    for switch in trace.switches:
+        actuator = trace.site.actuators[switch.actuator]
+        lasted_s = switch.wall_s - switched_s.get(switch.actuator, -np.inf)
+        if lasted_s < (actuator.min_off_s if switch.on else actuator.min_on_s) - _CLOCK_TOLERANCE_S:
+            yield Breach(switch.wall_s, "min_off" if switch.on else "min_on", (switch.actuator,))
+        switched_s[switch.actuator] = switch.wall_s
+
+
+def _forbidden_states(trace: Trace) -> Iterator[Breach]:
+    """The cap and the interlocks hold between any two switches, however close: OFF goes before ON."""
+    site = trace.site
+    cap_kw = site.control.max_power_kw
+    valves = valves_by_source(site)
+    forbidden_pairs = clashes(site)
+    for start_s, end_s, on in trace.stretches():
+        delivering = working(site, on)
+        if cap_kw is not None and power_kw(site, on) > cap_kw + 1e-9:
+            yield Breach(start_s, "max_power_kw", tuple(sorted(delivering)))
+        for pair, rule in forbidden_pairs.items():
+            if (on if rule == "excludes" else delivering).issuperset(pair):
+                yield Breach(start_s, rule, pair)
+        for source in sorted(on.intersection(valves)):
+            if end_s > start_s and not site.actuators[source].rooms and on.isdisjoint(valves[source]):
+                yield Breach(start_s, "no_open_valve", (source,))

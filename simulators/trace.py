@@ -1,0 +1,63 @@
+"""The plant's own record of a run: what was true, whatever the controller believed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.building.calendar import band_timeline
+from controller.building.request import Switch
+from controller.building.site import Site
+from controller.building.timeline import Timeline
+from simulators.equipment import working
+from simulators.market import true_prices
+from simulators.plants.base import Array, Plant
+
+
+@dataclass(slots=True)
+class Trace:
+    """Temperatures at least once a minute and at every switch. Everything starts switched off."""
+
+    site: Site
+    seed: int
+    times_s: list[float] = field(default_factory=list)
+    outdoor_c: list[float] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    """In the order in which they happened, also within one instant."""
+    _rows_c: list[Array] = field(default_factory=list)
+
+    def sample(self, plant: Plant) -> None:
+        self.times_s.append(plant.wall_s)
+        self.outdoor_c.append(plant.outdoor_c)
+        self._rows_c.append(plant.temps_c.copy())
+
+    def temps_c(self) -> dict[str, Array]:
+        """Each room's temperature at `times_s`."""
+        return dict(zip(self.site.rooms, np.array(self._rows_c).T, strict=True))
+
+    def bands_c(self, room: str, times_s: Array) -> tuple[Array, Array]:
+        """The low and the high edge of the room's scheduled band at these times."""
+        bands = band_timeline(self.site, room, self.times_s[0], self.times_s[-1] + 1)
+        in_force = np.maximum(0, np.searchsorted(bands.starts_s, times_s, side="right") - 1)
+        low_c, high_c = np.array(bands.values)[in_force].T
+        return low_c, high_c
+
+    def prices(self, tariff: str | None) -> Timeline[float]:
+        return true_prices(self.site, tariff, self.seed, self.times_s[0], self.times_s[-1] + 1)
+
+    def stretches(self) -> Iterator[tuple[float, float, frozenset[str]]]:
+        """From when to when which actuators were on. A stretch between two switches may last no time."""
+        since_s, on = self.times_s[0], frozenset[str]()
+        for switch in self.switches:
+            yield since_s, switch.wall_s, on
+            since_s, on = switch.wall_s, on | {switch.actuator} if switch.on else on - {switch.actuator}
+        yield since_s, self.times_s[-1], on
+
+    def runs(self) -> dict[str, list[tuple[float, float]]]:
+        """For each actuator, from when to when it was working."""
+        runs: dict[str, list[tuple[float, float]]] = {name: [] for name in self.site.actuators}
+        for start_s, end_s, on in self.stretches():
+            for name in working(self.site, on) if end_s > start_s else ():
+                continues = runs[name] and runs[name][-1][1] == start_s
+                runs[name].append((runs[name].pop()[0] if continues else start_s, end_s))
+        return runs
