@@ -1,0 +1,71 @@
+"""One relay, or one device that is a thermostat itself, as its firmware would behave."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from controller.building.units import to_celsius
+from controller.devices.message import Message
+from controller.devices.wires import SETPOINT, ActuatorWire
+from simulators.building import Building
+from simulators.devices._payloads import Field, as_messages, flag_field, temperature_fields
+
+_OWN_HYSTERESIS_K = 0.25
+
+
+class SimulatedActuator:
+    """`siblings` are the other functions of the same unit, such as the cooling of an air conditioner."""
+
+    def __init__(
+        self, building: Building, name: str, wire: ActuatorWire, siblings: Sequence[ActuatorWire]
+    ) -> None:
+        self._building, self._name, self._wire = building, name, wire
+        self._actuator = building.site.actuators[name]
+        mine, theirs = set(wire.on), {message for sibling in siblings for message in sibling.on}
+        self._switching_on = mine - set(wire.off) - theirs
+        self._switching_off = (set(wire.off) | theirs) - mine
+        self._known = mine | theirs | {*wire.off, *wire.release}
+        if wire.setpoint is None:
+            self._switching_off |= set(wire.release) - mine
+        self._enabled = wire.idles_by_setpoint
+        self._setpoint_c: float | None = None
+
+    @property
+    def topics(self) -> set[str]:
+        return {message.topic for message in self._known}
+
+    def receive(self, message: Message) -> list[Message]:
+        """Obey, and report. A message that means nothing to this device gets no answer."""
+        matches = dict(_matches(self._known, message))
+        for template, setpoint in matches.items():
+            if template in self._switching_on or template in self._switching_off:
+                self._enabled = template in self._switching_on
+            if setpoint is not None and self._wire.setpoint is not None:
+                self._setpoint_c = to_celsius(setpoint, self._wire.setpoint.unit)
+        self.regulate()
+        return self.report() if matches else []
+
+    def regulate(self) -> None:
+        self._building.switch(self._name, self._enabled and (not self._wire.setpoint or self._has_demand()))
+
+    def report(self) -> list[Message]:
+        fields: list[Field] = [flag_field(flag, self._enabled) for flag in self._wire.states[:1]]
+        if self._wire.setpoint and self._wire.setpoint.echo and self._setpoint_c is not None:
+            fields += temperature_fields(self._wire.setpoint.echo, self._setpoint_c)
+        return as_messages(fields)
+
+    def _has_demand(self) -> bool:
+        if self._setpoint_c is None:
+            return False
+        if not self._actuator.rooms:
+            return True
+        error_k = self._setpoint_c - self._building.temp_c(next(iter(self._actuator.rooms)))
+        needed_k = -_OWN_HYSTERESIS_K if self._name in self._building.on else _OWN_HYSTERESIS_K
+        return (error_k if self._actuator.heats else -error_k) > needed_k
+
+
+def _matches(templates: Iterable[Message], message: Message) -> Iterable[tuple[Message, float | None]]:
+    """The templates that the message fits, each with the setpoint that fills its gap."""
+    for template in templates:
+        pattern = re.escape(template.payload).replace(re.escape(SETPOINT), r"(-?\d+(?:\.\d+)?)")
+        if template.topic == message.topic and (found := re.fullmatch(pattern, message.payload)):
+            yield template, float(found[1]) if found.groups() else None

@@ -1,0 +1,85 @@
+"""All the devices of one building. No I/O: messages in, messages out."""
+
+from collections.abc import Iterator
+
+from controller.devices.message import Message
+from controller.devices.wires import SensorWire
+from controller.devices.wiring import wire
+from simulators.building import Building
+from simulators.devices._actuator import SimulatedActuator
+from simulators.devices._feeds import forecast_messages, price_messages
+from simulators.devices._payloads import as_messages, flag_field, temperature_fields
+
+_OUTDOOR_EVERY_S = 300.0
+_FEEDS_EVERY_S = 3600.0
+
+
+class Fleet:
+    """Every device is online and obeys at once, and every window is shut. Nothing is retained."""
+
+    def __init__(self, building: Building) -> None:
+        self.building = building
+        self._wiring = wire(building.site)
+        self._actuators: list[SimulatedActuator] = []
+        self._listeners: dict[str, list[SimulatedActuator]] = {}
+        wires = self._wiring.actuators
+        for name, own in wires.items():
+            siblings = [other for other in wires.values() if own.shares_unit_with(other)]
+            self._actuators.append(actuator := SimulatedActuator(building, name, own, siblings))
+            for topic in actuator.topics:
+                self._listeners.setdefault(topic, []).append(actuator)
+        self._next_outdoor_s = self._next_feeds_s = building.wall_s
+
+    @property
+    def command_topics(self) -> list[str]:
+        return list(self._listeners)
+
+    @property
+    def next_report_s(self) -> float:
+        return min(self.building.next_reading_s, self._next_outdoor_s, self._next_feeds_s)
+
+    def announce(self) -> list[Message]:
+        """What devices say when they connect: that they are there, and in what state."""
+        wiring = self._wiring
+        sensors = [sensor for of_room in wiring.sensors.values() for sensor in of_room]
+        sensors += [wiring.outdoor] if wiring.outdoor else []
+        flags = [flag for sensor in sensors for flag in sensor.availability]
+        flags += [flag for actuator in wiring.actuators.values() for flag in actuator.availability]
+        usual_flags = {flag.topic: flag for flag in reversed(flags)}
+        return [
+            *as_messages(flag_field(flag, True) for flag in usual_flags.values()),
+            *as_messages(flag_field(window, False) for window in wiring.windows.values()),
+            *(message for actuator in self._actuators for message in actuator.report()),
+        ]
+
+    def advance(self, wall_s: float) -> list[Message]:
+        """Run the building until `wall_s`, and return the reports that have fallen due."""
+        self.building.advance(wall_s)
+        for actuator in self._actuators:
+            actuator.regulate()
+        return list(self._due_reports())
+
+    def receive(self, message: Message) -> list[Message]:
+        """Act on a command now, and return the answers."""
+        listeners = self._listeners.get(message.topic, ())
+        return [answer for actuator in listeners for answer in actuator.receive(message)]
+
+    def _due_reports(self) -> Iterator[Message]:
+        wiring, plant = self._wiring, self.building.plant
+        if plant.wall_s >= self._next_feeds_s:
+            self._next_feeds_s = plant.wall_s + _FEEDS_EVERY_S
+            for tariff, feed in wiring.tariffs.items():
+                yield from price_messages(plant, tariff, feed)
+            if wiring.forecast:
+                yield from forecast_messages(plant, wiring.forecast)
+        if plant.wall_s >= self._next_outdoor_s:
+            self._next_outdoor_s = plant.wall_s + _OUTDOOR_EVERY_S
+            if wiring.outdoor:
+                yield from _reading(wiring.outdoor, round(plant.outdoor_c, 1))
+        for room, temp_c in self.building.due_readings_c().items():
+            for sensor in wiring.sensors[room]:
+                yield from _reading(sensor, temp_c)
+
+
+def _reading(sensor: SensorWire, temp_c: float) -> list[Message]:
+    return as_messages(temperature_fields(sensor.sources[0], temp_c))

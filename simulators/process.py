@@ -1,0 +1,66 @@
+"""The plant as a process of its own: thermometers and relays on a broker, and a record of what was true."""
+
+from pathlib import Path
+
+import click
+
+from controller.building.site import Mqtt
+from controller.errors import InputError
+from controller.service.clock import Clock, FastClock, RealClock
+from controller.service.link import Connection
+from controller.service.site_file import load_site
+from simulators.broker import HOST
+from simulators.building import Building
+from simulators.devices import Fleet
+from simulators.export import write_csv
+from simulators.plants import ConstantRatePlant, ThermalPlant
+
+_PLANTS = {"thermal": ThermalPlant, "constant": ConstantRatePlant}
+
+
+def serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> None:
+    """Keep the building in step with the clock. A command takes effect when it arrives."""
+    connection.subscribe(fleet.command_topics)
+    connection.confirm()
+    connection.publish(fleet.announce())
+    while fleet.building.wall_s < end_s:
+        wait_s = min(fleet.next_report_s, end_s) - clock.now().wall_s
+        commands = connection.poll(clock.real_s(max(0.0, wait_s)))
+        connection.publish(fleet.advance(min(clock.now().wall_s, end_s)))
+        for message in commands:
+            connection.publish(fleet.receive(message))
+
+
+@click.command()
+@click.option("--config", required=True, type=click.Path(path_type=Path), help="The site file.")
+@click.option("--port", required=True, type=click.IntRange(1, 65535), help="A test broker on loopback.")
+@click.option("--hours", default=24.0, show_default=True, help="How long to run, on the clock.")
+@click.option("--plant", "kind", type=click.Choice(list(_PLANTS)), default="thermal", show_default=True)
+@click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
+@click.option("--clock", type=FastClock.parse, help="START,SPEED,ANCHOR, as given to `leapstat run`.")
+@click.option(
+    "--csv", "record", type=click.Path(dir_okay=False, path_type=Path), help="Write the record here."
+)
+def main(
+    config: Path, port: int, hours: float, kind: str, seed: int, clock: Clock | None, record: Path | None
+) -> None:
+    """Act as the devices of a site file.
+
+    The file's own broker is never used: invented temperatures must not reach a real building.
+    """
+    clock = clock or RealClock()
+    try:
+        site = load_site(config)
+        with Connection(Mqtt(host=HOST, port=port)) as connection:
+            building = Building(_PLANTS[kind](site, seed, start_s=clock.now().wall_s))
+            try:
+                serve(Fleet(building), connection, clock, building.wall_s + hours * 3600)
+            finally:
+                if record:
+                    write_csv(record, {"plant": building.trace})
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+
+
+if __name__ == "__main__":
+    main()
