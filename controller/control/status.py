@@ -1,7 +1,7 @@
 """What the supervisor shows of itself. Temperatures are in °C and times in Unix seconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.building.request import GroupPlan
@@ -38,6 +38,7 @@ class RoomStatus:
     """So far, with shared equipment divided between its rooms."""
     energy_kwh: float
     starts: int
+    window_open: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,3 +51,5 @@ class SiteStatus:
     """By group name."""
     faults: tuple[Fault, ...]
     """Those that belong to no one room."""
+    prices_estimated_from_s: Mapping[str, float] = field(default_factory=dict)
+    """For each live tariff, where its real prices end."""

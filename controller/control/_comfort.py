@@ -1,0 +1,194 @@
+"""The band in force in a room: its schedule, then an override, then frost protection."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.building.calendar import band_timeline
+from controller.building.site import Site
+from controller.building.timeline import Band, Timeline
+from controller.control._saved import SavedOverride, SavedRoom
+from controller.control._time import Moment
+from controller.control._words import temperature_text
+from controller.control.events import SetBand
+from controller.control.status import Fault
+
+_LOOK_AHEAD_S = 24 * 3600.0
+_NO_CEILING_C = 45.0
+"""The top of the frost band. A room that is switched off is not cooled."""
+_NARROWEST_K = 0.5
+_REFUSAL_SHOWN_S = 600.0
+_WINDOW_FORGOTTEN_S = 3600.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Override:
+    low_c: float | None
+    high_c: float | None
+    length_s: float
+    until_mono_s: float
+    until_wall_s: float = math.inf
+    """Set only after a restart. If the gateway booted with its clock behind, this ends it on time."""
+
+
+class Comfort:
+    def __init__(self, site: Site, room: str, signs: set[int], saved: SavedRoom, now: Moment) -> None:
+        self._site, self._room, self._signs = site, room, signs
+        self.mode: Literal["off", "auto"] = saved.mode
+        self._override = self._restore(saved.override, now) if saved.override else None
+        self._window_opened_s = math.inf
+        self._refusal: Fault | None = None
+        self._refused_s = -math.inf
+        self._window_forgotten = False
+        self._scheduled_c: Band = site.rooms[room].band_c
+        self._scheduled_until_s = -math.inf
+        self.band_c = self._scheduled_c
+        """What the occupants ask for. It is shown even while the room is only kept from freezing."""
+        self.target_c = self._scheduled_c
+
+    @property
+    def window_open(self) -> bool:
+        return self._window_opened_s < math.inf
+
+    @property
+    def frost_only(self) -> bool:
+        return self.mode == "off" or self._window_opened_s < math.inf
+
+    @property
+    def overridden(self) -> bool:
+        return self._override is not None
+
+    def set_mode(self, mode: Literal["off", "auto"]) -> None:
+        """Either mode ends an override, so `auto` is also the way back to the schedule."""
+        self.mode, self._override, self._refusal = mode, None, None
+
+    def set_window(self, is_open: bool, mono_s: float) -> None:
+        self._window_opened_s = min(self._window_opened_s, mono_s) if is_open else math.inf
+
+    def set_band(self, request: SetBand, now: Moment) -> None:
+        control = self._site.control
+        low_c, high_c = request.low_c, request.high_c
+        length_s = control.override_for_s if request.for_s is None else request.for_s
+        if objection := self._objection(low_c, high_c, length_s):
+            self._refusal = Fault("override_refused", f"An override was refused: {objection}.")
+            self._refused_s = now.mono_s
+            return
+        if low_c is not None and high_c is not None and high_c - low_c < _NARROWEST_K:
+            low_c, high_c = (low_c, None) if 1 in self._signs else (None, high_c)
+        elif self._override:
+            low_c, high_c = _merged(low_c, high_c, self._override)
+        length_s = min(length_s, control.override_max_s)
+        self._override, self._refusal = _Override(low_c, high_c, length_s, now.mono_s + length_s), None
+
+    def forget_calendar(self) -> None:
+        self._scheduled_until_s = -math.inf
+
+    def update(self, now: Moment) -> None:
+        while now.reached_wall(self._scheduled_until_s):
+            self._read_schedule(max(now.wall_s, self._scheduled_until_s))
+        override = self._override
+        if override and (now.reached(override.until_mono_s) or now.reached_wall(override.until_wall_s)):
+            self._override = None
+        if self._refusal and now.reached(self._refused_s + _REFUSAL_SHOWN_S):
+            self._refusal = None
+        self._window_forgotten = self.window_open and now.reached(self._window_opened_s + _WINDOW_FORGOTTEN_S)
+        self.band_c = self._with_override(self._scheduled_c)
+        self.target_c = self._frost_band() if self.frost_only else self.band_c
+
+    def override_until_s(self, now: Moment) -> float | None:
+        if self._override is None:
+            return None
+        return round(min(now.to_wall_s(self._override.until_mono_s), self._override.until_wall_s), 1)
+
+    def targets(self, start_s: float, end_s: float, now: Moment) -> Timeline[Band]:
+        """The band to keep to. A window is taken to stay open, since its closing causes a replan."""
+        scheduled = band_timeline(self._site, self._room, start_s, end_s)
+        until_s = math.inf if self.frost_only else self.override_until_s(now)
+        if until_s is None:
+            return scheduled
+        from_s = now.wall_s
+        edges_s = {start_s, *(t for t in (*scheduled.starts_s, from_s, until_s) if start_s < t < end_s)}
+
+        def band_at(wall_s: float) -> Band:
+            if not from_s <= wall_s < until_s:
+                return scheduled.at(wall_s)
+            return self._frost_band() if self.frost_only else self._with_override(scheduled.at(wall_s))
+
+        return _steps((wall_s, band_at(wall_s)) for wall_s in sorted(edges_s))
+
+    def faults(self) -> Iterator[Fault]:
+        if self._refusal:
+            yield self._refusal
+        if self._window_forgotten:
+            message = "The window has been open for over an hour. The room is only kept from freezing."
+            yield Fault("window_open", message)
+
+    def saved_override(self, now: Moment) -> SavedOverride | None:
+        override, until_s = self._override, self.override_until_s(now)
+        if override is None or until_s is None:
+            return None
+        if override.until_wall_s < math.inf:
+            until_s = override.until_wall_s  # This boot's clock may be wrong: keep the time first promised.
+        return SavedOverride(
+            low_c=override.low_c, high_c=override.high_c, until_s=until_s, length_s=override.length_s
+        )
+
+    def _restore(self, saved: SavedOverride, now: Moment) -> _Override | None:
+        left_s = min(saved.until_s - now.wall_s, saved.length_s, self._site.control.override_max_s)
+        if self._objection(saved.low_c, saved.high_c, left_s):
+            return None
+        return _Override(saved.low_c, saved.high_c, saved.length_s, now.mono_s + left_s, saved.until_s)
+
+    def _objection(self, low_c: float | None, high_c: float | None, length_s: float) -> str | None:
+        lowest_c, highest_c = self._site.control.override_limits_c
+        bounds_c = [bound for bound in (low_c, high_c) if bound is not None]
+        if not bounds_c or not all(lowest_c - 0.01 <= bound <= highest_c + 0.01 for bound in bounds_c):
+            lowest, highest = (temperature_text(self._site, limit) for limit in (lowest_c, highest_c))
+            return f"its band must lie between {lowest} and {highest}"
+        if bounds_c != sorted(bounds_c):
+            return "its low bound is above its high bound"
+        return None if length_s > 0 else "it must last some time"
+
+    def _read_schedule(self, wall_s: float) -> None:
+        timeline = band_timeline(self._site, self._room, wall_s, wall_s + _LOOK_AHEAD_S)
+        self._scheduled_c = timeline.at(wall_s)
+        self._scheduled_until_s = next((t for t in timeline.starts_s if t > wall_s), wall_s + _LOOK_AHEAD_S)
+
+    def _with_override(self, scheduled_c: Band) -> Band:
+        if self._override is None:
+            return scheduled_c
+        low_c, high_c = self._override.low_c, self._override.high_c
+        # With both a heater and a cooler, an overshoot of one must not start the other.
+        gap_k = 2.0 if len(self._signs) > 1 else 1.0
+        if low_c is None:
+            assert high_c is not None
+            low_c = min(scheduled_c[0], high_c - gap_k)
+        elif high_c is None:
+            high_c = max(scheduled_c[1], low_c + gap_k)
+        low_c = max(low_c, self._frost_band()[0])
+        return low_c, max(high_c, low_c + _NARROWEST_K)
+
+    def _frost_band(self) -> Band:
+        """A room that is meant to be colder than the frost limit, such as a cellar, keeps its own bound."""
+        low_c, high_c = self._site.rooms[self._room].band_c
+        return min(self._site.control.frost_c, low_c), max(_NO_CEILING_C, high_c)
+
+
+def _merged(low_c: float | None, high_c: float | None, old: _Override) -> tuple[float | None, float | None]:
+    """Bounds may arrive one at a time. The earlier one stays, unless it is in the way."""
+    if low_c is None and high_c is not None and old.low_c is not None and high_c - old.low_c >= _NARROWEST_K:
+        return old.low_c, high_c
+    if high_c is None and low_c is not None and old.high_c is not None and old.high_c - low_c >= _NARROWEST_K:
+        return low_c, old.high_c
+    return low_c, high_c
+
+
+def _steps(points: Iterable[tuple[float, Band]]) -> Timeline[Band]:
+    starts_s: list[float] = []
+    bands_c: list[Band] = []
+    for wall_s, band_c in points:
+        if not bands_c or band_c != bands_c[-1]:
+            starts_s.append(wall_s)
+            bands_c.append(band_c)
+    return Timeline(tuple(starts_s), tuple(bands_c))

@@ -1,0 +1,112 @@
+"""What is known of one actuator: what it was told, what it said, and how it is tied to others."""
+
+import math
+from collections.abc import Mapping
+
+from controller.building.site import Actuator
+from controller.control._saved import SavedEquipment
+from controller.control._time import Moment
+
+
+class Equipment:
+    """The guard changes what was commanded, and read-back what was reported. Times are monotonic."""
+
+    def __init__(self, name: str, spec: Actuator) -> None:
+        self.name, self.spec = name, spec
+        self.signs = dict.fromkeys(spec.heats, 1) | dict.fromkeys(spec.cools, -1)
+        """For each room served, +1 if it is heated and −1 if it is cooled."""
+        self.reports = spec.reports_state
+        self.source: Equipment | None = None
+        self.valves: list[Equipment] = []
+        """Those that require this one."""
+        self.rivals: list[Equipment] = []
+        """Those that must never be on with this one."""
+
+        self.on: bool | None = None
+        """The command in force. None until something is sent, saved or reported."""
+        self.setpoint_c: float | None = None
+        self.changed_s = -math.inf
+        self.sent_s = -math.inf
+        self.wanted = False
+        """Whether it is on for a reason, and not just until a minimum time ends or a reading comes."""
+        self.held_until_s: float | None = None
+
+        self.reported: bool | None = None
+        self.confirmed = True
+        self.repeats = 0
+        self.offline = False
+        self.unresponsive = False
+        self.working = False
+        """Whether it is believed to be really running, and its source too."""
+
+    @property
+    def dead(self) -> bool:
+        return self.offline or self.unresponsive
+
+    @property
+    def running(self) -> bool:
+        if self.offline:
+            return False
+        return bool(self.on) if self.reported is None and not self.unresponsive else bool(self.reported)
+
+    @property
+    def may_be_on(self) -> bool:
+        """The cautious view, for interlocks and the cap. An OFF counts once it is confirmed or given up."""
+        if self.on is not False or self.reported:
+            return True
+        return self.reported is not None and not self.confirmed and not self.dead
+
+    @property
+    def stuck_on(self) -> bool:
+        return bool(self.reported) and (self.dead or (not self.on and self.repeats > 0))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a source may count on this valve."""
+        return bool(self.on) and (self.confirmed or bool(self.reported and self.spec.is_thermostat))
+
+    @property
+    def needs_valve(self) -> bool:
+        """A source that serves no room itself has nowhere to put its heat unless a valve is open."""
+        return bool(self.valves) and not self.signs
+
+    @property
+    def unaccounted(self) -> bool:
+        """Whether it may be doing something other than what is believed."""
+        return self.dead or (self.source is not None and self.source.dead)
+
+    @property
+    def free_at_s(self) -> float:
+        """When its minimum on or off time ends."""
+        return self.changed_s + (self.spec.min_on_s if self.on else self.spec.min_off_s)
+
+    def save(self, now: Moment) -> SavedEquipment:
+        return SavedEquipment(
+            on=self.on,
+            changed_s=None if self.changed_s == -math.inf else round(now.to_wall_s(self.changed_s), 3),
+            held_until_s=None if self.held_until_s is None else round(now.to_wall_s(self.held_until_s), 3),
+        )
+
+    def restore(self, saved: SavedEquipment, now: Moment) -> None:
+        """If the clock is behind what was saved, no time is taken to have passed."""
+        self.on = saved.on
+        if saved.changed_s is not None:
+            self.changed_s = min(now.to_mono_s(saved.changed_s), now.mono_s)
+        if saved.held_until_s is not None and self.spec.manual_hold_s:
+            self.held_until_s = min(now.to_mono_s(saved.held_until_s), now.mono_s + self.spec.manual_hold_s)
+
+
+def connect(actuators: Mapping[str, Actuator]) -> dict[str, Equipment]:
+    """Build a group's equipment, with its sources, valves and rivals."""
+    units = {name: Equipment(name, spec) for name, spec in actuators.items()}
+    serving: dict[tuple[str, int], list[str]] = {}
+    for unit in units.values():
+        for room_and_sign in unit.signs.items():
+            serving.setdefault(room_and_sign, []).append(unit.name)
+    for unit in units.values():
+        if unit.spec.requires:
+            unit.source = units[unit.spec.requires]
+            unit.source.valves.append(unit)
+        opposed = [name for room, sign in unit.signs.items() for name in serving.get((room, -sign), ())]
+        unit.rivals = [units[name] for name in dict.fromkeys((*unit.spec.excludes, *opposed))]
+    return units

@@ -1,0 +1,73 @@
+"""The inputs that every room shares, weather and prices, and whether each is being estimated."""
+
+import math
+from collections.abc import Container, Iterator
+
+from controller.building.estimator import Estimator
+from controller.building.site import Site
+from controller.building.tariffs import PriceBook
+from controller.control._time import Moment
+from controller.control._words import duration_text
+from controller.control.events import OutdoorForecast, OutdoorReading
+from controller.control.status import Fault
+
+_PRICES_MAY_RESUME_S = 300.0
+
+
+class Inputs:
+    def __init__(self, site: Site, estimator: Estimator, prices: PriceBook, mono_s: float) -> None:
+        self._site, self._estimator, self._prices = site, estimator, prices
+        self._started_s = self._outdoor_heard_s = mono_s
+        self._outdoor_c: float | None = None
+        self._forecast_end_s = -math.inf
+        self._weather_faults: list[Fault] = []
+        self._price_faults: dict[str, Fault] = {}
+        self.faults: tuple[Fault, ...] = ()
+
+    @property
+    def freezing_outside(self) -> bool:
+        return self._outdoor_c is not None and self._outdoor_c < 0
+
+    def hear_outdoor(self, reading: OutdoorReading, now: Moment) -> None:
+        if not reading.retained:
+            self._outdoor_heard_s = now.mono_s
+        elif self._outdoor_c is not None:
+            return
+        self._outdoor_c = reading.temp_c
+        self._estimator.observe_outdoor(now.wall_s, reading.temp_c)
+
+    def hear_forecast(self, forecast: OutdoorForecast) -> None:
+        if forecast.points:
+            self._forecast_end_s = forecast.points[-1][0]
+            self._estimator.set_outdoor_forecast(forecast.points)
+
+    def update(self, now: Moment) -> None:
+        self._weather_faults = list(self._check_weather(now))
+        self._price_faults = dict(self._check_prices(now))
+        self.faults = (*self._weather_faults, *self._price_faults.values())
+
+    def faults_for(self, tariffs: Container[str | None]) -> list[Fault]:
+        return self._weather_faults + [fault for name, fault in self._price_faults.items() if name in tariffs]
+
+    def _check_weather(self, now: Moment) -> Iterator[Fault]:
+        outdoor = self._site.outdoor
+        if outdoor is None:
+            return
+        if (outdoor.topic or outdoor.device) and now.reached(self._outdoor_heard_s + outdoor.stale_after_s):
+            limit = duration_text(outdoor.stale_after_s)
+            yield Fault(
+                "outdoor_stale", f"No outdoor reading has come for over {limit}. An estimate is used."
+            )
+        overdue = outdoor.forecast_topic and now.reached(self._started_s + outdoor.stale_after_s)
+        if overdue and now.reached_wall(self._forecast_end_s):
+            yield Fault("forecast_stale", "There is no current outdoor forecast. An estimate is used.")
+
+    def _check_prices(self, now: Moment) -> Iterator[tuple[str, Fault]]:
+        for name in self._site.tariffs:
+            from_s = self._prices.estimated_from_s(name, now.wall_s)
+            if from_s is not None and now.reached_wall(from_s):
+                now.wake_in(_PRICES_MAY_RESUME_S)
+                yield (
+                    name,
+                    Fault("prices_estimated", f"Tariff {name} has no current price. An estimate is used."),
+                )

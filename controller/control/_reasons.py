@@ -1,0 +1,86 @@
+"""Why the plan makes a switch, in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.building.request import GroupPlan, Switch
+from controller.building.site import Site
+from controller.building.timeline import Band, Timeline
+from controller.control._words import temperature_text, time_text
+
+LOOK_AHEAD_S = 8 * 3600.0
+_SOON_S = 3 * 3600.0
+_NEAR_EDGE_K = 0.5
+_NIGHT = ("22:00", "07:00")
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """A planned switch, and the bands and prices from its instant on. `sign` is +1 for a heater."""
+
+    site: Site
+    plan: GroupPlan
+    switch: Switch
+    room: str
+    sign: int
+    bands_c: Timeline[Band]
+    prices: Timeline[float]
+
+    def explain(self) -> str:
+        verb = "heating" if self.sign > 0 else "cooling"
+        at = time_text(self.site, self.switch.wall_s)
+        if self.switch.on:
+            return f"{verb} from {at}, {self._why_start()}"
+        return f"{verb} stops at {at}, {self._why_stop()}"
+
+    def _why_start(self) -> str:
+        start_s = self.switch.wall_s
+        temp_c, edge_c = self._predicted_c(start_s), self._edge_c(start_s)
+        spare_k = self.sign * (temp_c - edge_c)
+        dearer_s = self._next_price_rise_s(LOOK_AHEAD_S)
+        rate = f" on the {self._rate_name()} rate" if dearer_s else ""
+        if spare_k < -_NEAR_EDGE_K:
+            return f"to get back to {self._text(edge_c)}"
+        for step_s in self.bands_c.starts_s if spare_k > _NEAR_EDGE_K else ():
+            if step_s > start_s and self.sign * (self._edge_c(step_s) - temp_c) > -_NEAR_EDGE_K:
+                return f"to reach {self._text(self._edge_c(step_s))} by {time_text(self.site, step_s)}{rate}"
+        if spare_k > _NEAR_EDGE_K and self.prices.at(start_s) < 0:
+            return "while the price is negative"
+        if spare_k > _NEAR_EDGE_K and dearer_s:
+            stored = "heat" if self.sign > 0 else "cold"
+            return f"to store {stored} before the price rises at {time_text(self.site, dearer_s)}"
+        return f"to stay {'above' if self.sign > 0 else 'below'} {self._text(edge_c)}"
+
+    def _why_stop(self) -> str:
+        stop_s = self.switch.wall_s
+        reached = f"at about {self._text(self._predicted_c(stop_s))}"
+        for step_s in self.bands_c.starts_s:
+            if (
+                stop_s < step_s < stop_s + _SOON_S
+                and self.sign * (self._edge_c(step_s) - self._edge_c(stop_s)) < 0
+            ):
+                return f"{reached}, to coast until the band widens at {time_text(self.site, step_s)}"
+        if dearer_s := self._next_price_rise_s(600.0):
+            return f"{reached}, as the price rises at {time_text(self.site, dearer_s)}"
+        return reached
+
+    def _next_price_rise_s(self, within_s: float) -> float | None:
+        wall_s = self.switch.wall_s
+        price = self.prices.at(wall_s if self.switch.on else wall_s - 1)
+        steps = zip(self.prices.starts_s, self.prices.values, strict=True)
+        return next((t for t, later in steps if wall_s <= t <= wall_s + within_s and later > price), None)
+
+    def _rate_name(self) -> str:
+        at = time_text(self.site, self.switch.wall_s)
+        return "night" if at >= _NIGHT[0] or at < _NIGHT[1] else "cheaper"
+
+    def _edge_c(self, wall_s: float) -> float:
+        """The bound that this equipment defends."""
+        return self.bands_c.at(wall_s)[self.sign < 0]
+
+    def _predicted_c(self, wall_s: float) -> float:
+        return float(np.interp(wall_s, self.plan.times_s, self.plan.predicted_c[self.room]))
+
+    def _text(self, temp_c: float) -> str:
+        return temperature_text(self.site, temp_c)

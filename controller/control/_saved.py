@@ -1,0 +1,66 @@
+"""The documents that outlive a restart. Times in them are Unix seconds, as the monotonic clock restarts."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+Documents = Mapping[str, Any]
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class SavedOverride(Document):
+    low_c: float | None
+    high_c: float | None
+    until_s: float
+    length_s: float
+
+
+class SavedRoom(Document):
+    mode: Literal["off", "auto"] = "auto"
+    override: SavedOverride | None = None
+    silent: bool = False
+
+
+class SavedEquipment(Document):
+    on: bool | None = None
+    changed_s: float | None = None
+    held_until_s: float | None = None
+
+
+class SavedAccount(Document):
+    cost: float = 0.0
+    energy_kwh: float = 0.0
+    starts: int = 0
+
+
+class SavedReading(Document):
+    room: str
+    source: str
+    temp_c: float
+    heard_s: float
+
+
+class Handover(Document):
+    """What is known only of the present. It holds across a reload, but not across time spent stopped."""
+
+    wall_s: float = 0.0
+    mono_s: float = 0.0
+    readings: tuple[SavedReading, ...] = ()
+    open_windows: tuple[str, ...] = ()
+    reported: dict[str, bool] = {}
+    offline: tuple[str, ...] = ()
+
+
+_D = TypeVar("_D", bound=Document)
+
+
+def read(kind: type[_D], saved: Documents, key: str) -> _D:
+    """A missing or unreadable document gives the defaults, and costs only what it held."""
+    try:
+        return kind.model_validate(saved.get(key, {}))
+    except ValidationError:
+        return kind()

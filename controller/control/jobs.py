@@ -1,0 +1,39 @@
+"""Slow, pure work that the supervisor hands out. A job can be pickled and run in another process."""
+
+from dataclasses import dataclass
+
+from controller.building.fit import Fit, FitRequest
+from controller.building.request import GroupPlan, PlanRequest
+
+
+@dataclass(frozen=True, slots=True)
+class PlanJob:
+    number: int
+    request: PlanRequest
+
+    @property
+    def name(self) -> str:
+        return f"plan for {self.request.group.name}"
+
+    def run(self) -> GroupPlan:
+        from controller.building.planner import plan_group  # Only the process that solves loads the solvers.
+
+        return plan_group(self.request)
+
+
+@dataclass(frozen=True, slots=True)
+class FitJob:
+    number: int
+    request: FitRequest
+
+    @property
+    def name(self) -> str:
+        return f"model of {self.request.room}"
+
+    def run(self) -> Fit:
+        from controller.building.learning import fit_room
+
+        return fit_room(self.request)
+
+
+Job = PlanJob | FitJob

@@ -1,0 +1,215 @@
+"""The supervisor: events and the time in, commands out. It does no I/O and no slow work.
+
+An event goes to its group (`_group`), where the room judges its need (`_room`), needs and the plan become
+wishes (`_wishes`), and the guard turns those into commands (`_guard`).
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from controller.building.estimator import Estimator
+from controller.building.fit import Fit
+from controller.building.groups import find_groups
+from controller.building.request import GroupPlan
+from controller.building.site import Site
+from controller.building.tariffs import PriceBook
+from controller.building.timeline import Band, Timeline
+from controller.control._dispatch import Dispatch
+from controller.control._group import DeviceEvent, GroupControl, RoomEvent
+from controller.control._inputs import Inputs
+from controller.control._report import Reporter
+from controller.control._shared import Shared
+from controller.control._snapshot import all_documents, take_over, urgent_documents
+from controller.control._time import Moment
+from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
+from controller.control.jobs import Job
+from controller.control.release import release_order
+from controller.control.status import Fault, RoomStatus, SiteStatus
+
+_CLOCK_STEP_S = 2.0
+_OUTAGE_NOTICED_WITHIN_S = 120.0
+_PRICES_COMPARED_S = 3 * 24 * 3600.0
+
+
+class Supervisor:
+    def __init__(self, site: Site, now: Instant, saved: Mapping[str, Any] | None = None) -> None:
+        """`saved` is an earlier `snapshot`, which may be of a different site file."""
+        saved, moment = saved or {}, Moment(now)
+        estimator, prices, self._own_faults = _restore_learning(site, saved)
+        self._shared = Shared(site, estimator, prices, Inputs(site, estimator, prices, now.mono_s))
+        self._groups = [GroupControl(group, self._shared, saved, moment) for group in find_groups(site)]
+        self._of_room = {name: control for control in self._groups for name in control.rooms}
+        self._of_actuator = {name: control for control in self._groups for name in control.units}
+        self._dispatch = Dispatch(self._shared, self._of_room)
+        self._reporter = Reporter(self._shared)
+        self._now = now
+        self._lost_from_s = -math.inf
+        take_over(saved, self._of_room, self._of_actuator, moment)
+        self._shared.agenda.run(self._check_inputs, now)
+        for control in self._groups:
+            control.review(moment)
+
+    def handle(self, event: Event, now: Instant) -> list[Command]:
+        moment = self._enter(now)
+        if isinstance(event, RoomEvent):
+            self._of_room[event.room].handle_room(event, moment)
+        elif isinstance(event, DeviceEvent):
+            self._of_actuator[event.actuator].handle_device(event, moment)
+        elif isinstance(event, Link):
+            self._set_link(event.connected, moment)
+        else:
+            self._hear_input(event, moment)
+        return self._leave(now)
+
+    def tick(self, now: Instant) -> list[Command]:
+        """Fire the timers that are due."""
+        self._enter(now)
+        return self._leave(now)
+
+    def next_wake_mono_s(self) -> float:
+        """When `tick` is next needed, or infinity."""
+        return self._shared.agenda.next_s()
+
+    def request_replan(self) -> None:
+        for control in self._groups:
+            control.ask_for_plan(Moment(self._now))
+
+    def take_jobs(self, now: Instant) -> list[Job]:
+        """Work to run elsewhere. Only a few jobs are out at once, so ask again after each answer."""
+        return self._dispatch.take(self._enter(now))
+
+    def finish(self, job: Job, result: GroupPlan | Fit, now: Instant) -> list[Command]:
+        self._dispatch.answer(job, result, self._enter(now))
+        return self._leave(now)
+
+    def fail(self, job: Job, reason: str, now: Instant) -> list[Command]:
+        self._dispatch.answer(job, reason, self._enter(now))
+        return self._leave(now)
+
+    def stop(self, now: Instant) -> None:
+        """Record that everything is being released, so that minimum off times hold after a restart."""
+        moment, released_s = self._enter(now), now.mono_s
+        self._shared.connected = False
+        for step in release_order(self._shared.site):
+            released_s += step.wait_s
+            for name in step.actuators:
+                self._of_actuator[name].released(name, released_s, moment)
+
+    def status(self, now: Instant) -> SiteStatus:
+        shared = self._shared
+        estimated = {name: shared.prices.estimated_from_s(name, now.wall_s) for name in shared.site.tariffs}
+        return SiteStatus(
+            rooms={name: self.room_status(name, now) for name in shared.site.rooms},
+            running=frozenset(name for name, group in self._of_actuator.items() if group.units[name].running),
+            plans={control.group.name: control.plans.plan for control in self._groups if control.plans.plan},
+            faults=self.site_faults(),
+            prices_estimated_from_s={
+                name: from_s for name, from_s in estimated.items() if from_s is not None
+            },
+        )
+
+    def room_status(self, room: str, now: Instant) -> RoomStatus:
+        return self._reporter.room_status(self._of_room[room], room, Moment(now))
+
+    def site_faults(self) -> tuple[Fault, ...]:
+        return self._own_faults + self._shared.inputs.faults
+
+    def changed_rooms(self) -> list[str]:
+        """The rooms whose status may have changed since this was last asked."""
+        changed, self._shared.changed_rooms = self._shared.changed_rooms, {}
+        return list(changed)
+
+    @property
+    def plan_version(self) -> int:
+        """Changes whenever a plan does."""
+        return self._shared.plan_version
+
+    def bands(self, room: str, start_s: float, end_s: float) -> Timeline[Band]:
+        """The schedule, with an override or frost protection applied from the present on."""
+        return self._of_room[room].rooms[room].comfort.targets(start_s, end_s, Moment(self._now))
+
+    def prices(self, actuator: str, start_s: float, end_s: float) -> Timeline[float]:
+        return self._shared.prices.timeline(self._shared.site.actuators[actuator].tariff, start_s, end_s)
+
+    @property
+    def must_save(self) -> bool:
+        """Whether an override or a switch time would be lost in a crash now."""
+        return bool(self._shared.unsaved)
+
+    def urgent_snapshot(self, now: Instant) -> dict[str, Any]:
+        """Only the few small documents behind `must_save`."""
+        moment = self._enter(now)
+        unsaved, self._shared.unsaved = self._shared.unsaved, {}
+        return urgent_documents(unsaved, moment)
+
+    def snapshot(self, now: Instant) -> dict[str, Any]:
+        """Everything worth keeping, as JSON documents by key."""
+        moment = self._enter(now)
+        for control in self._groups:
+            control.settle_accounts(moment)
+        learned = self._shared.estimator.snapshot() | {"prices": self._shared.prices.snapshot()}
+        return learned | all_documents(self._groups, moment)
+
+    def _enter(self, now: Instant) -> Moment:
+        step_s = (now.wall_s - self._now.wall_s) - (now.mono_s - self._now.mono_s)
+        self._now, moment = now, Moment(now)
+        if abs(step_s) > _CLOCK_STEP_S:
+            self._shared.estimator.shift_clock(step_s)
+            self._shared.agenda.run(self._check_inputs, now)
+            for control in self._groups:
+                control.clock_stepped(moment)
+        return moment
+
+    def _leave(self, now: Instant) -> list[Command]:
+        self._shared.agenda.run_due(now)
+        commands, self._shared.commands = self._shared.commands, []
+        return commands
+
+    def _set_link(self, connected: bool, now: Moment) -> None:
+        if self._shared.connected and not connected:
+            self._lost_from_s = now.mono_s - _OUTAGE_NOTICED_WITHIN_S
+        self._shared.connected = connected
+        if connected:
+            for control in self._groups:
+                control.reconnected(self._lost_from_s, now)
+
+    def _hear_input(self, event: OutdoorReading | OutdoorForecast | Prices, now: Moment) -> None:
+        if isinstance(event, OutdoorReading):
+            self._shared.inputs.hear_outdoor(event, now)
+        elif isinstance(event, OutdoorForecast):
+            self._shared.inputs.hear_forecast(event)
+        else:
+            self._hear_prices(event, now)
+        self._shared.agenda.run(self._check_inputs, now)
+
+    def _hear_prices(self, event: Prices, now: Moment) -> None:
+        book, span_s = self._shared.prices, (now.wall_s, now.wall_s + _PRICES_COMPARED_S)
+        paying = [
+            control
+            for control in self._groups
+            if any(spec.tariff == event.tariff for spec in control.group.actuators.values())
+        ]
+        for control in paying:
+            control.settle_accounts(now)
+        before = book.timeline(event.tariff, *span_s)
+        book.update(event.tariff, event.slots)
+        if book.timeline(event.tariff, *span_s) != before:
+            for control in paying:
+                control.ask_for_plan(now)
+
+    def _check_inputs(self, now: Moment) -> None:
+        before = self._shared.inputs.faults
+        self._shared.inputs.update(now)
+        if self._shared.inputs.faults != before:
+            self._shared.changed_rooms |= dict.fromkeys(self._of_room)
+
+
+def _restore_learning(site: Site, saved: Mapping[str, Any]) -> tuple[Estimator, PriceBook, tuple[Fault, ...]]:
+    try:
+        return Estimator(site, saved), PriceBook(site, saved.get("prices")), ()
+    except (AttributeError, LookupError, TypeError, ValueError):
+        fault = Fault(
+            "models_lost", "The saved models and prices could not be read, and are being learned again."
+        )
+        return Estimator(site), PriceBook(site), (fault,)
