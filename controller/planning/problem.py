@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+HAIR = 1e-8
+"""A share of a band's width that is put down to round-off: a start this near an edge is on it."""
+
 
 @dataclass(frozen=True, slots=True)
 class Mode:
