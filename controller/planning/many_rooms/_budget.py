@@ -1,0 +1,26 @@
+"""What is left of a search's limits. Work is counted from sizes and iterations, never from a clock."""
+
+import time
+
+from controller.planning.plan import Limits
+
+_EFFORT_PER_WORK = 4e6
+"""Efforts are weighted so that one is roughly a microsecond on a desktop core."""
+
+
+class Budget:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._effort = 0.0
+        self._began_s = time.monotonic()
+
+    def spend(self, effort: float) -> None:
+        self._effort += effort
+
+    @property
+    def used(self) -> float:
+        """The share of the nearer limit that has gone. The search ends at 1."""
+        shares = [(self._effort, self._limits.work * _EFFORT_PER_WORK)]
+        if self._limits.seconds is not None:
+            shares.append((time.monotonic() - self._began_s, self._limits.seconds))
+        return max(spent / allowed if allowed > 0 else 1.0 for spent, allowed in shares)

@@ -1,0 +1,27 @@
+"""Seeded random planning problems, for the benchmark and the property tests."""
+
+from random import Random
+
+from controller.planning.problem import Mode, Problem
+
+
+def heated_rooms(seed: int, rooms: int, horizon_h: float) -> Problem:
+    """Rooms that cool down, with a heater for each and one for all, of which one runs at a time."""
+    random = Random(seed)
+
+    def draw(low: float, high: float, digits: int = 1) -> float:
+        return round(random.uniform(low, high), digits)
+
+    def start_cost() -> float:
+        return random.choice([0, 0.5, 0.8, 1.2])
+
+    drift = [-draw(0.3, 0.9) for _ in range(rooms)]
+    modes = [Mode("off", tuple(drift), 0, random.choice([0, 0, 0.5]))]
+    for room in range(rooms):
+        rate = [round(value + random.choice([0, 0.1]), 1) for value in drift]
+        rate[room] = draw(0.5 * rooms, 1.3 * rooms)
+        modes.append(Mode(f"heat-{room}", tuple(rate), round(rate[room] * draw(0.2, 0.4, 2), 2), start_cost()))
+    together = tuple(draw(1, 3.8) for _ in range(rooms))
+    modes.append(Mode("heat-all", together, round(sum(together) * draw(0.2, 0.35, 2), 2), start_cost()))
+    start = tuple(random.choice([19, 19.5, 20, 21]) for _ in range(rooms))
+    return Problem(tuple(modes), (19,) * rooms, (21,) * rooms, start, horizon_h)
