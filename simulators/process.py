@@ -37,12 +37,20 @@ def serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> N
 @click.option("--hours", default=24.0, show_default=True, help="How long to run, on the clock.")
 @click.option("--plant", "kind", type=click.Choice(list(_PLANTS)), default="thermal", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
+@click.option("--start", type=float, help="The rooms' first temperature, in °C. Unset: inside their bands.")
 @click.option("--clock", type=FastClock.parse, help="START,SPEED,ANCHOR, as given to `leapstat run`.")
 @click.option(
     "--csv", "record", type=click.Path(dir_okay=False, path_type=Path), help="Write the record here."
 )
 def main(
-    config: Path, port: int, hours: float, kind: str, seed: int, clock: Clock | None, record: Path | None
+    config: Path,
+    port: int,
+    hours: float,
+    kind: str,
+    seed: int,
+    start: float | None,
+    clock: Clock | None,
+    record: Path | None,
 ) -> None:
     """Act as the devices of a site file.
 
@@ -52,7 +60,7 @@ def main(
     try:
         site = load_site(config)
         with Connection(Mqtt(host=HOST, port=port)) as connection:
-            building = Building(_PLANTS[kind](site, seed, start_s=clock.now().wall_s))
+            building = Building(_PLANTS[kind](site, seed, start_s=clock.now().wall_s, start_c=start))
             try:
                 serve(Fleet(building), connection, clock, building.wall_s + hours * 3600)
             finally:

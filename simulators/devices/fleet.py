@@ -24,7 +24,7 @@ class Fleet:
         self._listeners: dict[str, list[SimulatedActuator]] = {}
         wires = self._wiring.actuators
         for name, own in wires.items():
-            siblings = [other for other in wires.values() if own.shares_unit_with(other)]
+            siblings = [wires[other] for other in own.other_modes]
             self._actuators.append(actuator := SimulatedActuator(building, name, own, siblings))
             for topic in actuator.topics:
                 self._listeners.setdefault(topic, []).append(actuator)

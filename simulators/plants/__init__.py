@@ -1,7 +1,16 @@
 """Plants: the physics of a building, which the controller cannot see into."""
 
-from simulators.plants.base import EXACT_SENSORS, Plant, Sensors
+from simulators.plants.base import EXACT_SENSORS, TYPICAL_SENSORS, Plant, Sensors
 from simulators.plants.constant import ConstantRatePlant
+from simulators.plants.energyplus import EnergyPlusPlant
 from simulators.plants.thermal import ThermalPlant
 
-__all__ = ["EXACT_SENSORS", "ConstantRatePlant", "Plant", "Sensors", "ThermalPlant"]
+__all__ = [
+    "EXACT_SENSORS",
+    "TYPICAL_SENSORS",
+    "ConstantRatePlant",
+    "EnergyPlusPlant",
+    "Plant",
+    "Sensors",
+    "ThermalPlant",
+]

@@ -1,0 +1,123 @@
+"""`leapstat simulate`: the site against a simulated plant, beside a thermostat."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli._output_files import check_writable, writing
+from controller.cli._plots import plot_option, plot_runs
+from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.building.site import Site
+    from simulators.plants import Plant
+    from simulators.trace import Trace
+    from simulators.weather import Season
+
+_MOST_DAYS = 366
+
+
+@click.command()
+@click.option(
+    "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
+)
+@click.option("--days", default=3.0, show_default=True, metavar="N", help="How long to simulate.")
+@click.option(
+    "--plant",
+    type=click.Choice(["thermal", "constant", "energyplus"]),
+    default="thermal",
+    show_default=True,
+    help="A building with mass, lag and weather; the file's own rates; or the EnergyPlus office.",
+)
+@click.option(
+    "--season",
+    type=click.Choice(["winter", "spring", "summer"]),
+    help="By default, the one that needs all of the equipment.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Draws the building, its weather and the sensors' noise.",
+)
+@plot_option
+@click.option("--csv", type=click.Path(path_type=Path), metavar="FILE", help="Write both runs as CSV.")
+def command(
+    config: Path,
+    days: float,
+    plant: str,
+    season: "Season | None",
+    seed: int,
+    plot: Path | None,
+    csv: Path | None,
+) -> None:
+    """Run a site on a simulated building, beside a thermostat.
+
+    Both get the same building, weather and prices. No broker is used and no state is saved.
+
+    \b
+    Examples:
+      leapstat simulate --config site.toml
+      leapstat simulate --config site.toml --days 7 --seed 2
+      leapstat simulate --config site.toml --plot week.png --csv week.csv
+    """
+    from rich.console import Console
+
+    from controller.cli._summary import print_summary
+    from controller.service.logs import configure_logs
+    from controller.service.site_file import load_site
+    from simulators.export import write_csv
+    from simulators.score import score
+
+    if not 0 < days <= _MOST_DAYS:
+        raise InputError(f"--days: {days:g} is out of range. Give more than 0, and at most {_MOST_DAYS}.")
+    configure_logs(logging.WARNING)
+    site = load_site(config)
+    if csv:
+        check_writable("--csv", csv)
+        if csv.exists() and csv.samefile(config):
+            raise InputError(f"--csv: {csv} is the site file. Name another file.")
+
+    traces = _run_both(_plant_maker(plant, site, seed, season), days * 86400)
+    heading = f"{config}: {days:g} simulated day{'s' * (days != 1)}, {plant} plant, seed {seed}"
+    print_summary(Console(), heading, *map(score, traces.values()))
+    if csv:
+        with writing("--csv", csv):
+            write_csv(csv, traces)
+    if plot:
+        plot_runs(plot, traces)
+
+
+def _plant_maker(kind: str, site: "Site", seed: int, season: "Season | None") -> Callable[[], "Plant"]:
+    from simulators.plants import ConstantRatePlant, EnergyPlusPlant, ThermalPlant
+
+    if kind != "constant":
+        return lambda: (ThermalPlant if kind == "thermal" else EnergyPlusPlant)(site, seed, season=season)
+    if season:
+        raise InputError("--season: the constant plant has no weather. Leave it out, or use another plant.")
+    return lambda: ConstantRatePlant(site, seed)
+
+
+def _run_both(make_plant: Callable[[], "Plant"], duration_s: float) -> dict[str, "Trace"]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from simulators.loop import ClosedLoop
+    from simulators.rivals import Hysteresis, best_run
+
+    hours = math.ceil(duration_s / 3600)
+    with closing(make_plant()) as plant, Progress(console=Console(stderr=True)) as progress:
+        loop = ClosedLoop(plant)
+        for hour in progress.track(range(hours), description="Leapstat"):
+            loop.run(min(3600, duration_s - hour * 3600))
+        task = progress.add_task("thermostat", total=None)
+        rival = best_run(make_plant, Hysteresis, duration_s)
+        progress.update(task, total=1, completed=1)
+    return {"leapstat": loop.building.trace, "thermostat": rival}

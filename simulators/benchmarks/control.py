@@ -1,0 +1,85 @@
+"""Cost and comfort on the project's own sites and thermal plant, against two kinds of thermostat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from statistics import geometric_mean
+
+import click
+
+from simulators.benchmarks._contest import contest, print_heading
+from simulators.plants import TYPICAL_SENSORS, Sensors, ThermalPlant
+from simulators.score import COMFORT_LIMIT_KH, Score
+from simulators.sites import packaged_site
+from simulators.weather import Season
+
+
+@dataclass(frozen=True, slots=True)
+class _Case:
+    site: str
+    sensors: Sensors = TYPICAL_SENSORS
+    outdoor_sensor: bool = True
+    season: Season | None = None
+
+    def plant(self, seed: int) -> ThermalPlant:
+        site = packaged_site(self.site)
+        if not self.outdoor_sensor:
+            site = site.model_copy(update={"outdoor": None})
+        return ThermalPlant(site, seed, season=self.season, sensors=self.sensors)
+
+
+_CASES = {
+    "cottage": _Case("cottage"),
+    "shop": _Case("shop"),
+    "loft": _Case("loft"),
+    "loft-summer": _Case("loft", season="summer"),
+    "terrace": _Case("terrace"),
+    "hostel": _Case("hostel"),
+    "cottage-no-outdoor": _Case("cottage", outdoor_sensor=False),
+    "shop-no-outdoor": _Case("shop", outdoor_sensor=False),
+    "shop-10min-0.2K": _Case("shop", Sensors(interval_s=600, step_k=0.2)),
+    "cottage-30min-0.5K": _Case("cottage", Sensors(interval_s=1800, step_k=0.5)),
+    "cottage-60min-0.5K": _Case("cottage", Sensors(interval_s=3600, step_k=0.5)),
+}
+
+
+def run(quick: bool = False) -> None:
+    if quick:
+        _compare(["cottage"], days=2, seeds=[1])
+    else:
+        _compare(list(_CASES), days=7, seeds=[1])
+
+
+def _compare(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
+    print_heading(days)
+    results = [
+        contest(f"{name} #{seed}", partial(_CASES[name].plant, seed), days)
+        for name in cases
+        for seed in seeds
+    ]
+    for controller in results[0]:
+        _print_overall(controller, results)
+
+
+def _print_overall(controller: str, results: Sequence[dict[str, Score]]) -> None:
+    share = geometric_mean(scores[controller].cost / scores["hysteresis"].cost for scores in results)
+    comfortable = sum(scores[controller].discomfort_kh <= COMFORT_LIMIT_KH for scores in results)
+    print(
+        f"{controller}: geometric mean share {share:.3f}; "
+        f"at most {COMFORT_LIMIT_KH} K·h beyond ε in {comfortable} of {len(results)} runs"
+    )
+
+
+@click.command()
+@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
+@click.option("--days", type=click.IntRange(min=2), default=7, show_default=True)
+@click.option(
+    "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
+)
+def _main(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
+    """Run the cases named, or all of them."""
+    _compare(cases or list(_CASES), days, seeds)
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,33 @@
+"""Small site files, put together from parts."""
+
+from controller.building.site import parse_site
+
+HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
+
+
+def room(name="den", band=(20, 22), more="drift = -1"):
+    return f'[rooms.{name}]\nsensor = {{ topic = "{name}/temperature" }}\nband = {list(band)}\n{more}\n'
+
+
+def actuator(name="heater", more="heats = { den = 3 }"):
+    topics = f'command = {{ topic = "{name}/set" }}\nstate = {{ topic = "{name}/state" }}'
+    return f"[actuators.{name}]\n{topics}\n{more}\n"
+
+
+def text_of(*parts):
+    return "\n".join(['timezone = "UTC"', *parts])
+
+
+def site_of(*parts):
+    return parse_site(text_of(*parts))
+
+
+def boiler_site(boiler=""):
+    return site_of(
+        room(),
+        room("hall"),
+        actuator("boiler", f"power_kw = 1\n{boiler}"),
+        actuator("den_valve", 'heats = { den = 3 }\nrequires = "boiler"\npower_kw = 2'),
+        actuator("hall_valve", 'heats = { hall = 4 }\nrequires = "boiler"\npower_kw = 2'),
+    )
