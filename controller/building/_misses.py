@@ -48,8 +48,9 @@ def likeliest_noise(record: Record, model: RoomModel, misses_k: Floats) -> RoomM
 def _stretches(record: Record, model: RoomModel, since: int = 0) -> list[tuple[slice, Floats, Floats]]:
     """Each stretch's readings, their covariance for a wander of one, and the covariance from other causes."""
     times_s, settling = record.times_s, model.dynamics.settling_per_h
-    darkest_s = np.argmin(model.gains_k_per_h) / len(model.gains_k_per_h) * DAY_S
-    stretch = (times_s - darkest_s) // DAY_S + np.searchsorted(record.resumed_s, times_s, "right")
+    stretch = (times_s - model.midnight_s - 3 * HOUR_S) // DAY_S + np.searchsorted(
+        record.resumed_s, times_s, "right"
+    )
     edges = [0, *(np.flatnonzero(np.diff(stretch)) + 1), len(times_s)]
     sun_k = record.respond(model.dynamics, model.sun_k_per_h(record.middles_s)[None])[0]
     stretches = []

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.building.history import KEPT_S, History, Series
-from controller.building.thermal import DAY_S, GAIN_POINTS, HOUR_S
+from controller.building.thermal import DAY_S, GAIN_POINTS, HOUR_S, RoomModel
 from controller.planning.chained.dynamics import AIR, CORE, MASS, Dynamics, Floats, gather_h
 
 _STEP_S = 120.0
@@ -12,7 +12,7 @@ _STEP_H = _STEP_S / HOUR_S
 
 
 class Record:
-    def __init__(self, history: History, outdoor: tuple[Floats, Floats], actuators: tuple[str, ...]) -> None:
+    def __init__(self, history: History, outdoor: tuple[Floats, Floats], model: RoomModel) -> None:
         times_s, temps_c = history.readings.arrays()
         recent = times_s >= times_s[-1] - KEPT_S
         self.times_s, self.temps_c = times_s[recent], temps_c[recent]
@@ -22,8 +22,8 @@ class Record:
         self._edges_s = self.times_s[0] + np.arange(self._before[-1] + 3) * _STEP_S
         self.middles_s = self._edges_s[:-1] + _STEP_S / 2
         self.outdoor_c = np.interp(self.middles_s, *outdoor)
-        duties = [self._duty(history.working[name]) for name in actuators]
-        self.inputs = np.array([*duties, *self._gain_shares()])
+        duties = [self._duty(history.working[name]) for name in model.effects_k_per_h]
+        self.inputs = np.array([*duties, *self._gain_shares(model.midnight_s)])
         """For each step: each actuator's duty, then each gain point's share."""
 
     @property
@@ -62,8 +62,8 @@ class Record:
         worked_s = np.append(0, np.cumsum(values * np.diff(times_s)))
         return np.diff(np.interp(self._edges_s, times_s, worked_s)) / _STEP_S
 
-    def _gain_shares(self) -> Floats:
-        position = self.middles_s % DAY_S / DAY_S * GAIN_POINTS
+    def _gain_shares(self, midnight_s: float) -> Floats:
+        position = (self.middles_s - midnight_s) % DAY_S / DAY_S * GAIN_POINTS
         apart = np.abs(position - np.arange(GAIN_POINTS)[:, None])
         shares: Floats = np.maximum(1 - np.minimum(apart, GAIN_POINTS - apart), 0)
         return shares

@@ -16,7 +16,7 @@ from controller.building._misses import Misses, likeliest_noise
 from controller.building._record import Record
 from controller.building.fit import Fit, FitRequest
 from controller.building.history import KEPT_S
-from controller.building.thermal import DAY_S, GAIN_POINTS, RoomModel
+from controller.building.thermal import DAY_S, DAYLIGHT, GAIN_POINTS, RoomModel
 from controller.building.tracker import Tracker
 from controller.planning.chained.dynamics import MASS, Dynamics, Floats
 
@@ -26,12 +26,13 @@ _HIGHEST = (3.0, 30.0, 1.0, 2.0)
 _LOG_DOUBT = (0.7, 1.0, 0.7, 0.7)
 _EFFECT_LIMITS_K_PER_H = (0.05, 300.0)
 _EFFECT_LOG_DOUBT = 0.7
+_FIRST_STATE_DOUBT_K = (1.0, 1.5)
 _SHAPE = len(_LOWEST)
 
 
 def fit_room(request: FitRequest) -> Fit:
     """Pure and deterministic."""
-    record = Record(request.history, request.outdoor, tuple(request.first.effects_k_per_h))
+    record = Record(request.history, request.outdoor, request.current)
     model, span_s = request.current, record.times_s[-1] - record.times_s[0]
     # Once old data drops out, what it taught lives on in the prior: an idle cooler is not forgotten.
     prior = model if span_s > 0.95 * KEPT_S else request.first
@@ -120,12 +121,11 @@ def _dynamics(unknowns: Floats) -> Dynamics:
 
 
 def _prior_weights(effects: int, wander_k_per_h: float) -> Floats:
-    """The gains may sit at any level, but change smoothly through the day."""
+    """The gains may sit at any level. They change smoothly, and by day more than by night."""
     angles = np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS
     alike = np.exp(2 * (np.cos(angles[:, None] - angles) - 1)) + 0.02 * np.eye(GAIN_POINTS)
-    covariance = np.diag(
-        np.square([*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects, *[0] * GAIN_POINTS, 1.0, 1.5])
-    )
-    gains = slice(_SHAPE + effects, -2)
-    covariance[gains, gains] = max(0.5, 2 * wander_k_per_h) ** 2 * (alike + 4)
+    spread = 0.2 + 1.5 * DAYLIGHT
+    doubts = [*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects, *[0] * GAIN_POINTS, *_FIRST_STATE_DOUBT_K]
+    covariance, gains = np.diag(np.square(doubts)), slice(_SHAPE + effects, -2)
+    covariance[gains, gains] = max(0.5, 2 * wander_k_per_h) ** 2 * (alike * np.outer(spread, spread) + 4)
     return np.linalg.inv(np.linalg.cholesky(covariance)).astype(float)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,10 @@ HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 
 GAIN_POINTS = 12
-"""The daily gains are a line through this many points, evenly spaced from midnight UTC."""
+"""The daily gains are a line through this many points, evenly spaced from midnight."""
+
+DAYLIGHT = np.maximum(-np.cos(np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS - 0.2) + 0.4, 0) / 1.4
+"""How much of a daytime each gain point is: nothing from about 21:00 to 05:00, and most after noon."""
 
 QUICK, SLOW, SUN = range(3, 6)
 """After core, mass and air, a room's state has three disturbances: two pushes, and extra sun as a share."""
@@ -42,14 +46,20 @@ class RoomModel:
     noise_k: float = 0.05
     """The sensor's noise and rounding."""
     learns: bool = True
+    midnight_s: float = 0.0
+    """When the day begins, after midnight UTC. The sun takes no notice of summer time."""
 
     def gain_k_per_h(self, wall_s: ArrayLike) -> Floats:
         closed = (*self.gains_k_per_h, self.gains_k_per_h[0])
-        return np.asarray(np.interp(np.remainder(wall_s, DAY_S), _GAIN_TIMES_S, closed))
+        return np.asarray(np.interp(np.subtract(wall_s, self.midnight_s) % DAY_S, _GAIN_TIMES_S, closed))
 
     def sun_k_per_h(self, wall_s: ArrayLike) -> Floats:
         """The part of the gains that comes and goes, and so differs from one day to the next."""
-        return self.gain_k_per_h(wall_s) - min(self.gains_k_per_h)
+        return np.maximum(self.gain_k_per_h(wall_s) - self.night_k_per_h, 0)
+
+    @property
+    def night_k_per_h(self) -> float:
+        return sum(self.gains_k_per_h[:3]) / 3
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -95,7 +105,10 @@ def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
         sign, guess = (1, actuator.heats[room]) if room in actuator.heats else (-1, actuator.cools[room])
         effects[name] = sign * (guess or TYPICAL_EFFECT_K_PER_H)
     if site.control.learn:
-        return RoomModel(TYPICAL_DYNAMICS, effects, (TYPICAL_GAIN_K_PER_H,) * GAIN_POINTS)
+        offsets_s = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() for month in (1, 7))
+        midnight_s = -min(offset or timedelta() for offset in offsets_s).total_seconds()
+        gains = tuple((TYPICAL_GAIN_K_PER_H * (0.5 + DAYLIGHT)).tolist())
+        return RoomModel(TYPICAL_DYNAMICS, effects, gains, midnight_s=midnight_s)
     drift = site.rooms[room].drift_k_per_h
     gains = (likely_drift_k_per_h(effects) if drift is None else drift,) * GAIN_POINTS
     return RoomModel(Dynamics(), effects, gains, learns=False)

@@ -106,7 +106,7 @@ class Tracker:
         for index in range(count):
             gain = float(model.gain_k_per_h(self.wall_s + (index + 0.5) * step_s))
             carry = carry.copy()
-            carry[:QUICK, SUN] = response[:QUICK] * (gain - min(model.gains_k_per_h))
+            carry[:QUICK, SUN] = response[:QUICK] * max(gain - model.night_k_per_h, 0)
             yield carry, response * (equipment + gain + model.dynamics.loss_per_h * outdoor_c), doubt
 
     def _noise_variance(self) -> float:

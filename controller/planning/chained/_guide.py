@@ -14,6 +14,7 @@ from controller.planning.chained.dynamics import CORE, MASS, Floats
 from controller.planning.chained.problem import ChainedProblem
 
 _SURE_OF_TURN = 0.9
+_STARTS_PER_LEAP = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,7 @@ def _starts_per_hour(problem: ChainedProblem) -> Floats:
     """Roughly how many more starts one more hour of running takes, if runs go from edge to edge."""
     leaps = (np.abs(problem.effects_k_per_h) / (problem.ceiling - problem.floor).min(axis=0)).max(axis=1)
     np.maximum.at(leaps, problem.sources, leaps.copy())
-    starts: Floats = np.minimum(leaps / 2, 3)
+    starts: Floats = np.minimum(leaps * _STARTS_PER_LEAP, 3)
     return starts
 
 
