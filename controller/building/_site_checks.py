@@ -87,8 +87,8 @@ def _above_the_cap(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
         yield (
             ("power_kw",),
             (
-                f"it draws {power_kw:g} kW{company}, so it could never run under control.max_power_kw = {cap_kw:g}. "
-                "Raise the cap, or correct the power."
+                f"it draws {power_kw:g} kW{company}, more than control.max_power_kw = {cap_kw:g}, "
+                "so it could never run. Raise the cap, or correct the power."
             ),
         )
 

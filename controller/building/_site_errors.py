@@ -16,7 +16,7 @@ from controller.text import printable
 Key = tuple[str | int, ...]
 
 _NUMBER = "this must be a number, with a point for decimals and no unit, as in 20.5."
-_TABLE = "this must be a table: a [heading] with keys below it, or { key = value }."
+_TABLE = "this must be a table: a [heading] with keys below it, or {{ key = value }}."
 _PROBLEMS = {
     **dict.fromkeys(("float_type", "float_parsing", "finite_number"), _NUMBER),
     **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "this must be a whole number."),

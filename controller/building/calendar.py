@@ -33,6 +33,10 @@ def horizon_end_s(site: Site, wall_s: float) -> float:
     return next(end_s for end_s in ends_s if end_s > wall_s)
 
 
+def format_moment(zone: ZoneInfo, wall_s: float) -> str:
+    return f"{datetime.fromtimestamp(wall_s, zone):%a %H:%M}"
+
+
 def weekly_timeline(
     zone: ZoneInfo, entries: Sequence[E], value_of: Callable[[E], T], default: T, start_s: float, end_s: float
 ) -> Timeline[T]:

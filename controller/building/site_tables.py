@@ -248,6 +248,12 @@ class Web(Table):
     host: _Host = Field("127.0.0.1", description="The address to listen on. The page has no login.")
     port: Port = Field(8321, description="The port to listen on.")
 
+    @property
+    def url(self) -> str:
+        return (
+            f"http://[{self.host}]:{self.port}/" if ":" in self.host else f"http://{self.host}:{self.port}/"
+        )
+
 
 class HomeAssistant(Table):
     discovery: bool = Field(False, description="Announce each room to Home Assistant.")

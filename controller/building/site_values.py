@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import time
 from difflib import get_close_matches
+from ipaddress import ip_address
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -34,7 +35,7 @@ from controller.building.units import (
 )
 
 DAY_S = 86400
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _DAY_WORDS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
 _POSSIBLE_C = (-40.0, 60.0)
@@ -69,6 +70,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f'Did you mean "{by_folded[close[0]]}"?'
     names = list(by_folded.values())
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}." if names else ""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 def site_unit(info: ValidationInfo) -> Unit:
@@ -151,8 +159,20 @@ def _time_of_day_s(value: Any) -> int:
     raise ValueError(f'{text[:40]!r} is not a time of day. Write "HH:MM", from "00:00" to "24:00".')
 
 
+def format_clock(clock_s: int) -> str:
+    return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}" + (f":{clock_s % 60:02}" if clock_s % 60 else "")
+
+
+def format_days(days: frozenset[int]) -> str:
+    names = [_WEEKDAYS[day][:3] for day in sorted(days)]
+    if len(days) == len(_WEEKDAYS):
+        return "daily"
+    is_one_run = len(days) > 2 and max(days) - min(days) == len(days) - 1
+    return f"{names[0]}-{names[-1]}" if is_one_run else ",".join(names)
+
+
 def _weekday(word: str) -> int:
-    for index, name in enumerate(WEEKDAYS):
+    for index, name in enumerate(_WEEKDAYS):
         if len(word) >= 2 and name.startswith(word):
             return index
     raise ValueError(f'{word[:40]!r} is not a day. Write days in English, as in "mon-fri" or "sat,sun".')

@@ -61,7 +61,7 @@ class _Thermometer(Profiled):
     @model_validator(mode="before")
     @classmethod
     def _default_unit(cls, table: Any, info: ValidationInfo) -> Any:
-        """The firmware behind a profile speaks °C whatever the owner prefers; a raw topic follows the site."""
+        """A raw topic follows the site's unit, but the firmware behind a profile speaks °C."""
         if not isinstance(table, dict) or "device" in table:
             return table
         return {"unit": site_unit(info)} | table

@@ -10,15 +10,13 @@ from zoneinfo import ZoneInfo
 
 from controller.building.calendar import steps_to_timeline, weekly_timeline
 from controller.building.site import Site, Tariff
-from controller.building.site_values import DAY_S
 from controller.building.timeline import Timeline
 
 _DEFAULT_PRICE = 1.0
 _PRICE_NOW_HOLDS_S = 3600.0
 _LOOK_BACK_DAYS = 7
-_KEEP_S = 9 * DAY_S
-_MAX_SLOTS = 3000
-"""Nine days of five-minute prices, with some to spare."""
+_MAX_SLOTS = 1200
+"""A week of quarter hours behind and several days ahead, or four days of five-minute prices."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,10 +56,9 @@ class _Feed:
         self.put(_Span(start_s, wall_s + _PRICE_NOW_HOLDS_S, price))
 
     def forget_around(self, wall_s: float) -> None:
-        kept = [span for span in self.spans if span.end_s > wall_s - _KEEP_S]
-        if len(kept) > _MAX_SLOTS:
-            kept = sorted(sorted(kept, key=lambda span: abs(span.start_s - wall_s))[:_MAX_SLOTS])
-        self.spans = kept
+        """Keep the spans nearest to this time. Age alone would let one misdated message erase the rest."""
+        if len(self.spans) > _MAX_SLOTS:
+            self.spans = sorted(sorted(self.spans, key=lambda span: abs(span.start_s - wall_s))[:_MAX_SLOTS])
 
     def at(self, wall_s: float) -> _Span | None:
         span = self.next_span(wall_s)

@@ -14,7 +14,6 @@ from controller.building.site_schema import ANY_NAME, inner_table, walk
 from controller.text import printable
 
 _PREFIX, _DELIMITER = "LEAPSTAT_", "__"
-_NAMED_TABLES = ("rooms", "actuators", "tariffs")
 # Through the standard library, whose warnings go to standard error even before logging is set up.
 _log = logging.getLogger(__name__)
 
@@ -50,13 +49,18 @@ def _variable(key: tuple[str, ...]) -> str:
 
 def _settable(document: Mapping[str, Any]) -> set[str]:
     """One variable for each value, but none for a whole table, or for a room that the file lacks."""
-    variables = set()
-    for key, field in walk(Site):
-        if inner_table(field.annotation) is None and "schedule" not in key:
-            names = document.get(key[0]) if key[0] in _NAMED_TABLES else {ANY_NAME: None}
-            for name in names if isinstance(names, dict) else ():
-                variables.add(_variable(tuple(name if part == ANY_NAME else part for part in key)))
-    return variables
+    keys = [key for key, field in walk(Site) if not inner_table(field.annotation) and "schedule" not in key]
+    return {_variable(named) for key in keys for named in _with_names(key, document)}
+
+
+def _with_names(key: tuple[str, ...], table: Any) -> list[tuple[str, ...]]:
+    """The key under each name that the file has. It cannot lead into a list, whose entries have none."""
+    if not key:
+        return [()]
+    if not isinstance(table, Mapping):
+        return []
+    names = table if key[0] == ANY_NAME else key[:1]
+    return [(name, *rest) for name in names for rest in _with_names(key[1:], table.get(name, {}))]
 
 
 def _read(variables: Mapping[str, str]) -> dict[str, Any]:
@@ -75,7 +79,7 @@ def _merge(table: Any, overrides: Any) -> Any:
     if not isinstance(overrides, dict):
         return overrides
     if not isinstance(table, dict):
-        return table if table is not None else overrides
+        return overrides
     spelling = {key.lower(): key for key in table}
     merged = dict(table)
     for key, value in overrides.items():

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.building.site import Site, SiteKeyError, build_site, parse_toml
+from controller.devices.wiring import wire
 from controller.errors import InputError
 from controller.service._site_environment import apply_environment, variable_behind
 from controller.text import decode_text
@@ -23,10 +24,11 @@ def load_site(path: Path | str) -> Site:
     document = apply_environment(_with_credential(document))
     try:
         site = build_site(document, str(path))
+        wire(site)
     except SiteKeyError as error:
-        if variable := variable_behind(error.key):
-            raise SiteKeyError(f"{path}, overridden by {variable}", error.key, error.problem) from None
-        raise
+        variable = variable_behind(error.key)
+        source = f"{path}, overridden by {variable}" if variable else str(path)
+        raise SiteKeyError(source, error.key, error.problem) from None
     return _with_paths_beside(site, path.absolute().parent)
 
 

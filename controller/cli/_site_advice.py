@@ -1,0 +1,80 @@
+"""What is allowed in a site file, yet is more often an oversight than a choice."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from controller.building.site import Actuator, Site
+from controller.building.site_values import is_loopback
+
+_COMPRESSOR_OR_BURNER = re.compile(r"heat.?pump|compressor|boiler|burner|furnace", re.IGNORECASE)
+_NAMES_SHOWN = 6
+
+
+def advise(site: Site) -> list[str]:
+    findings = (*_about_rooms(site), *_about_equipment(site))
+    return [f"{_list(names)}: {advice}" for names, advice in findings if names] + list(_about_the_site(site))
+
+
+def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
+    heated = {room for actuator in site.actuators.values() for room in actuator.heats}
+    served = {room for actuator in site.actuators.values() for room in actuator.rooms}
+    yield (
+        [name for name in site.rooms if name not in served],
+        'nothing heats or cools it, so it is only watched. Name it in an actuator\'s "heats" or "cools".',
+    )
+    yield (
+        [name for name, room in site.rooms.items() if name in heated and not room.fallback_duty],
+        "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
+    )
+
+
+def _about_equipment(site: Site) -> Iterator[tuple[list[str], str]]:
+    sources = {actuator.requires for actuator in site.actuators.values()}
+
+    def wears_out(name: str, actuator: Actuator) -> bool:
+        return bool(actuator.cools or name in sources or _COMPRESSOR_OR_BURNER.search(name))
+
+    yield (
+        _actuators(site, lambda name, it: wears_out(name, it) and not (it.min_on_s and it.min_off_s)),
+        'short cycles wear out a compressor or a burner. If it has one, set "min_on" and "min_off".',
+    )
+    yield (
+        _actuators(site, lambda name, it: not (it.reports_state or it.kind == "infrared")),
+        'a lost command or a dead relay cannot be noticed. Add "state" if the device reports one.',
+    )
+    yield (
+        _actuators(site, lambda name, it: bool(site.tariffs) and it.tariff is None),
+        'with several tariffs and no "tariff" key, a kWh counts as 1. Name its tariff.',
+    )
+    yield (
+        _actuators(site, lambda name, it: it.run_on_s > 0 and name not in sources),
+        'nothing requires it, and "run_on" is meant for a source such as a boiler.',
+    )
+    if not site.control.learn:
+        yield (
+            _actuators(site, lambda name, it: None in (it.heats | it.cools).values()),
+            "with learn = false and no rate, plans rest on a guess. Give one, as in heats = { den = 2.5 }.",
+        )
+
+
+def _about_the_site(site: Site) -> Iterator[str]:
+    used = {actuator.tariff for actuator in site.actuators.values()}
+    if unused := [name for name in site.tariffs if name not in used]:
+        yield f"{_list(unused)}: no actuator is on this tariff."
+    if not site.tariffs:
+        yield "With no tariff, costs are shown in kWh. Add [tariffs.NAME] with a price to see money."
+    if site.mqtt.password and not site.mqtt.username:
+        yield "MQTT sends a password only with a user name. Add mqtt.username."
+    if site.mqtt.password and not site.mqtt.tls and not is_loopback(site.mqtt.host):
+        yield "The password crosses the network unencrypted. Set mqtt.tls = true if the broker offers it."
+    if site.web and not is_loopback(site.web.host):
+        yield "The status page has no login: anyone who reaches it sees when the rooms are in use."
+
+
+def _actuators(site: Site, test: Callable[[str, Actuator], bool]) -> list[str]:
+    return [name for name, actuator in site.actuators.items() if test(name, actuator)]
+
+
+def _list(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more

@@ -1,0 +1,142 @@
+"""A site in plain words, so that its owner can see whether the file says what was meant."""
+
+from collections.abc import Iterator
+
+from controller.building.groups import find_groups
+from controller.building.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
+from controller.building.site_tables import Entry
+from controller.building.site_values import format_clock, format_days
+from controller.building.units import format_band, format_duration, format_temperature, from_kelvins
+
+
+def describe(site: Site) -> Iterator[str]:
+    yield from ("", *_overview(site), "", "Rooms")
+    for name, room in site.rooms.items():
+        yield from _item(name, _room(site, name, room))
+    yield from ("", "Equipment")
+    for name, actuator in site.actuators.items():
+        yield from _item(name, _actuator(site, name, actuator))
+    if site.tariffs:
+        yield from ("", "Tariffs")
+    for name, tariff in site.tariffs.items():
+        yield from _item(name, _tariff(tariff))
+    yield from ("", "Planning", *(f"  {line}" for line in _planning(site)))
+
+
+def _item(name: str, lines: Iterator[str]) -> Iterator[str]:
+    yield f"  {name}: {next(lines)}"
+    yield from (f"    {line}" for line in lines)
+
+
+def _overview(site: Site) -> Iterator[str]:
+    mqtt = site.mqtt
+    login = f", as {mqtt.username}" if mqtt.username else ""
+    login += ", with a password" if mqtt.password else ""
+    yield f"Times are in {site.zone.key}, and temperatures in °{site.unit}."
+    yield f"The broker is {mqtt.host}:{mqtt.port}{', over TLS' if mqtt.tls else ''}{login}."
+    yield f"Leapstat's own topics are under {mqtt.prefix}/."
+    if site.outdoor and (site.outdoor.topic or site.outdoor.device):
+        yield f"The outdoor temperature comes from {_source(site.outdoor)}."
+    if site.outdoor and site.outdoor.forecast_topic:
+        yield f"The forecast comes from {site.outdoor.forecast_topic}."
+    if site.web:
+        yield f"The status page is at {site.web.url}."
+    if site.home_assistant.discovery:
+        yield "Each room is announced to Home Assistant."
+
+
+def _room(site: Site, name: str, room: Room) -> Iterator[str]:
+    yield f"kept at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
+    for entry in room.schedule:
+        yield f"  {_when(entry)}: {format_band(entry.band_c, site.unit)}"
+    if heaters := [key for key, actuator in site.actuators.items() if name in actuator.heats]:
+        yield f"heated by {', '.join(heaters)}"
+    if coolers := [key for key, actuator in site.actuators.items() if name in actuator.cools]:
+        yield f"cooled by {', '.join(coolers)}"
+    for sensor in room.sensors:
+        unit = "" if sensor.device else f", in °{sensor.unit}"
+        silence = format_duration(sensor.stale_after_s)
+        yield f"read from {_source(sensor)}{unit}; lost after {silence} of silence"
+    fallback = f"runs {room.fallback_duty:.0%} of the time" if room.fallback_duty else "is off"
+    yield f"with no live sensor, its equipment {fallback}"
+    if room.window:
+        yield f"its window reports on {_source(room.window)}"
+
+
+def _actuator(site: Site, name: str, actuator: Actuator) -> Iterator[str]:
+    jobs = [
+        f"{verb} {room}" + (f" at about {rate:g} K/h" if rate else "")
+        for verb, rates in (("heats", actuator.heats), ("cools", actuator.cools))
+        for room, rate in rates.items()
+    ]
+    if users := [key for key, other in site.actuators.items() if other.requires == name]:
+        jobs.append(f"is the source for {', '.join(users)}")
+    yield "; ".join(jobs)
+    price = f"on the tariff {actuator.tariff}" if actuator.tariff else "at a price of 1"
+    start = f"; a start costs {actuator.start_cost:g}" if actuator.start_cost else ""
+    yield f"draws {actuator.power_kw:g} kW {price}{start}"
+    yield _wiring(actuator)
+    if actuator.requires:
+        yield f"works only while {actuator.requires} is on"
+    if actuator.excludes:
+        yield f"never runs together with {', '.join(actuator.excludes)}"
+    timers = (
+        ("runs for at least {}", actuator.min_on_s),
+        ("rests for at least {}", actuator.min_off_s),
+        ("a valve stays open for {} after it stops", actuator.run_on_s),
+        ("a change by hand stands for {}", actuator.manual_hold_s),
+        ("switches itself off after {} without a command", actuator.lease_s),
+    )
+    if rules := [rule.format(format_duration(seconds)) for rule, seconds in timers if seconds]:
+        yield "; ".join(rules)
+
+
+def _wiring(actuator: Actuator) -> str:
+    verb = "a thermostat itself, commanded" if actuator.is_thermostat else "switched"
+    if actuator.device:
+        return f"{verb} as the {actuator.device} device {actuator.name}"
+    command = actuator.command
+    topics = [topic for topic, _ in command.messages(command.on)] if command else []
+    if actuator.setpoint and actuator.setpoint.topic:
+        topics.append(actuator.setpoint.topic)
+    confirmed = f", confirmed on {actuator.state.topic}" if actuator.state else ""
+    return f"{verb} on {', '.join(dict.fromkeys(topics))}{confirmed}"
+
+
+def _tariff(tariff: Tariff) -> Iterator[str]:
+    prices = [f"live prices from {', '.join(tariff.topics)}"] if tariff.topics else []
+    if tariff.price is not None:
+        prices.append(f"{tariff.price:g} per kWh")
+    yield "; without them, ".join(prices) + (", except" if tariff.schedule else "")
+    for entry in tariff.schedule:
+        yield f"  {_when(entry)}: {entry.price:g}"
+
+
+def _planning(site: Site) -> Iterator[str]:
+    control, horizon = site.control, site.control.horizon
+    reach = (
+        f"{format_duration(horizon.length_s)} ahead"
+        if horizon.length_s
+        else f"up to the next {horizon.until:%H:%M}"
+    )
+    yield f"Plans look {reach}, and are made anew every {format_duration(control.replan_every_s)}."
+    epsilon = from_kelvins(control.epsilon_k, site.unit)
+    yield f"A room may stray {epsilon:.3g} °{site.unit} from its band."
+    yield f"A room that is switched off is still kept at {format_temperature(control.frost_c, site.unit)}."
+    yield "Each room is learned as it runs." if control.learn else "The given rates are used as they are."
+    if control.max_power_kw:
+        yield f"All equipment together never draws more than {control.max_power_kw:g} kW."
+    groups = find_groups(site)
+    yield from (f"Planned together: {', '.join(group.rooms)}." for group in groups if len(group.rooms) > 1)
+    if alone := [group.name for group in groups if len(group.rooms) == 1]:
+        yield f"Planned alone: {', '.join(alone)}."
+
+
+def _when(entry: Entry) -> str:
+    overnight = " the next day" if 0 < entry.to_s <= entry.from_s else ""
+    return f"{format_days(entry.days)}, {format_clock(entry.from_s)} to {format_clock(entry.to_s)}{overnight}"
+
+
+def _source(source: Sensor | Outdoor | Window) -> str:
+    where = source.topic or f"the {source.device} device {source.name}"
+    return f"{where} ({source.path})" if source.path else where
