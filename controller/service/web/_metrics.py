@@ -1,0 +1,73 @@
+"""The view as Prometheus metrics, in °C whatever the site's unit."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.building.request import GroupPlan
+from controller.control.status import RoomStatus
+from controller.service.web.board import View
+
+T = TypeVar("T")
+_Table = Mapping[str, tuple[str, Callable[[T], float | None]]]
+
+_ROOM: _Table[RoomStatus] = {
+    "temperature_celsius": ("The last valid reading.", lambda room: room.temp_c),
+    "band_low_celsius": ("The bottom of the band.", lambda room: room.band_c[0]),
+    "band_high_celsius": ("The top of the band.", lambda room: room.band_c[1]),
+    "heating": ("1 while it is being heated.", lambda room: room.action == "heating"),
+    "cooling": ("1 while it is being cooled.", lambda room: room.action == "cooling"),
+    "faults": ("How many faults it has.", lambda room: len(room.faults)),
+    "prediction_error_kelvin": ("Its model's recent error.", lambda room: room.prediction_error_k),
+    # Not a counter, because it falls while prices are negative.
+    "cost": ("Its cost so far, in the tariff's currency.", lambda room: room.cost),
+    "energy_kwh_total": ("Its energy so far.", lambda room: room.energy_kwh),
+    "starts_total": ("Its equipment's starts so far.", lambda room: room.starts),
+}
+_PLAN: _Table[GroupPlan] = {
+    "cost": ("The predicted cost of the group's plan.", lambda plan: plan.cost),
+    "lower_bound": ("The least possible cost within the model.", lambda plan: plan.lower_bound),
+    "epsilon_kelvin": ("The ε that the plan keeps to.", lambda plan: plan.epsilon_k),
+    "timestamp_seconds": ("When the plan was made.", lambda plan: plan.start_s),
+}
+
+
+def render_metrics(view: View, stalled: bool) -> str:
+    registry = CollectorRegistry()
+    registry.register(_ViewCollector(view, stalled))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry).decode()
+
+
+@dataclass(eq=False)
+class _ViewCollector(Collector):
+    view: View
+    stalled: bool
+
+    def collect(self) -> Iterator[Metric]:
+        view = self.view
+        yield GaugeMetricFamily("leapstat_healthy", "1 while the control loop turns.", not self.stalled)
+        yield GaugeMetricFamily(
+            "leapstat_broker_connected", "1 while the broker is connected.", view.connected
+        )
+        yield GaugeMetricFamily("leapstat_faults", "How many faults belong to no one room.", len(view.faults))
+        yield from _families("room", "room", _ROOM, view.status.rooms)
+        yield from _families("plan", "group", _PLAN, view.status.plans)
+        running = {name: name in view.status.running for name in view.site.actuators}
+        yield from _families("actuator", "actuator", {"on": ("1 while it is on.", float)}, running)
+        prices = {tariff: prices.at(view.wall_s) for tariff, prices in view.prices.items() if tariff}
+        yield from _families("tariff", "tariff", {"price": ("The price of a kWh now.", float)}, prices)
+
+
+def _families(subject: str, label: str, table: _Table[T], things: Mapping[str, T]) -> Iterator[Metric]:
+    for suffix, (meaning, value_of) in table.items():
+        kind = CounterMetricFamily if suffix.endswith("_total") else GaugeMetricFamily
+        family = kind(f"leapstat_{subject}_{suffix}", meaning, labels=[label])
+        for name, thing in things.items():
+            if (value := value_of(thing)) is not None:
+                family.add_metric([name], value)
+        yield family

@@ -1,0 +1,20 @@
+from contextlib import ExitStack
+
+import pytest
+
+from controller.building.site import Web
+from controller.service.web.server import WebServer
+
+
+@pytest.fixture
+def serve():
+    """`serve(board)` gives a running server on a free loopback port."""
+    with ExitStack() as stack:
+
+        def start(board, port=0):
+            server = WebServer(Web().model_copy(update={"port": port}), board)
+            server.start()
+            stack.callback(server.stop)
+            return server
+
+        yield start

@@ -1,0 +1,132 @@
+import http.client
+import re
+import socket
+import threading
+from xml.etree import ElementTree
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from controller.control.events import Reading
+from controller.control.supervisor import Supervisor
+from controller.service.web.board import Board
+from tests.service.web.building import REASON, at, board_at_noon, site_of
+from tests.support.waiting import PATIENCE_S
+
+
+def get(server, path, method="GET", **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=PATIENCE_S)
+    try:
+        connection.request(method, path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
+
+
+def extents(svg):
+    """The left and right end of each kind of shape, in pixels."""
+    found = {}
+    for group in ElementTree.fromstring(svg).iterfind(".//{*}g"):
+        for path in group.iterfind("{*}path"):
+            xs = [float(x) for x in re.findall(r"-?[\d.]+(?:e-?\d+)?", path.get("d"))[::2]]
+            found[group.get("class")] = (min(xs), max(xs))
+    return found
+
+
+def test_the_page_gives_the_next_switch_with_its_reason_and_the_cost_so_far(serve):
+    status, page = get(serve(board_at_noon(site_of("den", unit="F"))[0]), "/")
+    assert status == 200
+    for text in (REASON, "68.9 °F", "<dt>Cost so far</dt><dd>1.25", "<dt>Starts</dt><dd>7", "exact, optimal"):
+        assert text in page
+
+
+def test_temperatures_runs_and_prices_share_one_time_axis(serve):
+    shapes = extents(get(serve(board_at_noon(site_of("den"))[0]), "/charts/0.svg")[1])
+    midnight, noon = shapes["band"][0], shapes["now"][0]
+    hours = {
+        kind: [round(12 * (x - midnight) / (noon - midnight), 1) for x in xs] for kind, xs in shapes.items()
+    }
+    assert (hours["measured"], hours["predicted"]) == ([0, 12], [12, 30])
+    assert (hours["heat"], hours["heat planned"]) == ([6, 8], [13, 15])
+    assert hours["price"] == hours["band"] == [0, 30]
+
+
+def test_a_real_supervisor_is_shown_before_and_after_its_first_reading(serve):
+    site = site_of("den")
+    board, supervisor = Board(site), Supervisor(site, at(0))
+    server = serve(board)
+    assert get(server, "/healthz") == (503, "starting\n")
+    board.update(supervisor, at(0), connected=False)
+    assert [get(server, path)[0] for path in ("/charts/0.svg", "/metrics", "/healthz")] == [200] * 3
+    assert "The broker is not connected" in get(server, "/")[1]
+    supervisor.handle(Reading("den", 18.5), at(0.1))
+    board.update(supervisor, at(0.1))
+    assert "18.5 °C" in get(server, "/")[1]
+
+
+def test_metrics_are_labelled_by_room_and_in_celsius(serve):
+    name = 'the "den" \\ {x}'
+    _, text = get(serve(board_at_noon(site_of(name, unit="F"))[0]), "/metrics")
+    samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
+    values = {sample.name: sample.value for sample in samples if sample.labels == {"room": name}}
+    assert values["leapstat_room_temperature_celsius"] == 20.5
+    assert (values["leapstat_room_starts_total"], values["leapstat_room_cost"]) == (7, 1.25)
+
+
+def test_a_stalled_loop_is_unhealthy_until_it_turns_again(serve):
+    real_s = [0]
+    board, supervisor = board_at_noon(site_of("den"), real_s=lambda: real_s[0])
+    server = serve(board)
+    assert get(server, "/healthz") == (200, "ok\n")
+    assert "stalled" not in get(server, "/")[1]
+    real_s[0] = 61
+    assert get(server, "/healthz")[0] == 503
+    assert "stalled" in get(server, "/")[1]
+    assert "leapstat_healthy 0.0" in get(server, "/metrics")[1]
+    board.update(supervisor, at(12))
+    assert get(server, "/healthz")[0] == 200
+
+
+def test_nothing_can_be_written_and_only_the_known_paths_are_read(serve):
+    server = serve(board_at_noon(site_of("den"))[0])
+    assert {get(server, "/", method)[0] for method in ("POST", "PUT", "DELETE")} == {405}
+    assert {get(server, path)[0] for path in ("/charts/1.svg", "/charts/-1.svg", "/page.html")} == {404}
+
+
+def test_a_loopback_page_answers_only_to_local_names(serve):
+    server = serve(board_at_noon(site_of("den"))[0])
+    statuses = [get(server, "/", Host=host)[0] for host in ("localhost:80", "[::1]:80", "other.example", "[")]
+    assert statuses == [200, 200, 403, 403]
+
+
+def test_the_loop_goes_on_while_a_request_hangs(serve, monkeypatch):
+    entered, release = threading.Event(), threading.Event()
+
+    def hang(*_):
+        entered.set()
+        release.wait(PATIENCE_S)
+        return ""
+
+    monkeypatch.setattr("controller.service.web.server.draw_chart", hang)
+    board, supervisor = board_at_noon(site_of("den"))
+    reader = threading.Thread(target=get, args=(serve(board), "/charts/0.svg"))
+    reader.start()
+    assert entered.wait(PATIENCE_S)
+    board.update(supervisor, at(13))
+    assert reader.is_alive()
+    assert board.view.wall_s == at(13).wall_s
+    release.set()
+    reader.join()
+
+
+def test_a_silent_client_holds_up_neither_others_nor_a_restart_on_the_same_port(serve):
+    board, _ = board_at_noon(site_of("den"))
+    server = serve(board)
+    with socket.create_connection(("127.0.0.1", server.port)) as silent:
+        silent.sendall(b"GET / HTTP/1.1\r\n")
+        assert get(server, "/healthz")[0] == 200
+        with pytest.raises(OSError, match="in use"):
+            serve(board, server.port)
+        server.stop()
+        assert get(serve(board, server.port), "/healthz")[0] == 200
