@@ -42,7 +42,7 @@ class Accounts:
         return charged
 
     def set_working(self, units: Iterable[Equipment]) -> None:
-        self._working = [(unit, _payers(unit)) for unit in units if unit.signs or unit.valves]
+        self._working = [(unit, _payers(unit)) for unit in units if unit.rooms_reached]
 
     def count_start(self, unit: Equipment) -> None:
         rooms = _payers(unit)
@@ -60,5 +60,5 @@ class Accounts:
 
 def _payers(unit: Equipment) -> list[str]:
     served = [unit, *(valve for valve in unit.valves if valve.running)]
-    rooms = [room for part in served for room in part.signs]
-    return list(dict.fromkeys(rooms or (room for valve in unit.valves for room in valve.signs)))
+    rooms = [room for part in served for room in part.rooms]
+    return list(dict.fromkeys(rooms or unit.rooms_reached))

@@ -1,16 +1,16 @@
 """The band in force in a room: its schedule, then an override, then frost protection."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.building.calendar import band_timeline
+from controller.building.calendar import band_timeline, steps_to_timeline
 from controller.building.site import Site
 from controller.building.timeline import Band, Timeline
+from controller.building.units import format_band
 from controller.control._saved import SavedOverride, SavedRoom
 from controller.control._time import Moment
-from controller.control._words import temperature_text
 from controller.control.events import SetBand
 from controller.control.status import Fault
 
@@ -115,7 +115,7 @@ class Comfort:
                 return scheduled.at(wall_s)
             return self._frost_band() if self.frost_only else self._with_override(scheduled.at(wall_s))
 
-        return _steps((wall_s, band_at(wall_s)) for wall_s in sorted(edges_s))
+        return steps_to_timeline((wall_s, band_at(wall_s)) for wall_s in sorted(edges_s))
 
     def faults(self) -> Iterator[Fault]:
         if self._refusal:
@@ -144,8 +144,7 @@ class Comfort:
         lowest_c, highest_c = self._site.control.override_limits_c
         bounds_c = [bound for bound in (low_c, high_c) if bound is not None]
         if not bounds_c or not all(lowest_c - 0.01 <= bound <= highest_c + 0.01 for bound in bounds_c):
-            lowest, highest = (temperature_text(self._site, limit) for limit in (lowest_c, highest_c))
-            return f"its band must lie between {lowest} and {highest}"
+            return f"its band must lie within {format_band((lowest_c, highest_c), self._site.unit)}"
         if bounds_c != sorted(bounds_c):
             return "its low bound is above its high bound"
         return None if length_s > 0 else "it must last some time"
@@ -182,13 +181,3 @@ def _merged(low_c: float | None, high_c: float | None, old: _Override) -> tuple[
     if high_c is None and low_c is not None and old.high_c is not None and old.high_c - low_c >= _NARROWEST_K:
         return low_c, old.high_c
     return low_c, high_c
-
-
-def _steps(points: Iterable[tuple[float, Band]]) -> Timeline[Band]:
-    starts_s: list[float] = []
-    bands_c: list[Band] = []
-    for wall_s, band_c in points:
-        if not bands_c or band_c != bands_c[-1]:
-            starts_s.append(wall_s)
-            bands_c.append(band_c)
-    return Timeline(tuple(starts_s), tuple(bands_c))

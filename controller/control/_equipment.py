@@ -2,10 +2,24 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from controller.building.site import Actuator
 from controller.control._saved import SavedEquipment
 from controller.control._time import Moment
+
+
+class Condition(NamedTuple):
+    """All that decisions depend on."""
+
+    on: bool | None
+    changed_s: float
+    held_until_s: float | None
+    dead: bool
+    running: bool
+    may_be_on: bool
+    stuck_on: bool
+    confirmed: bool
 
 
 class Equipment:
@@ -13,8 +27,9 @@ class Equipment:
 
     def __init__(self, name: str, spec: Actuator) -> None:
         self.name, self.spec = name, spec
-        self.signs = dict.fromkeys(spec.heats, 1) | dict.fromkeys(spec.cools, -1)
-        """For each room served, +1 if it is heated and −1 if it is cooled."""
+        self.rooms = spec.rooms
+        self.sign = -1 if spec.cools else 1
+        """+1 for a heater and −1 for a cooler."""
         self.reports = spec.reports_state
         self.source: Equipment | None = None
         self.valves: list[Equipment] = []
@@ -24,6 +39,8 @@ class Equipment:
 
         self.on: bool | None = None
         """The command in force. None until something is sent, saved or reported."""
+        self.untold = True
+        """Whether it has yet to be told OFF: its state is unknown, or it stopped by itself."""
         self.setpoint_c: float | None = None
         self.changed_s = -math.inf
         self.sent_s = -math.inf
@@ -40,6 +57,16 @@ class Equipment:
         """Whether it is believed to be really running, and its source too."""
 
     @property
+    def rooms_reached(self) -> list[str]:
+        """Its own rooms, and those of its valves."""
+        return [name for part in (self, *self.valves) for name in part.rooms]
+
+    @property
+    def heats(self) -> bool:
+        """Whether it heats any room, itself or through a valve."""
+        return any(part.spec.heats for part in (self, *self.valves))
+
+    @property
     def dead(self) -> bool:
         return self.offline or self.unresponsive
 
@@ -52,9 +79,13 @@ class Equipment:
     @property
     def may_be_on(self) -> bool:
         """The cautious view, for interlocks and the cap. An OFF counts once it is confirmed or given up."""
-        if self.on is not False or self.reported:
+        if self.on or self.untold or self.reported:
             return True
-        return self.reported is not None and not self.confirmed and not self.dead
+        return self.stopping
+
+    @property
+    def stopping(self) -> bool:
+        return self.on is False and self.reported is not None and not self.confirmed and not self.dead
 
     @property
     def stuck_on(self) -> bool:
@@ -68,7 +99,7 @@ class Equipment:
     @property
     def needs_valve(self) -> bool:
         """A source that serves no room itself has nowhere to put its heat unless a valve is open."""
-        return bool(self.valves) and not self.signs
+        return bool(self.valves) and not self.rooms
 
     @property
     def unaccounted(self) -> bool:
@@ -80,16 +111,29 @@ class Equipment:
         """When its minimum on or off time ends."""
         return self.changed_s + (self.spec.min_on_s if self.on else self.spec.min_off_s)
 
+    def condition(self) -> Condition:
+        return Condition(
+            self.on,
+            self.changed_s,
+            self.held_until_s,
+            self.dead,
+            self.running,
+            self.may_be_on,
+            self.stuck_on,
+            self.confirmed,
+        )
+
     def save(self, now: Moment) -> SavedEquipment:
         return SavedEquipment(
             on=self.on,
+            untold=self.untold,
             changed_s=None if self.changed_s == -math.inf else round(now.to_wall_s(self.changed_s), 3),
             held_until_s=None if self.held_until_s is None else round(now.to_wall_s(self.held_until_s), 3),
         )
 
     def restore(self, saved: SavedEquipment, now: Moment) -> None:
         """If the clock is behind what was saved, no time is taken to have passed."""
-        self.on = saved.on
+        self.on, self.untold = saved.on, saved.on is None or saved.untold
         if saved.changed_s is not None:
             self.changed_s = min(now.to_mono_s(saved.changed_s), now.mono_s)
         if saved.held_until_s is not None and self.spec.manual_hold_s:
@@ -101,12 +145,12 @@ def connect(actuators: Mapping[str, Actuator]) -> dict[str, Equipment]:
     units = {name: Equipment(name, spec) for name, spec in actuators.items()}
     serving: dict[tuple[str, int], list[str]] = {}
     for unit in units.values():
-        for room_and_sign in unit.signs.items():
-            serving.setdefault(room_and_sign, []).append(unit.name)
+        for room in unit.rooms:
+            serving.setdefault((room, unit.sign), []).append(unit.name)
     for unit in units.values():
         if unit.spec.requires:
             unit.source = units[unit.spec.requires]
             unit.source.valves.append(unit)
-        opposed = [name for room, sign in unit.signs.items() for name in serving.get((room, -sign), ())]
+        opposed = [name for room in unit.rooms for name in serving.get((room, -unit.sign), ())]
         unit.rivals = [units[name] for name in dict.fromkeys((*unit.spec.excludes, *opposed))]
     return units

@@ -10,12 +10,13 @@ from functools import partial
 from controller.building.groups import Group
 from controller.building.request import GroupPlan
 from controller.control._accounts import Account, Accounts
-from controller.control._equipment import Equipment, connect
+from controller.control._equipment import Condition, Equipment, connect
 from controller.control._guard import Guard
 from controller.control._plans import PlanKeeper
 from controller.control._readback import ReadBack
 from controller.control._room import Need, Room
 from controller.control._saved import Documents, SavedAccount, SavedEquipment, SavedRoom, read
+from controller.control._setpoints import setpoint_c
 from controller.control._shared import Shared
 from controller.control._time import Moment
 from controller.control._wishes import gather_wishes
@@ -36,8 +37,8 @@ _FIRST_REPORTS_S = 2.0
 """Devices first report in no particular order. A boiler found on must not be stopped for that."""
 _MOST_STEPS = 8
 _SETTLE_ACCOUNTS_S = 300.0
-_SETPOINT_MARGIN_K = 2.0
-_IDLE_COOLING_SETPOINT_C = 35.0
+_WORTH_SAVING_S = 0.5
+"""A prompt confirmation moves a switch time too little to be worth a second write."""
 
 
 class GroupControl:
@@ -47,7 +48,7 @@ class GroupControl:
         serving: dict[str, list[Equipment]] = {name: [] for name in group.rooms}
         for unit in self.units.values():
             unit.restore(read(SavedEquipment, saved, f"actuator/{unit.name}"), now)
-            for name in unit.signs:
+            for name in unit.rooms:
                 serving[name].append(unit)
         self.rooms = {
             name: Room(
@@ -59,7 +60,8 @@ class GroupControl:
         self.plans = PlanKeeper(shared.site.control.replan_every_s)
         totals = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in self.rooms}
         self.accounts = Accounts(totals, shared.prices, now.mono_s)
-        self._guard = Guard(self.readbacks, group.max_power_kw, self._setpoint_c)
+        setpoints = partial(setpoint_c, self.rooms, shared.site.control.frost_c)
+        self._guard = Guard(self.readbacks, group.max_power_kw, setpoints)
         self._running = {unit for unit in self.units.values() if unit.running}
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
         self._unit_tasks = {unit: partial(self._restate, unit) for unit in self.units.values()}
@@ -87,7 +89,7 @@ class GroupControl:
 
     def handle_device(self, event: DeviceEvent, now: Moment) -> None:
         unit = self.units[event.actuator]
-        before, first = _condition(unit), unit.on is None
+        before, first = unit.condition(), unit.on is None
         if isinstance(event, ActuatorReport):
             self.readbacks[unit].hear(event, self._temperature_near(unit), now.mono_s)
         else:
@@ -117,7 +119,7 @@ class GroupControl:
         unit = self.units[actuator]
         if unit.on or unit.reported:
             unit.changed_s = at_s
-        unit.on, unit.reported, unit.held_until_s = False, None, None
+        unit.on, unit.untold, unit.reported, unit.held_until_s = False, False, None, None
         self._shared.unsaved[unit] = None
         self._decide_soon(now)
 
@@ -184,22 +186,24 @@ class GroupControl:
     def _restate(self, unit: Equipment, now: Moment) -> None:
         if not self._shared.connected:
             return
-        before, faults = _condition(unit), tuple(self.readbacks[unit].faults())
+        before, faults = unit.condition(), tuple(self.readbacks[unit].faults())
         while commands := self._guard.restate(unit, now):
             self._shared.commands += commands
         if faults != tuple(self.readbacks[unit].faults()):
             self._show(unit)
         self._react(unit, before, now)
 
-    def _react(self, unit: Equipment, before: tuple[object, ...], now: Moment) -> None:
-        after = _condition(unit)
+    def _react(self, unit: Equipment, before: Condition, now: Moment) -> None:
+        after = unit.condition()
         if after == before:
             return
-        if after[:3] != before[:3]:  # Plans did not expect it to die, recover, or switch by itself.
-            self.plans.withdraw(_rooms_of(unit), now.mono_s)
-            for name in _rooms_of(unit):
+        if (after.dead, after.held_until_s, after.on) != (before.dead, before.held_until_s, before.on):
+            # No plan expected it to die, recover, or switch by itself.
+            self.plans.withdraw(unit.rooms_reached, now.mono_s)
+            for name in unit.rooms_reached:
                 self._shared.agenda.book_by(self._room_tasks[name], now.mono_s)
-        if after[:4] != before[:4]:
+            self._shared.unsaved[unit] = None
+        if abs(after.changed_s - before.changed_s) > _WORTH_SAVING_S:
             self._shared.unsaved[unit] = None
         self._show(unit)
         self._decide_soon(now)
@@ -252,7 +256,7 @@ class GroupControl:
             if unit in changed:
                 unit.working = not unit.working
                 self._show(unit)
-        for name in {name for unit in changed for name in unit.signs}:
+        for name in {name for unit in changed for name in unit.rooms}:
             self.rooms[name].note_load(now.mono_s)
         self._shared.working ^= {unit.name for unit in changed}
         self._shared.estimator.set_working(now.wall_s, self._shared.working)
@@ -269,33 +273,11 @@ class GroupControl:
             self._shared.agenda.book(self._unit_tasks[unit], now.mono_s)
 
     def _show(self, unit: Equipment) -> None:
-        self._shared.changed_rooms |= dict.fromkeys(_rooms_of(unit))
+        self._shared.changed_rooms |= dict.fromkeys(unit.rooms_reached)
 
     def _frost_needs(self, unit: Equipment) -> bool:
-        heated = (name for part in (unit, *unit.valves) for name, sign in part.signs.items() if sign > 0)
-        return any(self.rooms[name].freezing for name in heated)
+        return unit.heats and any(self.rooms[name].freezing for name in unit.rooms_reached)
 
     def _temperature_near(self, unit: Equipment) -> float:
-        room = self.rooms[next(iter(_rooms_of(unit)), self.group.name)]
+        room = self.rooms[next(iter(unit.rooms_reached), self.group.name)]
         return room.temp_c if room.need.known else room.comfort.band_c[0]
-
-    def _setpoint_c(self, unit: Equipment, on: bool) -> float | None:
-        """Just past the far edge of the band, so that the device runs but still stops if we are gone."""
-        if not unit.spec.is_thermostat:
-            return None
-        parts = [unit] if unit.signs else unit.valves
-        heats = any(sign > 0 for part in parts for sign in part.signs.values())
-        if not on:
-            return self._shared.site.control.frost_c if heats else _IDLE_COOLING_SETPOINT_C
-        bands_c = [self.rooms[name].comfort.band_c for name in _rooms_of(unit)]
-        if heats:
-            return max(high_c for _, high_c in bands_c) + _SETPOINT_MARGIN_K
-        return min(low_c for low_c, _ in bands_c) - _SETPOINT_MARGIN_K
-
-
-def _condition(unit: Equipment) -> tuple[object, ...]:
-    return unit.dead, unit.held_until_s, unit.on, unit.changed_s, unit.reported, unit.confirmed, unit.stuck_on
-
-
-def _rooms_of(unit: Equipment) -> list[str]:
-    return [name for part in (unit, *unit.valves) for name in part.signs]

@@ -118,12 +118,12 @@ class Guard:
             return
         load = self._present_load()
         for unit in sorted(starting, key=lambda unit: bool(unit.valves)):
-            if not now.reached(unit.free_at_s) or (unit.on is False and unit.may_be_on and not unit.dead):
+            if not now.reached(unit.free_at_s) or unit.stopping:
                 continue
             if unit.needs_valve and not any(valve.is_open and valve in granted for valve in unit.valves):
                 continue
-            for unknown in self._unknown_in_the_way(unit, granted, load, now):
-                yield self._command(unknown, False, now)
+            for untold in self._untold_in_the_way(unit, granted, load, now):
+                yield self._command(untold, False, now)
                 load = self._present_load()
                 if self._fits(unit, load):
                     break
@@ -148,20 +148,22 @@ class Guard:
             )
         return load.admits([unit])
 
-    def _unknown_in_the_way(
+    def _untold_in_the_way(
         self, unit: Equipment, granted: Mapping[Equipment, bool], load: _Load, now: Moment
     ) -> Iterator[Equipment]:
-        """Equipment that has never been told anything may be on. It is told OFF only if that is needed."""
+        """Equipment that has not been told OFF may be on. It is told only if that makes way."""
         if not self._fits(unit, load):
             for other in (*unit.rivals, *(self._units if self._cap_kw < math.inf else ())):
-                if other.on is None and other not in granted and not _is_last_way_out(other, now):
+                if other.untold and other not in granted and not _is_last_way_out(other, now):
                     yield other
 
     def _command(self, unit: Equipment, on: bool, now: Moment) -> Command:
+        # An OFF to a device not seen on is no change, and must not flip one that toggles.
+        precaution = unit.untold and not on
         if on != unit.on:
             unit.on, unit.changed_s = on, now.mono_s
         unit.held_until_s = None
-        return self._send(unit, "switch", now)
+        return self._send(unit, "correct" if precaution else "switch", now)
 
     def _send(
         self, unit: Equipment, purpose: Literal["switch", "correct", "refresh"], now: Moment

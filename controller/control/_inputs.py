@@ -6,8 +6,8 @@ from collections.abc import Container, Iterator
 from controller.building.estimator import Estimator
 from controller.building.site import Site
 from controller.building.tariffs import PriceBook
+from controller.building.units import format_duration
 from controller.control._time import Moment
-from controller.control._words import duration_text
 from controller.control.events import OutdoorForecast, OutdoorReading
 from controller.control.status import Fault
 
@@ -54,7 +54,7 @@ class Inputs:
         if outdoor is None:
             return
         if (outdoor.topic or outdoor.device) and now.reached(self._outdoor_heard_s + outdoor.stale_after_s):
-            limit = duration_text(outdoor.stale_after_s)
+            limit = format_duration(outdoor.stale_after_s)
             yield Fault(
                 "outdoor_stale", f"No outdoor reading has come for over {limit}. An estimate is used."
             )

@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from controller.building.units import format_duration
 from controller.control._equipment import Equipment
 from controller.control._time import Moment
-from controller.control._words import duration_text
 from controller.control.events import ActuatorReport, Command
 from controller.control.status import Fault
 
@@ -25,20 +25,20 @@ _CROSSED_IN_POST_S = 15.0
 _LATE_ECHO_S = 300.0
 _REPORTS_ARRIVE_S = 3.0
 _CORRECTION_SHOWN_S = 300.0
-_SAME_SETPOINT_K = 0.3
-_ROUNDED_SETPOINT_K = 0.6
+_SAME_SETPOINT_K = 0.6
+"""Devices round to their own step, which may be a whole degree."""
 
 
 class _State(NamedTuple):
     on: bool
     setpoint_c: float | None
 
-    def explains(self, report: ActuatorReport, tolerance_k: float) -> bool:
+    def explains(self, report: ActuatorReport) -> bool:
         if report.on is not None and report.on != self.on:
             return False
         if report.on is False or report.setpoint_c is None or self.setpoint_c is None:
             return True
-        return abs(report.setpoint_c - self.setpoint_c) <= tolerance_k
+        return abs(report.setpoint_c - self.setpoint_c) <= _SAME_SETPOINT_K
 
 
 class ReadBack:
@@ -47,7 +47,10 @@ class ReadBack:
         spec = unit.spec
         self._patience_s = _SLEEPY_CONFIRM_WITHIN_S if spec.is_thermostat else CONFIRM_WITHIN_S
         self._refresh_s = min(_REFRESH_EVERY_S, (spec.lease_s or math.inf) / 3)
+        self._asked = None if unit.on is None else _State(unit.on, None)
         self._state = _State(bool(unit.on), None)
+        """What was asked, as the device puts it: it clamps a setpoint to its own range."""
+        self._foreign_c: float | None = None
         self._switched_s = -math.inf
         self._earlier: deque[tuple[_State, float]] = deque(maxlen=4)
         """Superseded commands, and until when a report of each counts as its echo."""
@@ -65,14 +68,15 @@ class ReadBack:
 
     def sent(self, command: Command, mono_s: float) -> None:
         unit = self._unit
-        unit.sent_s, self._doubt_s = mono_s, math.inf
-        if command.purpose == "switch":
+        unit.sent_s, unit.untold, self._doubt_s = mono_s, False, math.inf
+        asked = _State(command.on, command.setpoint_c)
+        if asked != self._asked:
             self._earlier.append((self._state, mono_s + (0 if unit.confirmed else _LATE_ECHO_S)))
             self._switched_s = mono_s
             self._quiet_until_s = self._no_on_before_s = -math.inf
             self._dropped_out = None
             unit.confirmed, unit.repeats = not unit.reports, 0
-        self._state = _State(command.on, command.setpoint_c)
+            self._asked = self._state = asked
 
     def due(self, now: Moment) -> Literal["correct", "refresh"] | None:
         """Whether the command in force should be sent again now."""
@@ -111,14 +115,14 @@ class ReadBack:
         running = self._running(report, room_c)
         if unit.on is None:
             unit.on = unit.reported = running
-            unit.sent_s, self._state = mono_s, _State(running, report.setpoint_c)
+            unit.sent_s, unit.untold = mono_s, False
+            self._accept(running, report.setpoint_c)
         elif unit.held_until_s is not None:
-            if not self._state.explains(report, _SAME_SETPOINT_K):
+            if not self._state.explains(report):
                 self._hold(report, running, mono_s)
             unit.reported = unit.on
-        elif self._agrees(
-            report, running, _SAME_SETPOINT_K if by_hand and unit.confirmed else _ROUNDED_SETPOINT_K
-        ):
+        elif self._agrees(report, running):
+            self._state = _State(unit.on, report.setpoint_c or self._state.setpoint_c)
             self._confirm(mono_s)
         elif not unit.confirmed:
             unit.reported = running
@@ -129,6 +133,7 @@ class ReadBack:
         elif by_hand and unit.spec.manual_hold_s:
             self._hold(report, running, mono_s)
         else:
+            self._foreign_c = report.setpoint_c
             self._found_wrong(running, by_hand, mono_s)
 
     def set_online(self, online: bool, mono_s: float) -> None:
@@ -163,7 +168,7 @@ class ReadBack:
             state = "still reports that it is on" if unit.reported else "does not confirm its commands"
             yield Fault("actuator_unresponsive", f"{unit.name} {state}. It is planned around and retried.")
         if unit.held_until_s is not None:
-            length = duration_text(unit.spec.manual_hold_s or 0)
+            length = format_duration(unit.spec.manual_hold_s or 0)
             yield Fault("manual_hold", f"{unit.name} was changed by hand, and is left so for {length}.")
         elif self._corrected_s is not None:
             yield Fault("actuator_changed", f"{unit.name} was found changed, and is being commanded again.")
@@ -174,20 +179,24 @@ class ReadBack:
         leased = bool(unit.spec.lease_s) and self._switched_s > -math.inf
         return (unit.wanted or leased) and not unit.offline and now.reached(self._no_on_before_s)
 
-    def _agrees(self, report: ActuatorReport, running: bool, tolerance_k: float) -> bool:
-        if self._state.setpoint_c is None:
-            return running == self._unit.on
-        return self._state.explains(report, tolerance_k)
+    def _agrees(self, report: ActuatorReport, running: bool) -> bool:
+        unit = self._unit
+        if report.setpoint_c is None or self._state.setpoint_c is None:
+            return running == unit.on
+        asked = self._asked if self._asked and self._asked.setpoint_c is not None else self._state
+        if self._state.explains(report) or asked.explains(report):
+            return True
+        return not unit.confirmed and running == unit.on and report.setpoint_c != self._foreign_c
 
     def _running(self, report: ActuatorReport, room_c: float) -> bool:
         """A thermostat that gives only its setpoint runs if the room has not reached it."""
         if report.on is not None or report.setpoint_c is None:
             return bool(report.on)
-        return next(iter(self._unit.signs.values()), 1) * (report.setpoint_c - room_c) > 0
+        return (1 if self._unit.heats else -1) * (report.setpoint_c - room_c) > 0
 
     def _is_dormant_setpoint(self, report: ActuatorReport) -> bool:
         """A thermostat whose mode is off goes on reporting the last setpoint that we gave it."""
-        ours = (state.explains(report, _ROUNDED_SETPOINT_K) for state, _ in self._earlier if state.on)
+        ours = (state.explains(report) for state, _ in self._earlier if state.on)
         return self._mode_off and not self._unit.on and any(ours)
 
     def _is_echo(self, report: ActuatorReport, mono_s: float) -> bool:
@@ -196,7 +205,7 @@ class ReadBack:
             return True
         for earlier in self._earlier:
             state, until_s = earlier
-            if (crossed or mono_s < until_s) and state.explains(report, _SAME_SETPOINT_K):
+            if (crossed or mono_s < until_s) and state.explains(report):
                 if not crossed:
                     self._earlier.remove(earlier)
                 return True
@@ -211,13 +220,17 @@ class ReadBack:
         if self._disobeyed in (None, unit.on):
             unit.unresponsive, self._disobeyed = False, None
 
+    def _accept(self, on: bool, setpoint_c: float | None = None) -> None:
+        """Take a state that we did not command as the one in force."""
+        self._asked, self._state = _State(on, None), _State(on, setpoint_c)
+
     def _hold(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
         unit = self._unit
         if running != unit.on:
             unit.on, unit.changed_s = running, mono_s
         unit.reported, unit.confirmed = running, True
         unit.held_until_s = mono_s + (unit.spec.manual_hold_s or 0)
-        self._state = _State(running, report.setpoint_c)
+        self._accept(running, report.setpoint_c)
 
     def _found_wrong(self, running: bool, by_hand: bool, mono_s: float) -> None:
         unit = self._unit
@@ -228,10 +241,12 @@ class ReadBack:
             # It has stopped, so it must rest before the guard starts it again. Until then nothing is
             # sent, not even OFF: the report may be an old one, from a device that is in fact running.
             self._dropped_out = (unit.changed_s, max(unit.free_at_s, mono_s + unit.spec.min_off_s))
-            unit.on, unit.changed_s, unit.sent_s = False, mono_s, mono_s
-            self._quiet_until_s, self._state = self._dropped_out[1], _State(False, None)
+            unit.on, unit.untold, unit.changed_s, unit.sent_s = False, True, mono_s, mono_s
+            self._quiet_until_s = self._dropped_out[1]
+            self._accept(False)
         elif running and self._dropped_out and mono_s < self._dropped_out[1]:
-            unit.on, unit.changed_s, self._state = True, self._dropped_out[0], _State(True, None)
+            unit.on, unit.untold, unit.changed_s = True, False, self._dropped_out[0]
+            self._accept(True)
             self._quiet_until_s, self._dropped_out = -math.inf, None
         else:
             unit.confirmed, unit.sent_s, self._switched_s = False, -math.inf, mono_s

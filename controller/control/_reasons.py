@@ -1,13 +1,14 @@
 """Why the plan makes a switch, in plain words."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
 from controller.building.request import GroupPlan, Switch
 from controller.building.site import Site
 from controller.building.timeline import Band, Timeline
-from controller.control._words import temperature_text, time_text
+from controller.building.units import format_temperature
 
 LOOK_AHEAD_S = 8 * 3600.0
 _SOON_S = 3 * 3600.0
@@ -29,7 +30,7 @@ class Situation:
 
     def explain(self) -> str:
         verb = "heating" if self.sign > 0 else "cooling"
-        at = time_text(self.site, self.switch.wall_s)
+        at = self._time(self.switch.wall_s)
         if self.switch.on:
             return f"{verb} from {at}, {self._why_start()}"
         return f"{verb} stops at {at}, {self._why_stop()}"
@@ -44,12 +45,12 @@ class Situation:
             return f"to get back to {self._text(edge_c)}"
         for step_s in self.bands_c.starts_s if spare_k > _NEAR_EDGE_K else ():
             if step_s > start_s and self.sign * (self._edge_c(step_s) - temp_c) > -_NEAR_EDGE_K:
-                return f"to reach {self._text(self._edge_c(step_s))} by {time_text(self.site, step_s)}{rate}"
+                return f"to reach {self._text(self._edge_c(step_s))} by {self._time(step_s)}{rate}"
         if spare_k > _NEAR_EDGE_K and self.prices.at(start_s) < 0:
             return "while the price is negative"
         if spare_k > _NEAR_EDGE_K and dearer_s:
             stored = "heat" if self.sign > 0 else "cold"
-            return f"to store {stored} before the price rises at {time_text(self.site, dearer_s)}"
+            return f"to store {stored} before the price rises at {self._time(dearer_s)}"
         return f"to stay {'above' if self.sign > 0 else 'below'} {self._text(edge_c)}"
 
     def _why_stop(self) -> str:
@@ -60,9 +61,9 @@ class Situation:
                 stop_s < step_s < stop_s + _SOON_S
                 and self.sign * (self._edge_c(step_s) - self._edge_c(stop_s)) < 0
             ):
-                return f"{reached}, to coast until the band widens at {time_text(self.site, step_s)}"
+                return f"{reached}, to coast until the band widens at {self._time(step_s)}"
         if dearer_s := self._next_price_rise_s(600.0):
-            return f"{reached}, as the price rises at {time_text(self.site, dearer_s)}"
+            return f"{reached}, as the price rises at {self._time(dearer_s)}"
         return reached
 
     def _next_price_rise_s(self, within_s: float) -> float | None:
@@ -72,7 +73,7 @@ class Situation:
         return next((t for t, later in steps if wall_s <= t <= wall_s + within_s and later > price), None)
 
     def _rate_name(self) -> str:
-        at = time_text(self.site, self.switch.wall_s)
+        at = self._time(self.switch.wall_s)
         return "night" if at >= _NIGHT[0] or at < _NIGHT[1] else "cheaper"
 
     def _edge_c(self, wall_s: float) -> float:
@@ -83,4 +84,7 @@ class Situation:
         return float(np.interp(wall_s, self.plan.times_s, self.plan.predicted_c[self.room]))
 
     def _text(self, temp_c: float) -> str:
-        return temperature_text(self.site, temp_c)
+        return format_temperature(temp_c, self.site.unit)
+
+    def _time(self, wall_s: float) -> str:
+        return f"{datetime.fromtimestamp(wall_s, self.site.zone):%H:%M}"

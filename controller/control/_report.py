@@ -53,7 +53,7 @@ class Reporter:
             unit, start_s, end_s = units[switch.actuator], switch.wall_s - 1, switch.wall_s + LOOK_AHEAD_S
             bands_c = room.comfort.targets(max(start_s, now.wall_s), end_s, now)
             prices = self._shared.prices.timeline(unit.spec.tariff, start_s, end_s)
-            sign = unit.signs[room.name]
+            sign = unit.sign
             reason = Situation(self._shared.site, plan, switch, room.name, sign, bands_c, prices).explain()
             explained = (switch, NextSwitch(switch.wall_s, switch.actuator, switch.on, reason))
             self._explained[room.name] = explained
@@ -64,5 +64,5 @@ def _action(room: Room) -> Literal["heating", "cooling", "idle", "off"]:
     for unit in room.equipment:
         # An ON that is still on its way already counts, so that the action goes out with the command.
         if all(part.running or (part.on and not part.dead) for part in (unit, unit.source) if part):
-            return "heating" if unit.signs[room.name] > 0 else "cooling"
+            return "heating" if unit.sign > 0 else "cooling"
     return "off" if room.comfort.mode == "off" else "idle"

@@ -55,7 +55,7 @@ class Room:
         self.equipment = equipment
         self.has_window = site.rooms[name].window is not None
         self._site, self._estimator = site, estimator
-        self._signs = {unit.signs[name] for unit in equipment}
+        self._signs = {unit.sign for unit in equipment}
         self.sensors = Sensors(site.rooms[name].sensors, now.mono_s, saved.silent)
         self.comfort = Comfort(site, name, self._signs, saved, now)
         self.need = Need()
@@ -87,7 +87,7 @@ class Room:
 
     def note_load(self, mono_s: float) -> None:
         """Called when some of the room's equipment has begun or ceased to work."""
-        load = next((unit.signs[self.name] for unit in self.equipment if unit.working), 0)
+        load = next((unit.sign for unit in self.equipment if unit.working), 0)
         if load != self._load:
             self._load, self._load_since_s = load, mono_s if load else math.inf
             self._progress_s = math.inf

@@ -27,6 +27,7 @@ class SavedRoom(Document):
 
 class SavedEquipment(Document):
     on: bool | None = None
+    untold: bool = False
     changed_s: float | None = None
     held_until_s: float | None = None
 

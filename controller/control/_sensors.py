@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from statistics import median
 
 from controller.building.site import Sensor
+from controller.building.units import format_duration
 from controller.control._saved import SavedReading
 from controller.control._time import Moment
-from controller.control._words import duration_text
 from controller.control.events import Reading
 from controller.control.status import Fault
 
@@ -120,7 +120,7 @@ class Sensors:
             if probe.stale and probe.offline_s < math.inf:
                 yield Fault("sensor_offline", f"{name} is offline.")
             elif probe.stale:
-                limit = duration_text(probe.spec.stale_after_s)
+                limit = format_duration(probe.spec.stale_after_s)
                 yield Fault("sensor_stale", f"{name} has given no valid reading for over {limit}.")
             elif probe.frozen:
                 yield Fault("sensor_frozen", f"{name} seems frozen: it has repeated one value for hours.")

@@ -52,7 +52,7 @@ def gather_wishes(
     """The equipment that is left out should be off."""
     wishes: dict[Equipment, Wish] = {}
     for unit in units:
-        if wish := _wish(unit, [rooms[name] for name in unit.signs], plans, now):
+        if wish := _wish(unit, [rooms[name] for name in unit.rooms], plans, now):
             wishes[unit] = wish
     for valve, wish in list(wishes.items()):
         # The plan switches sources itself, and may open a valve ahead of its source.
@@ -72,8 +72,8 @@ def _wish(unit: Equipment, rooms: list[Room], plans: PlanKeeper, now: Moment) ->
         return _without_temperature(unit, rooms)
     if all(room.need.frost_only and not room.need.near_frost for room in known):
         return _without_temperature(unit, [room for room in rooms if not room.need.known])
-    harmed = [room for room in known if room.need.breach == -unit.signs[room.name]]
-    needy = [room for room in known if room.need.breach == unit.signs[room.name]]
+    harmed = [room for room in known if room.need.breach == -unit.sign]
+    needy = [room for room in known if room.need.breach == unit.sign]
     planned = all(plans.covers(room.name) for room in known)
     if harmed and not needy:
         return None
@@ -93,7 +93,7 @@ def _by_plan(unit: Equipment, plans: PlanKeeper) -> Wish | None:
 
 
 def _without_temperature(unit: Equipment, rooms: list[Room]) -> Wish | None:
-    if any(room.need.duty == unit.signs[room.name] for room in rooms):
+    if any(room.need.duty == unit.sign for room in rooms):
         return Wish(Claim.FALLBACK, on=bool(unit.on))
     awaiting_reading = any(not room.need.lost and not room.need.frost_only for room in rooms)
     return _AS_IT_IS if awaiting_reading and unit.on is not False else None
@@ -105,8 +105,8 @@ def _urgent(unit: Equipment, needy: list[Room], plans: PlanKeeper, now: Moment) 
 
 
 def _by_thermostat(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
-    calling = [room for room in rooms if room.need.call == unit.signs[room.name]]
-    opposed = [room for room in rooms if room.need.call == -unit.signs[room.name]]
+    calling = [room for room in rooms if room.need.call == unit.sign]
+    opposed = [room for room in rooms if room.need.call == -unit.sign]
     if not calling:
         return None
     if opposed:
@@ -131,7 +131,7 @@ def _probe(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
         return wish._replace(claim=Claim.OVERRIDE)
     if on_trial:
         now.wake_in(60.0)
-    could_use = all(unit.signs[room.name] * (sum(room.need.band_c) / 2 - room.temp_c) > 0 for room in rooms)
+    could_use = all(unit.sign * (sum(room.need.band_c) / 2 - room.temp_c) > 0 for room in rooms)
     return Wish(Claim.PROBE, on=bool(unit.on)) if wish or (on_trial and could_use) else None
 
 
@@ -142,7 +142,7 @@ def _in_turns(claim: Claim, unit: Equipment, rooms: list[Room], now: Moment) -> 
 
 
 def _waited_s(room: Room, now: Moment) -> float:
-    helpers = [unit for unit in room.equipment if unit.signs[room.name] == room.need.call]
+    helpers = [unit for unit in room.equipment if unit.sign == room.need.call]
     if any(unit.on for unit in helpers):
         return 0.0
     return now.mono_s - max([room.needy_since_s, *(unit.changed_s for unit in helpers)])

@@ -1,0 +1,225 @@
+"""One day: a random site, sixteen hours of faults, and eight in which it must recover unaided."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from random import Random
+
+from controller.control.events import Command, Link, SetBand, SetMode
+from controller.control.release import release_order
+from simulators.building import Building
+from simulators.faults._diary import Diary
+from simulators.faults._field import Field
+from simulators.faults._gateway import Gateway
+from simulators.faults._referee import Breach, Referee
+from simulators.faults._sites import random_site
+from simulators.plants import Sensors, ThermalPlant
+
+_HOUR_S = 3600.0
+_FAULTS_BEGIN_BY_S, _FAULTS_END_BY_S, _DAY_S = 14 * _HOUR_S, 16 * _HOUR_S, 24 * _HOUR_S
+_READING_EVERY_S = 240.0
+_RECOVERED_WITHIN_K = 1.5
+"""Minimum times, emitter lag and the wait for a reading all carry a room past ε."""
+_SHUT_DOWN_WITHIN_S = 25 * 60.0
+"""For a late reading, and then the minimum on times of a valve and its source, and the run-on."""
+
+
+class Day:
+    def __init__(self, seed: int, *, real_planner: bool) -> None:
+        self._rng = rng = Random(seed)
+        self.site = site = random_site(rng)
+        self.building = Building(ThermalPlant(site, seed, season="winter", sensors=Sensors(_READING_EVERY_S)))
+        self._start_s = self.building.wall_s
+        self._diary = Diary(self._start_s)
+        self._referee = Referee(site)
+        self._gateway = Gateway(site, self._diary, rng, self._send, real_planner)
+        self._field = Field(self.building, self._diary, rng, self._referee, self._gateway.hear)
+        self._switched_off_s: dict[str, float] = {}
+        self._booted_s = self._start_s
+
+    @property
+    def counts(self) -> Counter[str]:
+        """How many steps, commands, plans and faults of each kind there were."""
+        return self._gateway.counts
+
+    def run(self) -> None:
+        """Raise `Breach` unless every invariant holds all day, and all is well at its end."""
+        diary, gateway = self._diary, self._gateway
+        self._prepare()
+        try:
+            while (next_s := min(diary.next_s, gateway.next_wake_s)) < self._start_s + _DAY_S:
+                diary.now_s = max(diary.now_s, next_s)
+                if gateway.next_wake_s <= next_s:
+                    gateway.tick()
+                else:
+                    diary.run_next()
+            self._check_recovery()
+        except Breach as breach:
+            raise Breach(f"{diary.now_s - self._start_s:.1f} s into the day, {breach}") from None
+
+    def _prepare(self) -> None:
+        diary = self._diary
+        for name in self.site.actuators:
+            self._field.report(name)
+        self._boot()
+        diary.every(_READING_EVERY_S, self._field.read_sensors)
+        diary.every(self.site.control.replan_every_s, self._gateway.replan)
+        diary.every(3 * _HOUR_S, self._gateway.save_all)
+        diary.every(600.0, self._check_rooms)
+        faults = self._faults()
+        for kind in self._rng.choices(list(faults), k=self._rng.randint(5, 25)):
+            self.counts[f"fault: {kind}"] += 1
+            diary.after(self._rng.uniform(0, _FAULTS_BEGIN_BY_S), faults[kind])
+        diary.after(_FAULTS_END_BY_S, self._end_faults)
+
+    def _faults(self) -> dict[str, Callable[[], None]]:
+        field, rooms, actuators = self._field, list(self.site.rooms), list(self.site.actuators)
+        choose = self._rng.choice
+        return {
+            "lost messages": lambda: self._for_a_while("lossy", field.network),
+            "late messages": lambda: self._for_a_while("late", field.network),
+            "duplicate messages": lambda: self._for_a_while("duplicates", field.network),
+            "broker outage": self._broker_outage,
+            "dead sensor": lambda: self._for_a_while(choose(rooms), field.silent_sensors),
+            "frozen sensor": lambda: self._for_a_while(choose(rooms), field.frozen_sensors),
+            "wild reading": lambda: field.publish_reading(choose(rooms), choose([-15.0, 0.0, 45.0])),
+            "dead relay": lambda: self._for_a_while(choose(actuators), field.deaf, field.mute),
+            "stuck relay": lambda: self._for_a_while(choose(actuators), field.deaf),
+            "relay power cut": lambda: self._power_cut(choose(actuators)),
+            "switched by hand": lambda: field.flip(choose(actuators), choose([True, False])),
+            "crash": partial(self._restart, cleanly=False),
+            "restart": partial(self._restart, cleanly=True),
+            "reload": lambda: self._gateway.reload() if self._gateway.supervisor else None,
+            "clock step": lambda: self._set_clock(choose([-2, -1, 1, 2]) * choose([30, _HOUR_S, _DAY_S])),
+            "override": lambda: self._override(choose(rooms)),
+            "room switched off": lambda: self._set_mode(choose(rooms), off=True),
+            "open window": lambda: self._open_window(choose(rooms)),
+            "solver trouble": self._solver_trouble,
+        }
+
+    def _length_s(self) -> float:
+        return self._rng.uniform(0.1, 1) * self._rng.choice([60, 900, 2 * _HOUR_S])
+
+    def _for_a_while(self, name: str, *faults: Counter[str], then: Callable[[], None] | None = None) -> None:
+        length_s = self._length_s()
+        for fault in faults:
+            fault[name] += 1
+            self._diary.after(length_s, partial(fault.subtract, [name]))
+        if then:
+            self._diary.after(length_s, then)
+
+    def _broker_outage(self) -> None:
+        self._field.subscribed = False
+        self._for_a_while("outage", self._field.network, then=self._reconnect)
+        self._diary.after(self._rng.uniform(0, 45), self._notice_outage)
+
+    def _notice_outage(self) -> None:
+        if not self._field.subscribed:
+            self._gateway.hear(Link(connected=False))
+
+    def _reconnect(self) -> None:
+        if self._gateway.supervisor:
+            self._notice_outage()
+            self._field.connect()
+
+    def _power_cut(self, name: str) -> None:
+        def come_back() -> None:
+            self._field.announce(name, online=True)
+            self._field.report(name)
+            self._referee.excuse(self._diary.now_s)
+
+        self._for_a_while(name, self._field.deaf, self._field.mute, then=come_back)
+        self._field.flip(name, False)
+        self._field.announce(name, online=False)
+
+    def _restart(self, cleanly: bool) -> None:
+        if self._gateway.supervisor is None:
+            return
+        self._gateway.shut_down(cleanly)
+        self._field.subscribed, wait_s = False, 0.1
+        for step in release_order(self.site) if cleanly else ():
+            wait_s += step.wait_s
+            for name in step.actuators:
+                self._diary.after(wait_s, partial(self._field.release, name))
+        if self._rng.random() < 0.2:  # A gateway with no battery for its clock boots into the past.
+            self._gateway.clock_error_s -= 30 * _DAY_S
+            self._diary.after(wait_s + 1200, partial(self._set_clock, 0.0))
+        self._diary.after(wait_s + self._rng.uniform(1, 600), self._boot)
+
+    def _boot(self) -> None:
+        self._booted_s = self._diary.now_s
+        self._gateway.boot()
+        self._field.connect()
+
+    def _set_clock(self, error_s: float) -> None:
+        if self._gateway.supervisor:  # No controller could tell a step while it is down from time passing.
+            self._gateway.clock_error_s = error_s
+            self._gateway.tick()
+
+    def _override(self, room: str) -> None:
+        low_c = self._rng.uniform(10, 24)
+        self._gateway.hear(SetBand(room, low_c, self._rng.choice([None, low_c + 2]), self._length_s()))
+
+    def _set_mode(self, room: str, off: bool) -> None:
+        if self._gateway.supervisor:
+            self._gateway.hear(SetMode(room, "off" if off else "auto"))
+            if off:
+                self._switched_off_s.setdefault(room, self._diary.now_s)
+            else:
+                self._switched_off_s.pop(room, None)
+
+    def _open_window(self, room: str) -> None:
+        self._field.set_window(room, True)
+        self._diary.after(self._length_s(), partial(self._field.set_window, room, False))
+
+    def _solver_trouble(self) -> None:
+        def mend() -> None:
+            self._gateway.solver = "sound"
+
+        self._gateway.solver = self._rng.choice(("raises", "hangs", "slow"))
+        self._diary.after(self._length_s(), mend)
+
+    def _end_faults(self) -> None:
+        self._set_clock(0.0)
+        for room in list(self._switched_off_s):
+            self._set_mode(room, off=False)
+
+    def _send(self, command: Command) -> None:
+        self.counts["commands"] += 1
+        self._field.send(command)
+
+    def _check_rooms(self) -> None:
+        """A room that is switched off stays off, and one with no sensor says so and is left off."""
+        supervisor, now_s = self._gateway.supervisor, self._diary.now_s
+        if supervisor is None:
+            return
+        for name, room in self.site.rooms.items():
+            status = supervisor.room_status(name, self._gateway.now)
+            if (status.mode == "off") != (name in self._switched_off_s):
+                raise Breach(f"room {name} has forgotten its mode")
+            silent_s = (
+                now_s - max(self._field.last_heard_s[name], self._booted_s) - room.sensors[0].stale_after_s
+            )
+            if silent_s > 120 and not status.faults:
+                raise Breach(f"the silence of room {name}'s sensor is not reported")
+            if silent_s > _SHUT_DOWN_WITHIN_S and not room.fallback_duty:
+                self._check_left_off(name)
+
+    def _check_left_off(self, room: str) -> None:
+        if not self._field.subscribed:
+            self._referee.excuse(self._diary.now_s)
+        for name in self.building.on:
+            actuator = self.site.actuators[name]
+            own = actuator.rooms == (room,) and not actuator.requires and not actuator.manual_hold_s
+            if own and not self._referee.is_excused(self._diary.now_s):
+                raise Breach(f"{name} is left on with no sensor")
+
+    def _check_recovery(self) -> None:
+        assert self._gateway.supervisor
+        self.building.advance(self._diary.now_s)
+        for name, room in self._gateway.supervisor.status(self._gateway.now).rooms.items():
+            (low_c, high_c), temp_c = self.site.rooms[name].band_c, self.building.temp_c(name)
+            if room.faults:
+                raise Breach(f"room {name} still has a fault: {room.faults[0].message}")
+            if not low_c - _RECOVERED_WITHIN_K <= temp_c <= high_c + _RECOVERED_WITHIN_K:
+                raise Breach(f"room {name} has not recovered: it is at {temp_c:.1f} °C")

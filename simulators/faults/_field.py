@@ -1,0 +1,134 @@
+"""Relays and sensors that can die, and a broker that can lose, delay and repeat what they say."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from random import Random
+
+from controller.control.events import (
+    ActuatorAvailability,
+    ActuatorReport,
+    Command,
+    Event,
+    Link,
+    Reading,
+    WindowState,
+)
+from simulators.building import Building
+from simulators.faults._diary import Diary
+from simulators.faults._referee import Referee
+
+_LATENCY_S = 0.05
+
+
+class Field:
+    """Each `Counter` says how many faults of its kind are in force, since they may overlap."""
+
+    def __init__(
+        self, building: Building, diary: Diary, rng: Random, referee: Referee, hear: Callable[[Event], None]
+    ) -> None:
+        self._building, self._diary, self._rng, self._referee, self._hear = (
+            building,
+            diary,
+            rng,
+            referee,
+            hear,
+        )
+        self._site = building.site
+        self.network: Counter[str] = Counter()
+        self.deaf: Counter[str] = Counter()
+        self.mute: Counter[str] = Counter()
+        self.silent_sensors: Counter[str] = Counter()
+        self.frozen_sensors: Counter[str] = Counter()
+        self.subscribed = False
+        self.last_heard_s = dict.fromkeys(self._site.rooms, diary.now_s)
+        self._last_reading_c: dict[str, float] = {}
+        self._retained: dict[object, Event] = {}
+
+    def connect(self) -> None:
+        if not self.subscribed and not self.network["outage"]:
+            self.subscribed = True
+            self._hear(Link(connected=True))
+            for event in list(self._retained.values()):
+                self._hear(event)
+
+    def send(self, command: Command) -> None:
+        self._referee.commanded(command, self._diary.now_s)
+        if not self.subscribed or (self.network["lossy"] and self._rng.random() < 0.3):
+            self._referee.excuse(self._diary.now_s)
+        else:
+            self._diary.after(_LATENCY_S, partial(self._obey, command.actuator, command.on))
+
+    def release(self, name: str) -> None:
+        self._referee.released(name, self._diary.now_s)
+        if self.network["outage"]:
+            self._referee.excuse(self._diary.now_s)
+        else:
+            self._obey(name, False)
+
+    def flip(self, name: str, on: bool) -> None:
+        """A hand on the switch, or a power cut."""
+        if on != (name in self._building.on):
+            self._switch(name, on)
+            self._referee.changed_by_itself(name, on, self._diary.now_s)
+        self.report(name)
+
+    def report(self, name: str) -> None:
+        if self._site.actuators[name].reports_state and not self.mute[name]:
+            on = name in self._building.on
+            self._publish(ActuatorReport(name, on), ("state", name), ActuatorReport(name, on, retained=True))
+
+    def announce(self, name: str, online: bool) -> None:
+        if self._site.actuators[name].availability:
+            self._retain(ActuatorAvailability(name, online), ("online", name))
+
+    def set_window(self, room: str, is_open: bool) -> None:
+        self._retain(WindowState(room, is_open), ("window", room))
+
+    def read_sensors(self) -> None:
+        self._building.advance(self._diary.now_s)
+        for room, temp_c in self._building.due_readings_c().items():
+            if not self.frozen_sensors[room]:
+                self._last_reading_c[room] = temp_c
+            if not self.silent_sensors[room]:
+                self.publish_reading(room, self._last_reading_c.get(room, temp_c))
+
+    def publish_reading(self, room: str, temp_c: float) -> None:
+        self.last_heard_s[room] = self._diary.now_s
+        self._publish(Reading(room, temp_c), ("sensor", room), Reading(room, temp_c, retained=True))
+
+    def _obey(self, name: str, on: bool) -> None:
+        if self.deaf[name] or self.mute[name]:
+            self._referee.excuse(self._diary.now_s)
+        if not self.deaf[name] and on != (name in self._building.on):
+            self._switch(name, on)
+            self._referee.switched(name, self._building.on, self._diary.now_s)
+        self.report(name)
+
+    def _switch(self, name: str, on: bool) -> None:
+        self._building.advance(self._diary.now_s)
+        self._building.switch(name, on)
+
+    def _retain(self, event: Event, topic: object) -> None:
+        """Availability and windows are sent only on a change, so these are never lost."""
+        self._retained[topic] = event
+        self._deliver(event)
+
+    def _publish(self, event: Event, topic: object, retained: Event) -> None:
+        delays_s = [_LATENCY_S]
+        if self.network["outage"] or (self.network["lossy"] and self._rng.random() < 0.3):
+            delays_s = []
+        elif self.network["late"] and self._rng.random() < 0.3:
+            delays_s = [self._rng.uniform(1, 90)]
+        elif self.network["duplicates"] and self._rng.random() < 0.5:
+            delays_s.append(self._rng.uniform(0, 60))
+        if delays_s != [_LATENCY_S] and isinstance(event, ActuatorReport):
+            self._referee.excuse(self._diary.now_s)
+        if delays_s:
+            self._retained[topic] = retained
+        for delay_s in delays_s:
+            self._diary.after(delay_s, partial(self._deliver, event))
+
+    def _deliver(self, event: Event) -> None:
+        if self.subscribed:
+            self._hear(event)
