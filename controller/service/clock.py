@@ -2,10 +2,12 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
 from controller.control.events import Instant
+from controller.errors import InputError
 
 
 class Clock(Protocol):
@@ -34,10 +36,11 @@ class FastClock:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        start_wall_s, speed, anchor_s = map(float, text.split(","))
-        if not (speed > 0 and math.isfinite(start_wall_s + speed + anchor_s)):
-            raise ValueError("expected START,SPEED,ANCHOR with a positive speed")
-        return cls(start_wall_s, speed, anchor_s)
+        with suppress(ValueError):
+            start_wall_s, speed, anchor_s = map(float, text.split(","))
+            if speed > 0 and math.isfinite(start_wall_s + speed + anchor_s):
+                return cls(start_wall_s, speed, anchor_s)
+        raise InputError("--clock: write START,SPEED,ANCHOR as numbers, with a positive speed")
 
     def __str__(self) -> str:
         return f"{self.start_wall_s},{self.speed},{self.anchor_s}"

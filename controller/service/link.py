@@ -70,7 +70,7 @@ class Connection:
             self._client.publish(message.topic, message.payload, retain=message.retain)
 
     def probe(self) -> None:
-        """Ask for a sign of life. Unsubscribing needs no permission, changes nothing and is always answered."""
+        """Ask for a sign of life. Unsubscribing needs no permission and is always answered."""
         self._probes_out += 1
         self._client.unsubscribe(_PROBE_TOPIC)
 

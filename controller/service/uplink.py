@@ -24,38 +24,45 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
 _SHORT_LIVED_S = 5.0
 _FLAPS_BEFORE_HINT = 3
 
-_log = structlog.get_logger()
+_log = structlog.get_logger(__name__)
 
 
 class Connected:
-    """News of a new connection, and the only way to send on it: nothing meant for an older one gets through."""
+    """News of a new connection, and the only way to send on it: nothing older gets through."""
 
-    def __init__(self, wake: Callable[[], None]) -> None:
-        self._wake = wake
+    def __init__(self, uplink: "Uplink") -> None:
+        self.uplink = uplink
         self.outbox: deque[Sequence[Message]] = deque()
 
     def send(self, messages: Sequence[Message]) -> None:
         self.outbox.append(messages)
-        self._wake()
+        self.uplink.wake()
 
 
 @dataclass(frozen=True, slots=True)
 class Disconnected:
+    uplink: "Uplink"
     reason: str
 
 
-News = Message | Connected | Disconnected
+Tidings = Message | Connected | Disconnected
 
 
 class Uplink:
     """Calls `tell` from its own thread, in order, with each message and each change of connection."""
 
     def __init__(
-        self, mqtt: Mqtt, client_id: str, topics: Sequence[str], will: Message, tell: Callable[[News], None]
+        self,
+        mqtt: Mqtt,
+        client_id: str,
+        topics: Sequence[str],
+        will: Message,
+        tell: Callable[[Tidings], None],
     ) -> None:
         self._connect = lambda: Connection(mqtt, client_id, will)
         self._topics = topics
         self._tell = tell
+        self._delivered = False
         self._closing = threading.Event()
         self._alarm, self._bell = socket.socketpair()
         self._alarm.setblocking(False)
@@ -66,13 +73,14 @@ class Uplink:
     def is_alive(self) -> bool:
         return self._thread.is_alive()
 
-    def close(self) -> None:
-        """Send what is waiting if the broker is there, and disconnect. Takes a few seconds at most."""
+    def close(self) -> bool:
+        """Send what is waiting and disconnect, within a few seconds. Returns whether the broker got it all."""
         self._closing.set()
-        self._wake()
+        self.wake()
         self._thread.join(_HOLD_AT_MOST_S + 1)
+        return self._delivered
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
         with suppress(OSError):  # Already ringing, or closed.
             self._bell.send(b"!")
 
@@ -88,7 +96,7 @@ class Uplink:
                 except BrokerError as error:
                     if self._closing.is_set():
                         return
-                    self._tell(Disconnected(str(error)))
+                    self._tell(Disconnected(self, str(error)))
                 if since_s is not None and time.monotonic() - since_s > _SHORT_LIVED_S:
                     retry_s, flaps = _FIRST_RETRY_S, 0
                 elif since_s is not None and (flaps := flaps + 1) == _FLAPS_BEFORE_HINT:
@@ -101,7 +109,7 @@ class Uplink:
             return
         connection.wake_on(self._alarm)
         connection.subscribe(self._topics)
-        line = Connected(self._wake)
+        line = Connected(self)
         self._tell(line)
         while not self._closing.is_set() or line.outbox:
             if line.outbox:
@@ -111,6 +119,7 @@ class Uplink:
             else:
                 self._listen(connection, 1.0)
         connection.confirm()
+        self._delivered = True
 
     def _await_sign_of_life(self, connection: Connection) -> None:
         """Any packet will do, because in a flood the probe's answer queues behind many others."""

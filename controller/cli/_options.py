@@ -1,0 +1,28 @@
+"""Options that several commands share."""
+
+import hashlib
+import os
+from pathlib import Path
+
+import click
+
+config_option = click.option(
+    "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
+)
+
+state_dir_option = click.option(
+    "--state-dir",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Where state is kept.  [default: $STATE_DIRECTORY, or a folder for this site file under "
+    "~/.local/state/leapstat]",
+)
+
+
+def default_state_dir(config: Path) -> Path:
+    """Outside systemd each site file gets its own, so that one site never starts from another's state."""
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given)
+    base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 (never raises)
+    digest = hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:8]
+    return Path(base, "leapstat", f"{config.stem}-{digest}")

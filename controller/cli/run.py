@@ -1,0 +1,57 @@
+"""`leapstat run`."""
+
+import signal
+from pathlib import Path
+
+import click
+
+from controller.cli._options import config_option, default_state_dir, state_dir_option
+
+_SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+
+
+@click.command()
+@config_option
+@state_dir_option
+@click.option("--dry-run", is_flag=True, help="Plan and show everything, but command no device.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Append what is heard to FILE, for `leapstat replay`.",
+)
+@click.option("--clock", hidden=True, help="START,SPEED,ANCHOR: a fast clock shared with a simulated plant.")
+def command(
+    config: Path, state_dir: Path | None, dry_run: bool, record: Path | None, clock: str | None
+) -> None:
+    """Control the building until stopped.
+
+    SIGTERM or Ctrl-C puts the equipment in its safe state and exits. SIGHUP reloads the site file.
+
+    \b
+    Examples:
+      leapstat run --config site.toml
+      leapstat run --config site.toml --dry-run --record traffic.jsonl
+    """
+    # Starting takes seconds on a small gateway. A signal waits until there is a daemon to take it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        from controller.service.clock import FastClock
+        from controller.service.daemon import Daemon
+        from controller.service.logs import configure_logs
+        from controller.service.site_file import load_site
+
+        configure_logs()
+        daemon = Daemon(
+            load_site(config),
+            state_dir or default_state_dir(config),
+            clock=FastClock.parse(clock) if clock else None,
+            dry_run=dry_run,
+            record=record,
+        )
+        signal.signal(signal.SIGTERM, lambda *_: daemon.stop())
+        signal.signal(signal.SIGINT, lambda *_: daemon.stop())
+        signal.signal(signal.SIGHUP, lambda *_: daemon.reload(lambda: load_site(config)))
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+    daemon.run()

@@ -1,0 +1,71 @@
+"""The retained status topics, each published only when its text has changed."""
+
+import math
+
+from structlog.typing import FilteringBoundLogger
+
+from controller.building.site import Site
+from controller.control.events import Instant
+from controller.control.status import Fault
+from controller.control.supervisor import Supervisor
+from controller.devices import topics
+from controller.devices.message import Message
+
+_PLAN_WAITS_AT_MOST_S = 30.0
+
+
+def status_topics(site: Site) -> list[str]:
+    rooms = [topics.room_topic(site, name) for name in site.rooms]
+    return [topics.status_topic(site), topics.plan_topic(site), topics.faults_topic(site), *rooms]
+
+
+class News:
+    def __init__(self, site: Site, supervisor: Supervisor, log: FilteringBoundLogger) -> None:
+        self._site, self._supervisor, self._log = site, supervisor, log
+        self._logged: dict[str | None, tuple[Fault, ...]] = {}
+        self.start_over()
+
+    def start_over(self) -> None:
+        """For a new connection, as the broker may have lost what it retained."""
+        self._payloads: dict[str, str] = {}
+        self._rooms_due = list(self._site.rooms)
+        self._faults: tuple[Fault, ...] | None = None
+        self._plan_version: int | None = None
+        self._plan_sent_s = -math.inf
+
+    def collect(self, now: Instant, faults: tuple[Fault, ...], *, planning: bool) -> list[Message]:
+        """While `planning` goes on, the plan waits: it lists every group, and they finish one by one."""
+        site, supervisor, messages = self._site, self._supervisor, []
+        rooms, self._rooms_due = self._rooms_due + supervisor.changed_rooms(), []
+        for name in rooms:
+            status = supervisor.room_status(name, now)
+            self._log_changes(name, status.faults)
+            messages.append(topics.room_message(site, name, status))
+        if faults != self._faults:
+            self._faults = faults
+            self._log_changes(None, faults)
+            messages.append(topics.faults_message(site, faults))
+        if self._plan_version != supervisor.plan_version and (
+            not planning or now.mono_s - self._plan_sent_s >= _PLAN_WAITS_AT_MOST_S
+        ):
+            self._plan_version = supervisor.plan_version
+            messages.append(topics.plan_message(site, supervisor.status(now)))
+        if self._plan_version == supervisor.plan_version:
+            self._plan_sent_s = now.mono_s
+        return [message for message in messages if self._is_new(message)]
+
+    def _is_new(self, message: Message) -> bool:
+        before, self._payloads[message.topic] = self._payloads.get(message.topic), message.payload
+        return before != message.payload
+
+    def _log_changes(self, room: str | None, faults: tuple[Fault, ...]) -> None:
+        """By code, since the text of a fault may change with every reading."""
+        before, self._logged[room] = self._logged.get(room, ()), faults
+        if faults == before:
+            return
+        log = self._log.bind(room=room) if room else self._log
+        old, new = ({fault.code: fault for fault in side} for side in (before, faults))
+        for code in sorted(new.keys() - old.keys()):
+            log.warning(new[code].message, fault=code)
+        for code in sorted(old.keys() - new.keys()):
+            log.info("fault cleared", fault=code)

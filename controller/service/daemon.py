@@ -1,0 +1,252 @@
+"""The daemon: one control loop around the engine. Whatever may block is on another thread or process."""
+
+import queue
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import structlog
+
+from controller.building.site import Site
+from controller.control.events import Instant
+from controller.control.jobs import Job
+from controller.control.status import Fault, SiteStatus
+from controller.devices.message import Message
+from controller.errors import InputError
+from controller.service import systemd
+from controller.service._inbox import Inbox
+from controller.service._page import Page
+from controller.service._replans import Replans
+from controller.service.clock import Clock, RealClock
+from controller.service.dry_run import DryRunEngine
+from controller.service.engine import Engine
+from controller.service.recording import Recorder
+from controller.service.release import Release, release_in_turn
+from controller.service.rescue import rescue_documents
+from controller.service.saving import Saver
+from controller.service.store import Documents, Store
+from controller.service.uplink import Connected, Disconnected, Uplink
+from controller.service.worker import Outcome, Worker
+
+_LONGEST_SLEEP_S = 1.0
+
+_log = structlog.get_logger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Settled:
+    published: int
+    """How many unretained messages, which are the commands, have been sent in all."""
+    next_wake_wall_s: float
+    status: SiteStatus
+
+
+@dataclass(frozen=True, slots=True)
+class _Settle:
+    received: int
+    reply: queue.SimpleQueue[Settled] = field(default_factory=queue.SimpleQueue)
+
+
+@dataclass(frozen=True, slots=True)
+class _Reload:
+    load: Callable[[], Site]
+
+
+_Item = Message | Connected | Disconnected | Outcome[Job] | _Reload | _Settle | None
+
+
+class Daemon:
+    """`run` belongs to one thread. `stop`, `reload` and `settle` may be called from others."""
+
+    def __init__(
+        self,
+        site: Site,
+        state_dir: Path | None,
+        *,
+        clock: Clock | None = None,
+        dry_run: bool = False,
+        record: Path | None = None,
+    ) -> None:
+        self._clock = clock or RealClock()
+        self._store = Store(state_dir, read_only=dry_run)
+        self._saved = self._store.load()
+        self._recorder = Recorder(record) if record else None
+        self._engine = (DryRunEngine if dry_run else Engine)(site, self._clock.now(), self._saved, _log)
+        self._saver = Saver(self._store, self._engine, self._clock.now(), self._own_documents)
+        self._inbox: Inbox[_Item] = Inbox()
+        self._line: Connected | None = None
+        self._outage = ""
+        self._reload_faults: tuple[Fault, ...] = ()
+        self._settle: _Settle | None = None
+        self._received = self._published = self._jobs_out = 0
+        self._stopping = False
+
+    @property
+    def web_port(self) -> int | None:
+        """Known once the daemon has settled."""
+        return self._page.port
+
+    def run(self) -> None:
+        """Control until `stop`. However it ends, the equipment is released."""
+        with ExitStack() as stack:
+            self._start(stack)
+            watchdog = systemd.Watchdog()
+            systemd.notify("READY=1")
+            while not self._stopping:
+                now_s = self._clock.now().mono_s
+                sleep_s = min(self._clock.real_s(self._next_wake_mono_s() - now_s), watchdog.every_s)
+                self._step(self._inbox.take(min(sleep_s, _LONGEST_SLEEP_S)))
+                if not self._stopping and not (self._uplink.is_alive() and self._worker.is_alive()):
+                    raise RuntimeError("a thread that the daemon needs has died")
+                watchdog.feed()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake()
+
+    def reload(self, load: Callable[[], Site]) -> None:
+        """Go on with the site that `load` returns, or with the present one if it raises `InputError`."""
+        self._inbox.put(_Reload(load))
+
+    def settle(self, received: int, timeout_s: float) -> Settled | None:
+        """For a stepped clock: wait until `received` live messages in all are handled and nothing is due."""
+        request = _Settle(received)
+        self._inbox.put(request)
+        try:
+            return request.reply.get(timeout=timeout_s)
+        except queue.Empty:
+            return None
+
+    def _start(self, stack: ExitStack) -> None:
+        site = self._engine.site
+        stack.enter_context(self._store)
+        if self._recorder:
+            stack.enter_context(self._recorder)
+        self._worker: Worker[Job] = Worker(self._inbox.put)
+        stack.callback(self._worker.close)
+        self._page = Page(site, self._saved)
+        self._saved = {}
+        stack.callback(lambda: self._page.close())
+        self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
+        stack.callback(lambda: self._replans.close())
+        self._store.save(rescue_documents(site))
+        self._open_uplink()
+        stack.callback(self._shut_down)
+        _log.info("started", rooms=len(site.rooms), actuators=len(site.actuators), page_port=self._page.port)
+
+    def _step(self, item: _Item) -> None:
+        engine, now = self._engine, self._clock.now()
+        messages = self._handle(item, now) + engine.tick(now)
+        self._saver.save_urgent(now)
+        self._send(messages)
+        if self._replans.is_due(now.mono_s):
+            engine.supervisor.request_replan()
+        for job in engine.take_jobs(now):
+            self._jobs_out += 1
+            self._worker.submit(job)
+        self._saver.save_if_due(now)
+        faults = self._store.faults + self._inbox.faults(now.mono_s) + self._page.faults + self._reload_faults
+        self._send(engine.news(now, faults))
+        self._page.update(engine, now, faults)
+        self._answer_settle(now)
+
+    def _handle(self, item: _Item, now: Instant) -> list[Message]:
+        match item:
+            case Message():
+                self._received += not item.retain
+                if self._recorder:
+                    self._recorder.write(now.wall_s, item)
+                return self._engine.receive(item, now)
+            case Outcome():
+                self._jobs_out -= 1
+                return self._engine.answer(item, now)
+            case Connected() if item.uplink is self._uplink:
+                self._line, self._outage = item, ""
+                _log.info("connected", broker=f"{self._engine.site.mqtt.host}:{self._engine.site.mqtt.port}")
+                systemd.notify("STATUS=Connected to the broker")
+                return self._engine.connect(now)
+            case Disconnected() if item.uplink is self._uplink:
+                self._go_offline(now)
+                if item.reason != self._outage:
+                    self._outage = item.reason
+                    _log.error(item.reason, action="trying again")
+                    systemd.notify(f"STATUS={item.reason}")
+            case _Reload():
+                self._reload(item.load, now)
+            case _Settle():
+                self._settle = item
+        return []
+
+    def _send(self, messages: Sequence[Message]) -> None:
+        if messages and self._line:
+            self._published += sum(not message.retain for message in messages)
+            self._line.send(messages)
+
+    def _reload(self, load: Callable[[], Site], now: Instant) -> None:
+        try:
+            site = load()
+        except InputError as error:
+            message = f"The site file was not reloaded, and the old settings still apply. {error}"
+            self._reload_faults = (Fault("reload_refused", message),)
+            return
+        engine, self._reload_faults = self._engine, ()
+        old, old_subscriptions = engine.site, engine.subscriptions
+        messages = engine.reload(site, now)
+        history = self._page.snapshot()
+        self._page.close()
+        self._page = Page(site, history)
+        self._replans.close()
+        self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
+        self._saver.save_everything(now)
+        self._send(messages)
+        if (site.mqtt, engine.subscriptions) != (old.mqtt, old_subscriptions):
+            self._uplink.close()
+            self._go_offline(now)
+            self._open_uplink()
+        _log.info("reloaded", rooms=len(site.rooms), actuators=len(site.actuators))
+
+    def _shut_down(self) -> None:
+        systemd.notify("STOPPING=1")
+        try:
+            if self._line:
+                release_in_turn(self._engine.safe_state(self._clock.now()), self._release)
+                self._send(self._engine.news(self._clock.now()) + self._engine.goodbye())
+        finally:
+            if self._uplink.close():
+                _log.info("stopped")
+            else:
+                _log.error("stopped without the broker, so the equipment was not released")
+        self._saver.save_everything(self._clock.now())
+
+    def _release(self, step: Sequence[Release]) -> None:
+        self._send([message for release in step for message in release.messages])
+        self._engine.supervisor.stop(self._clock.now(), [release.actuator for release in step])
+
+    def _open_uplink(self) -> None:
+        engine = self._engine
+        will = engine.presence(online=False)
+        self._uplink = Uplink(engine.site.mqtt, engine.client_id, engine.subscriptions, will, self._inbox.put)
+
+    def _go_offline(self, now: Instant) -> None:
+        self._line = None
+        self._engine.disconnect(now)
+
+    def _own_documents(self) -> Documents:
+        return self._page.snapshot() | rescue_documents(self._engine.site)
+
+    def _next_wake_mono_s(self) -> float:
+        return min(self._engine.next_wake_mono_s(), self._replans.overdue_mono_s)
+
+    def _answer_settle(self, now: Instant) -> None:
+        request = self._settle
+        if not request or not self._line or self._jobs_out or self._received < request.received:
+            return
+        if now == self._clock.now() and (wait_s := self._next_wake_mono_s() - now.mono_s) > 0:
+            self._settle = None
+            request.reply.put(
+                Settled(self._published, now.wall_s + wait_s, self._engine.supervisor.status(now))
+            )
+
+    def _wake(self) -> None:
+        self._inbox.put(None)
