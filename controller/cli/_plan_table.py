@@ -69,7 +69,7 @@ def _table(problem: Problem, schedule: Schedule) -> Table:
 
 
 class _Rows:
-    """Keeps the clock and the temperatures. A repeat has a row for all of it, then those of its first pass."""
+    """Keeps the clock and the temperatures. A repeat has a row for all of it, then its first pass."""
 
     def __init__(self, problem: Problem) -> None:
         self._modes = {mode.name: mode for mode in problem.modes}

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -25,7 +26,7 @@ class _Positive(click.FloatRange):
     def __init__(self) -> None:
         super().__init__(min=0, min_open=True)
 
-    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number: float = super().convert(value, param, ctx)
         if not number < float("inf"):
             self.fail(f"{value} is not a finite number.", param, ctx)
@@ -122,14 +123,13 @@ def _answer(
 
 
 def _seconds(text: str | None, option: str) -> float | None:
-    """A duration with its unit, or a bare number of seconds."""
     if text is None:
         return None
     from controller.building.units import parse_duration_s
 
     try:
-        seconds = parse_duration_s(f"{text}s" if text.replace(".", "", 1).isdigit() else text)
-    except ValueError as error:
+        seconds = parse_duration_s(text)
+    except InputError as error:
         raise InputError(f"{option}: {error}") from None
     if seconds <= 0:
         raise InputError(f"{option}: {printable(text)} is no time at all. Give a duration such as 5s.")

@@ -122,5 +122,8 @@ def _number(value: object, where: str) -> float:
 
 
 def _wrong(where: str, value: object, wanted: str) -> InputError:
-    found = {list: "a list", dict: "an object"}.get(type(value)) or json.dumps(value)[:40]
+    if isinstance(value, list | dict):
+        found = "a list" if isinstance(value, list) else "an object"
+    else:
+        found = json.dumps(value)[:40]
     return InputError(f"{where} is {found}, but must be {wanted}.")

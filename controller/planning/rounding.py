@@ -46,7 +46,8 @@ def round_to_grid(problem: Problem, schedule: Schedule, grid_h: float, epsilon: 
         return rounded
     fix = "a finite horizon" if verdict.excursion_k == inf else "a larger epsilon"
     raise GridTooCoarseError(
-        f"a grid of {grid_h * 3600:g} s is too coarse for epsilon = {epsilon:g}: {fault}. Use a finer grid or {fix}."
+        f"a grid of {grid_h * 3600:g} s is too coarse for epsilon = {epsilon:g}: {fault}. "
+        f"Use a finer grid or {fix}."
     )
 
 

@@ -93,17 +93,22 @@ class _Cutter:
         legroom = np.maximum(lowest + origins - self._low, least)
         search = _OrderSearch(moves, origins, headroom, legroom)
         count, order = search.best([])
-        if running in hours and names[order[0]] != running:
+        if running is not None and running in hours and names[order[0]] != running:
             count, order = min(search.best([names.index(running)]), (count, order), key=lambda way: way[0])
         return count, [names[index] for index in order]
 
     def _change(self, step: Step) -> _Vector:
-        none = np.zeros_like(self._low)
+        """How far the step moves each room. An endless step comes back to where it began."""
+        change = np.zeros_like(self._low)
         if isinstance(step, Mix):
-            return sum((self._rates[mode] * hours for mode, hours in step.hours.items()), none)
-        if isinstance(step, Action):
-            return none if step.hours == inf else self._rates[step.mode] * step.hours
-        return none if step.count == inf else float(step.count) * sum(map(self._change, step.steps), none)
+            for mode, hours in step.hours.items():
+                change += self._rates[mode] * hours
+        elif isinstance(step, Action) and step.hours < inf:
+            change += self._rates[step.mode] * step.hours
+        elif isinstance(step, Repeat) and step.count < inf:
+            for inner in step.steps:
+                change += float(step.count) * self._change(inner)
+        return change
 
     def _append(self, steps: list[Step], step: Step) -> None:
         last = steps[-1] if steps else None

@@ -47,7 +47,8 @@ def _check_sizes(problem: Problem) -> None:
     for key, values in lists.items():
         if len(values) != rooms:
             raise InputError(
-                f"{key} has length {len(values)}, but low has length {rooms}. Give each one number for each room."
+                f"{key} has length {len(values)}, but low has length {rooms}. "
+                "Give each one number for each room."
             )
 
 

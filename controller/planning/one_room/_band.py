@@ -94,7 +94,7 @@ def best_leap(ups: Iterable[Leg], downs: list[Leg]) -> Leap | None:
 
 
 def worth_keeping(legs: Iterable[Leg], factor: float = 1.0) -> list[Leg]:
-    """A few of the legs, such that each of the others has one as long at no more than `factor` times its cost.
+    """A few of the legs, so that every other has one as long at no more than `factor` times its cost.
 
     A longer leg can always stand in for a shorter one, since the schedule can then be cut off sooner.
     """

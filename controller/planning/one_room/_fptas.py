@@ -69,7 +69,8 @@ class _Reduction:
         self._bundles = [] if budgets > _MAX_BUDGETS else [b for p in self._leaps for b in self._bundle(p)]
         if budgets > _MAX_BUDGETS or budgets * len(self._bundles) > _MAX_CELLS:
             raise TableTooLargeError(
-                f"rho = {rho:g} needs too large a table for this problem. Use a larger rho, or the exact method."
+                f"rho = {rho:g} needs too large a table for this problem. "
+                "Use a larger rho, or the exact method."
             )
         self._budgets = ceil(budgets)
 
