@@ -115,10 +115,10 @@ class GroupControl:
             room.comfort.forget_calendar()
         self.review(now)
 
-    def released(self, actuator: str, at_s: float, now: Moment) -> None:
+    def released(self, actuator: str, now: Moment) -> None:
         unit = self.units[actuator]
         if unit.on or unit.reported:
-            unit.changed_s = at_s
+            unit.changed_s = now.mono_s
         unit.on, unit.untold, unit.reported, unit.held_until_s = False, False, None, None
         self._shared.unsaved[unit] = None
         self._decide_soon(now)

@@ -5,7 +5,7 @@ wishes (`_wishes`), and the guard turns those into commands (`_guard`).
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.building.estimator import Estimator
@@ -24,7 +24,6 @@ from controller.control._snapshot import all_documents, take_over, urgent_docume
 from controller.control._time import Moment
 from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
 from controller.control.jobs import Job
-from controller.control.release import release_order
 from controller.control.status import Fault, RoomStatus, SiteStatus
 
 _CLOCK_STEP_S = 2.0
@@ -87,14 +86,12 @@ class Supervisor:
         self._dispatch.answer(job, reason, self._enter(now))
         return self._leave(now)
 
-    def stop(self, now: Instant) -> None:
-        """Record that everything is being released, so that minimum off times hold after a restart."""
-        moment, released_s = self._enter(now), now.mono_s
+    def stop(self, now: Instant, actuators: Iterable[str]) -> None:
+        """Command nothing more, and record these as released, so that a successor lets them rest."""
+        moment = self._enter(now)
         self._shared.connected = False
-        for step in release_order(self._shared.site):
-            released_s += step.wait_s
-            for name in step.actuators:
-                self._of_actuator[name].released(name, released_s, moment)
+        for name in actuators:
+            self._of_actuator[name].released(name, moment)
 
     def status(self, now: Instant) -> SiteStatus:
         shared = self._shared

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import takewhile
 from random import Random
 
 from controller.control.events import Command, Link, SetBand, SetMode
@@ -135,16 +136,17 @@ class Day:
     def _restart(self, cleanly: bool) -> None:
         if self._gateway.supervisor is None:
             return
-        self._gateway.shut_down(cleanly)
-        self._field.subscribed, wait_s = False, 0.1
-        for step in release_order(self.site) if cleanly else ():
-            wait_s += step.wait_s
-            for name in step.actuators:
-                self._diary.after(wait_s, partial(self._field.release, name))
+        # A clean stop does not sit out a run-on, and leaves those valves as they are.
+        steps = takewhile(lambda step: step.wait_s == 0, release_order(self.site))
+        released = [name for step in steps for name in step.actuators]
+        self._gateway.shut_down(released if cleanly else None)
+        self._field.subscribed = False
+        for name in released if cleanly else ():
+            self._diary.after(0.1, partial(self._field.release, name))
         if self._rng.random() < 0.2:  # A gateway with no battery for its clock boots into the past.
             self._gateway.clock_error_s -= 30 * _DAY_S
-            self._diary.after(wait_s + 1200, partial(self._set_clock, 0.0))
-        self._diary.after(wait_s + self._rng.uniform(1, 600), self._boot)
+            self._diary.after(1200, partial(self._set_clock, 0.0))
+        self._diary.after(self._rng.uniform(1, 600), self._boot)
 
     def _boot(self) -> None:
         self._booted_s = self._diary.now_s

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from random import Random
 from typing import Any, Literal
@@ -51,9 +51,10 @@ class Gateway:
         if not self.connected:
             self.hear(Link(connected=False))
 
-    def shut_down(self, cleanly: bool) -> None:
-        if self.supervisor and cleanly:
-            self.supervisor.stop(self.now)
+    def shut_down(self, released: Iterable[str] | None) -> None:
+        """With None, crash."""
+        if self.supervisor and released is not None:
+            self.supervisor.stop(self.now, released)
             self.save_all()
         self.supervisor = None
 
