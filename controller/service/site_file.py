@@ -1,6 +1,7 @@
 """Loads the site. The environment wins over the password credential, which wins over the file."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from controller.errors import InputError
 from controller.service._site_environment import apply_environment, variable_behind
 from controller.text import decode_text
 
-PASSWORD_CREDENTIAL = "mqtt-password"
+_PASSWORD_CREDENTIAL = "mqtt-password"
 
 _MAX_FILE_BYTES = 8 << 20
 
@@ -32,6 +33,18 @@ def load_site(path: Path | str) -> Site:
     return _with_paths_beside(site, path.absolute().parent)
 
 
+def load_password(path: Path | str) -> str | None:
+    """The broker's password from wherever it can still be had, for use when the site file is broken."""
+    document: dict[str, Any] = {}
+    with suppress(InputError):
+        document = parse_toml(_read(Path(path), ""), str(path))
+    with suppress(InputError):
+        document = _with_credential(document)
+    mqtt = apply_environment(document).get("mqtt")
+    password = mqtt.get("password") if isinstance(mqtt, dict) else None
+    return password if isinstance(password, str) else None
+
+
 def _read(path: Path, fix: str) -> str:
     try:
         with path.open("rb") as file:
@@ -45,7 +58,7 @@ def _read(path: Path, fix: str) -> str:
 
 def _with_credential(document: dict[str, Any]) -> dict[str, Any]:
     folder, mqtt = os.environ.get("CREDENTIALS_DIRECTORY"), document.get("mqtt", {})
-    if not folder or not isinstance(mqtt, dict) or not (file := Path(folder, PASSWORD_CREDENTIAL)).exists():
+    if not folder or not isinstance(mqtt, dict) or not (file := Path(folder, _PASSWORD_CREDENTIAL)).exists():
         return document
     # Editors end a file with a newline, but a space may be part of a password.
     password = _read(file, "It should hold the broker's password.").rstrip("\n")

@@ -1,7 +1,7 @@
 import pytest
 
 from controller.errors import InputError
-from controller.service.site_file import load_site
+from controller.service.site_file import load_password, load_site
 from tests.building.test_site import site_text
 
 TEXT = site_text(top='[mqtt]\nhost = "broker"\npassword = "from-file"').replace("rooms.den", 'rooms."Küche"')
@@ -72,6 +72,15 @@ def test_an_unknown_variable_is_warned_of_without_its_value(file, monkeypatch, c
     assert password(file) == "from-file"
     assert f"{name} is not a setting" in caplog.text
     assert "918273" not in caplog.text
+
+
+def test_the_password_can_be_had_when_the_file_is_broken(file, monkeypatch):
+    file.write_text(TEXT.replace("band", "bend"), encoding="utf-8")
+    assert load_password(file) == "from-file"
+    file.write_text("[[[")
+    assert load_password(file) is None
+    monkeypatch.setenv("LEAPSTAT_MQTT__PASSWORD", "from-environment")
+    assert load_password(file) == "from-environment"
 
 
 def test_the_bare_prefix_is_not_ours(file, monkeypatch, caplog):
