@@ -48,7 +48,7 @@ def _unknown_names(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
     for key, used, noun, known in references:
         for other in used:
             if other is not None and other not in known:
-                fix = f"Add a [{noun}s.{other}] table, or correct the name. {suggest(other, known)}"
+                fix = f"{suggest(other, known)} If it is a new one, add its [{noun}s.NAME] table.".lstrip()
                 yield (key,), f'there is no {noun} "{other}". {fix}'
 
 

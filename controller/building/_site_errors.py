@@ -41,6 +41,7 @@ _EXAMPLES = {
 # In order: the first pattern found in the offending line gives the hint.
 _SYNTAX_HINTS = (
     (r"[\u2018-\u201e]", 'Replace the curly quotes with straight ones (").'),
+    (r"^\s*```", "Remove the Markdown fence (```) around the text."),
     (r"\u00a0", "Replace the non-breaking space with a plain one."),
     (r"^\s*\[[^\"']*(\w \w|[^\x00-\x7f])", 'Put a name with accents or spaces in quotes: [rooms."Küche"].'),
     (r"[{,]\s*\w*[^\x00-\x7f]\w*\s*=", 'Put a name with accents in quotes: { "Küche" = 2.5 }.'),

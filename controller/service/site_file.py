@@ -58,7 +58,8 @@ def _read(path: Path, fix: str) -> str:
 
 def _with_credential(document: dict[str, Any]) -> dict[str, Any]:
     folder, mqtt = os.environ.get("CREDENTIALS_DIRECTORY"), document.get("mqtt", {})
-    if not folder or not isinstance(mqtt, dict) or not (file := Path(folder, _PASSWORD_CREDENTIAL)).exists():
+    file = Path(folder or "", _PASSWORD_CREDENTIAL)
+    if not (folder and isinstance(mqtt, dict) and os.access(file, os.F_OK)):
         return document
     # Editors end a file with a newline, but a space may be part of a password.
     password = _read(file, "It should hold the broker's password.").rstrip("\n")

@@ -217,7 +217,7 @@ MISTAKES = {
     'Use an IANA name such as "Europe/Berlin"': site_text(top='timezone = "Europe/Berln"'),
     "mqtt.port: this must be at most 65535": site_text(top="[mqtt]\nport = 99999"),
     'tariffs.gas: a tariff needs "price"': site_text(more="[tariffs.gas]"),
-    'heats: there is no room "Den". Add a [rooms.Den] table, or correct the name. Did you mean "den"?': (
+    'heats: there is no room "Den". Did you mean "den"? If it is a new one, add its [rooms.NAME]': (
         site_text().replace('"den"', '"Den"')
     ),
     'actuators.heater.tariff: there is no tariff "gas"': site_text(heater='tariff = "gas"'),
