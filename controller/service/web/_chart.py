@@ -4,6 +4,7 @@ Heights are in points from the bottom of the plot, and times in hours from now.
 """
 
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +26,7 @@ _Point = tuple[float, float]
 
 WIDTH = 440
 _TEMPERATURE_HEIGHT, _RUN_HEIGHT, _PRICE_HEIGHT, _GAP, _AXIS_HEIGHT = 150, 9, 28, 8, 36
-_LABEL_LENGTH = 10
+_LABEL_LENGTH = 9
 _STYLE = files(__package__).joinpath("chart.css").read_text(encoding="utf-8")
 
 
@@ -64,7 +65,7 @@ def draw_chart(view: View, room: str) -> str:
     for tariff in _tariffs(view, room):
         _add_prices(plot, view.prices[tariff])
     for actuator in reversed(_equipment(view, room)):
-        _add_runs(plot, actuator, plan)
+        _add_runs(plot, actuator, _short_name(actuator, room), plan)
     _add_temperatures(plot, room, plan)
     plot.shapes.append(("now", [(0, 0), (0, plot.top)]))
     return _render(plot, chart_height(view, room))
@@ -93,7 +94,13 @@ def _add_prices(plot: _Plot, prices: Timeline[float]) -> None:
     plot.top += _PRICE_HEIGHT + 2 * _GAP
 
 
-def _add_runs(plot: _Plot, name: str, plan: GroupPlan | None) -> None:
+def _short_name(actuator: str, room: str) -> str:
+    """In the chart of "study", "study_valve" is just the valve."""
+    name = re.sub(rf"^{re.escape(room)}[ _-](?=.)", "", actuator)
+    return name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1]}…"
+
+
+def _add_runs(plot: _Plot, name: str, label: str, plan: GroupPlan | None) -> None:
     view, actuator = plot.view, plot.view.site.actuators[name]
     kind = "cool" if actuator.cools else "heat" if actuator.heats else "source"
     low, high = plot.top, plot.top + _RUN_HEIGHT
@@ -107,8 +114,7 @@ def _add_runs(plot: _Plot, name: str, plan: GroupPlan | None) -> None:
     plot.shapes += [
         (key, _outline([(a, b, low, high) for a, b, on in spans if on], low)) for key, spans in runs.items()
     ]
-    # The end of a name tells more than its start, as in "living_room_valve".
-    plot.labels[(low + high) / 2] = name if len(name) <= _LABEL_LENGTH else f"…{name[1 - _LABEL_LENGTH :]}"
+    plot.labels[(low + high) / 2] = label
     plot.top = high + _GAP
 
 
@@ -192,8 +198,9 @@ def _render(plot: _Plot, height: int) -> str:
     chart = pygal.XY(
         width=WIDTH,
         height=height,
-        margin=4,
-        spacing=6,
+        margin=2,
+        margin_right=12,
+        spacing=3,
         xrange=(-PAST_S / 3600, AHEAD_S / 3600),
         range=(0, plot.top),
         x_labels=[{"value": plot.hours(wall_s), "label": label} for wall_s, label in _time_ticks(plot.view)],
@@ -202,7 +209,7 @@ def _render(plot: _Plot, height: int) -> str:
         show_dots=False,
         show_x_guides=True,
         truncate_label=-1,
-        style=Style(label_font_size=10, major_label_font_size=10),
+        style=Style(font_family="system-ui, sans-serif", label_font_size=11, major_label_font_size=11),
         css=[f"inline:{_STYLE}"],
         js=[],
         no_prefix=True,

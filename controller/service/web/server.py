@@ -1,5 +1,6 @@
 """The HTTP side: a few read-only routes, served from threads of their own."""
 
+import logging
 import socket
 import threading
 from collections.abc import Callable
@@ -43,6 +44,8 @@ class WebServer:
         listener = socket.create_server((self._host, self.port), family=family)
         self.port = listener.getsockname()[1]
         # One worker: however many people look, only one thread competes with control for the interpreter.
+        # So requests are meant to queue, and waitress need not warn of it.
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         server = waitress.create_server(
             self._app,
             map=self._channels,

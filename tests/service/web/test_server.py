@@ -2,6 +2,7 @@ import http.client
 import re
 import socket
 import threading
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -72,6 +73,12 @@ def test_metrics_are_labelled_by_room_and_in_celsius(serve):
     values = {sample.name: sample.value for sample in samples if sample.labels == {"room": name}}
     assert values["leapstat_room_temperature_celsius"] == 20.5
     assert (values["leapstat_room_starts_total"], values["leapstat_room_cost"]) == (7, 1.25)
+
+
+def test_the_manual_lists_every_metric(serve):
+    _, text = get(serve(board_at_noon(site_of("den"))[0]), "/metrics")
+    manual = (Path(__file__).parents[3] / "docs/status-page.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"leapstat_\w+", manual)) == set(re.findall(r"leapstat_\w+", text))
 
 
 def test_a_stalled_loop_is_unhealthy_until_it_turns_again(serve):
