@@ -36,7 +36,14 @@ class BrokerError(InputError):
 class Connection:
     """Connects when made, or raises `BrokerError`. Without a `client_id` it takes a unique one."""
 
-    def __init__(self, mqtt: Mqtt, client_id: str | None = None, will: Message | None = None) -> None:
+    def __init__(
+        self,
+        mqtt: Mqtt,
+        client_id: str | None = None,
+        will: Message | None = None,
+        max_bytes: int = MAX_PAYLOAD_BYTES,
+    ) -> None:
+        self._max_bytes = max_bytes
         self._mqtt = mqtt
         self._broker = f"the broker at {mqtt.host}:{mqtt.port}"
         self._inbound: list[Message] = []
@@ -170,14 +177,16 @@ class Connection:
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         self.packets_heard += 1
         # One byte over the limit is enough for the decoder to count it as too large.
-        payload = message.payload[: MAX_PAYLOAD_BYTES + 1].decode(errors="replace")
+        payload = message.payload[: self._max_bytes + 1].decode(errors="replace")
         with suppress(UnicodeDecodeError):  # A topic that is not text is not one of ours.
             self._inbound.append(Message(message.topic, payload, bool(message.retain)))
 
 
-def listen(mqtt: Mqtt, topics: Sequence[str], seconds: float) -> Iterator[Message]:
+def listen(
+    mqtt: Mqtt, topics: Sequence[str], seconds: float, max_bytes: int = MAX_PAYLOAD_BYTES
+) -> Iterator[Message]:
     """Yield what arrives on `topics` for `seconds`, retained messages included. Publishes nothing."""
-    with Connection(mqtt) as connection:
+    with Connection(mqtt, max_bytes=max_bytes) as connection:
         connection.subscribe(topics)
         deadline_s = time.monotonic() + seconds
         while (left_s := deadline_s - time.monotonic()) > 0:

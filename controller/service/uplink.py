@@ -74,7 +74,7 @@ class Uplink:
         return self._thread.is_alive()
 
     def close(self) -> bool:
-        """Send what is waiting and disconnect, within a few seconds. Returns whether the broker got it all."""
+        """Send what is waiting and disconnect, in a few seconds. Returns whether the broker got it all."""
         self._closing.set()
         self.wake()
         self._thread.join(_HOLD_AT_MOST_S + 1)
