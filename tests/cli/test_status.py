@@ -1,0 +1,74 @@
+import json
+from dataclasses import replace
+
+import pytest
+from click.testing import CliRunner
+
+from controller.building.site import parse_site
+from controller.cli.main import cli
+from controller.control.status import Fault, NextSwitch, RoomStatus
+from controller.devices.topics import faults_message, room_message
+from tests.building.test_site import site_text
+
+NAME = "[bold]den :fire:"
+SWITCH = NextSwitch(1.8e9, "heater", True, "heating from 05:40, to reach 20 °C by 07:00 on the night rate")
+ROOM = RoomStatus(19.5, (20, 22), "auto", "idle", (), SWITCH, None, None, 1.5, 5.0, 3)
+
+
+class Stage:
+    """Leaves on the broker what a daemon would, and runs `leapstat status` against it."""
+
+    def __init__(self, path, port, watcher):
+        text = site_text(top=f'[mqtt]\nhost = "127.0.0.1"\nport = {port}')
+        text = text.replace('"den"', f'"{NAME}"').replace("rooms.den", f'rooms."{NAME}"')
+        path.write_text(text)
+        self.path, self.site, self.watcher = path, parse_site(text), watcher
+
+    def leave(self, status, room=ROOM, faults=(), prefix="leapstat"):
+        self.watcher.publish(f"{prefix}/status", status, retain=True)
+        for message in (room_message(self.site, NAME, room), faults_message(self.site, faults)):
+            self.watcher.publish(message.topic.replace("leapstat", prefix), message.payload, retain=True)
+
+    def status(self, *options):
+        return CliRunner().invoke(cli, ["status", "--config", str(self.path), *options])
+
+
+@pytest.fixture
+def stage(tmp_path, broker, watch):
+    return Stage(tmp_path / "site.toml", broker.port, watch(broker.port))
+
+
+def test_it_prints_rooms_faults_and_next_switches_as_plain_text(stage):
+    room = replace(ROOM, faults=(Fault("window_open", "Open\x1b[2J."),))
+    stage.leave("online", room, [Fault("outdoor_stale", "No weather.")])
+    result = stage.status()
+    assert result.exit_code == 0
+    row = next(line for line in result.stdout.splitlines() if SWITCH.reason in line)
+    assert " ".join(row.split()).startswith(f"{NAME} 19.5 °C 20 to 22 °C idle 1.50 3")
+    assert f"  outdoor_stale: No weather.\n  {NAME}: window_open: Open\\x1b[2J.\n" in result.stdout
+    assert json.loads(stage.status("--json").stdout)["rooms"][NAME]["next_switch"]["actuator"] == "heater"
+
+
+def test_an_offline_daemons_reports_are_not_passed_off_as_current(stage):
+    stage.leave("offline")
+    result = stage.status()
+    assert result.exit_code == 1
+    assert result.stdout.startswith("Leapstat is offline. This is the last that it reported.")
+
+
+def test_a_broker_that_never_saw_the_daemon_gets_a_plain_message(stage):
+    result = stage.status()
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "there is nothing on leapstat/status" in result.stderr
+
+
+def test_a_dry_run_is_shown_as_one(stage):
+    stage.leave("offline")
+    stage.leave("online", prefix="leapstat/dry-run")
+    assert stage.status().stdout.startswith("Leapstat is online, as a dry run")
+
+
+def test_a_payload_that_is_no_report_counts_as_none(stage):
+    stage.leave("online")
+    stage.watcher.publish(f"leapstat/rooms/{NAME}", '{"temperature": []}', retain=True)
+    assert "no report" in stage.status().stdout
