@@ -45,6 +45,15 @@ _OUTCOMES = {
     highspy.HighsModelStatus.kSolutionLimit: Outcome.STOPPED,
 }
 
+_FALLBACKS: tuple[dict[str, int | str], ...] = (
+    # Other code may have sized HiGHS's one thread pool, or a stale basis left the simplex stuck.
+    {"presolve": "on", "threads": 0},
+    # Presolve cannot always tell infeasible from unbounded, nor the dual simplex prove either.
+    {"presolve": "off", "simplex_strategy": int(highspy.simplex_constants.kSimplexStrategyPrimal)},
+    {"solver": "ipm"},
+)
+"""What to change, in turn, when a solve ends without an answer."""
+
 
 @dataclass(frozen=True, slots=True)
 class Solution:
@@ -136,11 +145,11 @@ class Programme:
 
     def _run(self) -> Outcome:
         self._highs.run()
-        if self._highs.getModelStatus() not in _OUTCOMES:
-            # A stale basis can leave the simplex stuck, presolve cannot always tell infeasible from
-            # unbounded, and other code may have sized HiGHS's one thread pool. Start again, plainly.
+        for options in _FALLBACKS:
+            if self._highs.getModelStatus() in _OUTCOMES:
+                break
             _check(self._highs.clearSolver())
-            self._set_options(presolve="off", threads=0)
+            self._set_options(**options)
             self._highs.run()
         status = self._highs.getModelStatus()
         if status not in _OUTCOMES:
