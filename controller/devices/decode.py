@@ -52,7 +52,8 @@ class Decoder:
         for listener in self.listeners:
             by_topic.setdefault(listener.topic, []).append(listener)
         self._topics = {topic: _Topic(members) for topic, members in by_topic.items()}
-        self._faults: dict[str, tuple[float, Fault]] = {}
+        self._faults: dict[tuple[str, str], tuple[float, Fault]] = {}
+        """By topic and cause, each with the time until which it is shown."""
 
     def decode(self, message: Message, now: Instant) -> list[Event]:
         events: list[Event] = []
@@ -62,8 +63,8 @@ class Decoder:
             if problem and not isinstance(problem, Absent):
                 causes.add(problem.counter)
                 self._report(listener, problem, now)
-            elif heard and self._faults and listener.role == OVERRIDE:
-                self._faults.pop(listener.topic, None)
+            elif heard:
+                self._faults.pop((listener.topic, Unreadable.counter), None)
         if causes:
             self.dropped.update(causes)
         return events
@@ -94,8 +95,8 @@ class Decoder:
         return results
 
     def faults(self, now: Instant) -> tuple[Fault, ...]:
-        """Recent drops, refused overrides and unusable feeds: at most one for each topic."""
-        self._faults = {topic: entry for topic, entry in self._faults.items() if entry[0] > now.mono_s}
+        """Recent drops, refused overrides and unusable feeds. A good message clears the last two."""
+        self._faults = {key: entry for key, entry in self._faults.items() if entry[0] > now.mono_s}
         return tuple(fault for _, fault in self._faults.values())
 
     def _report(self, listener: Listener, problem: Unreadable, now: Instant) -> None:
@@ -108,4 +109,4 @@ class Decoder:
         else:
             # One bad reading is ordinary. If they go on, the supervisor reports the silence.
             return
-        self._faults[listener.topic] = (now.mono_s + _FAULT_SHOWN_S, fault)
+        self._faults[listener.topic, problem.counter] = (now.mono_s + _FAULT_SHOWN_S, fault)

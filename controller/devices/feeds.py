@@ -13,7 +13,7 @@ from controller.building.tariffs import PriceSlot
 from controller.building.units import Unit
 from controller.devices import payloads
 from controller.devices.payloads import Absent, Unreadable
-from controller.devices.wires import Thermometer
+from controller.devices.wires import NO_VALUE, Thermometer
 
 _STARTS = ("start", "start_time", "startsAt", "valid_from", "deliveryStart", "from", "datetime", "time", "dt")
 _ENDS = ("end", "end_time", "endsAt", "valid_to", "deliveryEnd", "to", "till")
@@ -40,7 +40,7 @@ def read_prices(
     value, row_path = _narrow(parsed, path)
     if rows := list(_rows(value)):
         slots = _timed_slots(rows, row_path, zone)
-    elif row_path or value in ("", None, []):
+    elif row_path or value == [] or payloads.word(value) in NO_VALUE:
         raise Absent("the payload holds no prices")
     elif isinstance(value, list):
         slots = _day_slots(value, zone, wall_s, days_ahead=int((path or topic).endswith("tomorrow")))
@@ -139,9 +139,12 @@ def _rows(value: Any) -> Iterator[_Row]:
 
 
 def _timed_slots(rows: list[_Row], row_path: str | None, zone: tzinfo) -> list[PriceSlot]:
+    paths = (row_path,) if row_path else _PRICES
+    if not any(path.partition(".")[0] in row for row in rows for path in paths):
+        raise Unreadable(f"no row has {' or '.join(paths)}; set `path` to the key of the price")
     found: dict[float, PriceSlot] = {}
     for row in rows:
-        price = _first(row, (row_path,) if row_path else _PRICES)
+        price = _first(row, paths)
         if price is None:
             # Feeds list tomorrow's slots before its prices are known.
             continue

@@ -54,6 +54,8 @@ class SetpointProfile(_Data):
     topic: str | None = None
     """Where the setpoint is reported."""
     path: str | None = None
+    other_paths: tuple[str, ...] = ()
+    """What some models have in place of `path`."""
     step: float = 0.5
     min: float
     max: float
@@ -78,6 +80,10 @@ class Family(_Data):
     channel: str | None = None
     """The default. Without one, the site file must give the channel."""
     channel_format: str = "{}"
+    channel_pattern: str = r"[\w-]+"
+    """What `leapstat init` takes for a channel."""
+    common_layout: bool = False
+    """Other software uses the same topics for other things, so a topic alone identifies nothing."""
     availability: tuple[Place, ...]
     window: Place | None = None
     sensors: Mapping[str, SensorProfile]

@@ -22,8 +22,8 @@ POSSIBLE_C = (-60.0, 60.0)
 USUAL_WORDS = dict.fromkeys(("on", "true", "1", "yes", "open", "online"), True) | dict.fromkeys(
     ("off", "false", "0", "no", "close", "closed", "offline"), False
 )
-_NO_VALUE = ("", "null", "none", "nan", "unknown", "unavailable")
-_CHIP_PROBE = "ESP32"
+NO_VALUE = ("", "null", "none", "nan", "unknown", "unavailable")
+CHIP_PROBE = "ESP32"
 """Tasmota lists its processor's temperature among the probes."""
 
 
@@ -44,7 +44,7 @@ class Flag:
         word = payloads.word(value)
         if word in self.on or word in self.off:
             return word in self.on
-        if word in _NO_VALUE or isinstance(value, dict | list):
+        if word in NO_VALUE or isinstance(value, dict | list):
             raise Absent(f"{payloads.quoted(value)} is no state")
         if word in USUAL_WORDS:
             return USUAL_WORDS[word] != self._inverted()
@@ -102,7 +102,7 @@ def probes(parsed: Any, path: str) -> list[str]:
     return [
         key
         for key, child in payloads.children(parsed)
-        if key != _CHIP_PROBE and isinstance(child, dict) and rest in child
+        if key != CHIP_PROBE and isinstance(child, dict) and rest in child
     ]
 
 

@@ -1,0 +1,158 @@
+"""`leapstat check --live`: listens as the daemon would, and says what it read from each topic."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from controller.building.site import Site
+from controller.building.units import format_temperature
+from controller.control import events
+from controller.control.events import Event, Instant
+from controller.devices.decode import Decoder, Heard
+from controller.devices.listeners import AVAILABILITY, OVERRIDE
+from controller.devices.message import Message
+from controller.devices.payloads import Absent
+from controller.service.link import Connection
+from controller.text import printable
+
+_LIKELY_CAUSES = (
+    "A silent device may only be slow: a battery sensor can wait an hour between reports.",
+    "Listen for longer with --seconds, or press its button. Then check the topic, and the broker's ACL.",
+)
+
+
+@dataclass
+class _Source:
+    """One thing that the site expects to hear, on any of its topics."""
+
+    owner: str
+    role: str
+    topics: list[str] = field(default_factory=list)
+    """The device's own first, before any of its bridge."""
+    understood_on: set[str] = field(default_factory=set)
+    topic: str | None = None
+    read: str | None = None
+    problem: str | None = None
+    offline: bool = False
+
+    @property
+    def is_optional(self) -> bool:
+        # Many devices have their availability topic switched off, and work all the same.
+        return self.role.endswith(AVAILABILITY)
+
+
+def check_live(site: Site, seconds: float) -> bool:
+    """Prints the findings. True if every source was understood and no device is offline."""
+    survey = _Survey(site)
+    with Connection(site.mqtt) as connection:
+        print(f"Listening to {site.mqtt.host}:{site.mqtt.port} for up to {seconds:g} s.", flush=True)
+        connection.subscribe(survey.topics)
+        # The retained messages come first, and one of them may say that a device is offline.
+        connection.confirm()
+        survey.hear(connection.poll(0))
+        deadline_s = time.monotonic() + seconds
+        while not survey.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
+            survey.hear(connection.poll(left_s))
+    print("\n".join(map(printable, survey.report())))
+    return not survey.wanting
+
+
+class _Survey:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._decoder = Decoder(site)
+        self._sources: dict[tuple[str, str], _Source] = {}
+        for listener in self._decoder.listeners:
+            if listener.role != OVERRIDE:
+                key = (listener.owner, listener.role)
+                self._sources.setdefault(key, _Source(*key)).topics.append(listener.topic)
+        self.topics = list(dict.fromkeys(t for source in self._sources.values() for t in source.topics))
+
+    @property
+    def is_complete(self) -> bool:
+        return all(source.read or source.is_optional for source in self._sources.values())
+
+    @property
+    def wanting(self) -> list[_Source]:
+        return [source for source in self._sources.values() if not self._is_fine(source)]
+
+    def hear(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            for heard in self._decoder.hear(message, Instant(time.time(), time.monotonic())):
+                if source := self._sources.get((heard.listener.owner, heard.listener.role)):
+                    self._note(source, message, heard)
+
+    def report(self) -> list[str]:
+        rows = [
+            ("ok" if source.read else "--") if self._is_fine(source) else "!!"
+            for source in self._sources.values()
+        ]
+        width = max(len(f"{source.owner}, {source.role}") for source in self._sources.values())
+        lines = [
+            f"  {mark}  {f'{s.owner}, {s.role}':<{width}}  {s.topic or s.topics[0]}: {self._finding(s)}"
+            for mark, s in zip(rows, self._sources.values(), strict=True)
+        ]
+        if not (wanting := self.wanting):
+            return [*lines, "Everything that control needs was heard."]
+        silent = any(source.topic is None for source in wanting)
+        return [*lines, f"{len(wanting)} of {len(rows)} need attention.", *(_LIKELY_CAUSES if silent else ())]
+
+    def _note(self, source: _Source, message: Message, heard: Heard) -> None:
+        for event in heard.events:
+            source.topic = message.topic
+            source.understood_on.add(message.topic)
+            source.read = _describe(self._site, event) + (" (retained, of unknown age)" * message.retain)
+            source.offline = getattr(event, "online", True) is False
+        # A real complaint says more than a message that was about something else.
+        if heard.problem and not source.read and not (source.problem and isinstance(heard.problem, Absent)):
+            source.topic, source.problem = message.topic, str(heard.problem)
+
+    def _is_fine(self, source: _Source) -> bool:
+        if source.read:
+            return not source.offline
+        return source.problem is None and (source.is_optional or self._is_vouched_for(source))
+
+    def _is_vouched_for(self, source: _Source) -> bool:
+        """A relay has nothing to say until it is switched, but its own last will shows that it is there."""
+        availability = self._sources.get((source.owner, AVAILABILITY))
+        if availability is None or availability.offline:
+            return False
+        return availability.topics[0] in availability.understood_on
+
+    def _finding(self, source: _Source) -> str:
+        if source.read:
+            return source.read
+        if source.problem:
+            return f"heard, but {source.problem}"
+        if source.is_optional:
+            return "not heard (optional)"
+        return "not heard; it may report only when it switches" if self._is_fine(source) else "not heard"
+
+
+def _describe(site: Site, event: Event) -> str:
+    match event:
+        case events.Reading() | events.OutdoorReading():
+            return format_temperature(event.temp_c, site.unit)
+        case events.SensorAvailability() | events.ActuatorAvailability():
+            return "online" if event.online else "offline"
+        case events.WindowState():
+            return "open" if event.open else "closed"
+        case events.ActuatorReport(setpoint_c=float(setpoint_c)):
+            return f"set to {format_temperature(setpoint_c, site.unit)}"
+        case events.ActuatorReport():
+            return "on" if event.on else "off"
+        case events.OutdoorForecast():
+            return f"{len(event.points)} temperatures, until {_local(site, event.points[-1][0])}"
+        case events.Prices():
+            prices, end_s = [slot.price for slot in event.slots], event.slots[-1].end_s
+            if end_s is None:
+                return f"{prices[-1]:g} a kWh"
+            return (
+                f"{len(prices)} prices, {min(prices):g} to {max(prices):g} a kWh, until {_local(site, end_s)}"
+            )
+    raise AssertionError(f"no source gives {event}")
+
+
+def _local(site: Site, wall_s: float) -> str:
+    return datetime.fromtimestamp(wall_s, site.zone).strftime("%Y-%m-%d %H:%M")
