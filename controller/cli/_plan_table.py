@@ -20,6 +20,8 @@ _MAX_ROOMS_LISTED = 4
 def print_plan(problem: Problem, plan: Plan, heading: str | None) -> None:
     # Mode names are the user's text, so nothing is read as markup.
     console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 1_000  # In a file or a pipe, each row stays on one line.
     if heading:
         console.print(printable(heading), style="bold", soft_wrap=True)
     console.print(_summary(problem, plan), soft_wrap=True)
@@ -53,11 +55,13 @@ def _footer(problem: Problem, plan: Plan, schedule: Schedule) -> str:
         footer += f"No room strays more than {verdict.excursion_k:.3g} K from its band."
     if plan.rounded_cost is not None:
         footer += f" On the grid it costs {_number(plan.rounded_cost)}."
+    if any(isinstance(step, Repeat) for step in schedule):
+        footer += " Indented rows show a repeat's first pass."
     return footer
 
 
 def _table(problem: Problem, schedule: Schedule) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for title in ("from (h)", "mode", "hours", "cost", "ends at"):
         table.add_column(title, justify="left" if title == "mode" else "right", overflow="fold")
     rows = _Rows(problem).of(schedule)
@@ -122,4 +126,6 @@ class _Rows:
 
 
 def _number(value: float, digits: int = 6) -> str:
-    return f"{value:,.1f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.1f}".removesuffix(".0")
+    return f"{value + 0.0:.{digits}g}"

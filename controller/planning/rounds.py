@@ -1,11 +1,12 @@
 """From a limit-safe abstract schedule to an ε-safe one of the same cost, with few relay clicks."""
 
 from collections.abc import Mapping
-from math import inf
+from math import inf, log2
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.planning._order import best_order
 from controller.planning.problem import Problem
 from controller.planning.schedule import Action, Mix, Repeat, Schedule, Step, repeated
 
@@ -13,10 +14,9 @@ _Vector = NDArray[np.float64]
 _Rounds = tuple[int, list[str]]
 """How many rounds, and the order of the modes in each."""
 
-_BEAM_WIDTH = 256
-"""This holds every set of modes of one size in a mix of up to ten, so their order is the best there is."""
-_BEAM_CELLS = 100_000
 _MAX_HALVINGS = 6
+_HALVING_CELLS = 10_000_000
+"""Each halving doubles the searches for an order, so a mix of very many modes and rooms gets fewer."""
 _WORTH_HALVING = 0.9
 
 
@@ -52,8 +52,9 @@ class _Cutter:
             hours = {mode: hours for mode, hours in step.hours.items() if hours > 0}
             if len(hours) < 2:
                 return tuple(Action(*only) for only in hours.items())
-            rounds = self._fewest_rounds(hours, lowest, highest, running)
-            return self._cut_mix(hours, lowest, highest, rounds, _MAX_HALVINGS)
+            rounds = self._fewest_rounds(hours, lowest, highest, running, thorough=True)
+            affordable = int(log2(1 + _HALVING_CELLS / (len(hours) ** 2 * len(lowest))))
+            return self._cut_mix(hours, lowest, highest, rounds, min(affordable, _MAX_HALVINGS))
         last = self._change(Repeat(step.count - 1, step.steps))
         body = self.cut(step.steps, lowest + np.minimum(last, 0), highest + np.maximum(last, 0), None)
         if len(body) == 1 and isinstance(body[0], Repeat):
@@ -79,7 +80,12 @@ class _Cutter:
         return repeated(count, tuple(Action(mode, hours[mode] / count) for mode in order))
 
     def _fewest_rounds(
-        self, hours: Mapping[str, float], lowest: _Vector, highest: _Vector, running: str | None
+        self,
+        hours: Mapping[str, float],
+        lowest: _Vector,
+        highest: _Vector,
+        running: str | None,
+        thorough: bool = False,
     ) -> _Rounds:
         """The fewest equal rounds and their order, which begins with `running` if that costs no round."""
         names = list(hours)
@@ -91,10 +97,13 @@ class _Cutter:
         least = self._epsilon / 2  # Room enough, even for a state that is outside its band already.
         headroom = np.maximum(self._high - (highest + origins), least)
         legroom = np.maximum(lowest + origins - self._low, least)
-        search = _OrderSearch(moves, origins, headroom, legroom)
-        count, order = search.best([])
+        scales = np.concatenate([1 / headroom, -1 / legroom])
+        demands = (moves[:, None, :] * scales).reshape(len(names), -1)
+        base = (-np.concatenate([origins, origins]) * scales).ravel()
+        count, order = best_order(base, demands, [], thorough)
         if running is not None and running in hours and names[order[0]] != running:
-            count, order = min(search.best([names.index(running)]), (count, order), key=lambda way: way[0])
+            continuing = best_order(base, demands, [names.index(running)], thorough)
+            count, order = continuing if continuing[0] <= count else (count, order)
         return count, [names[index] for index in order]
 
     def _change(self, step: Step) -> _Vector:
@@ -116,56 +125,6 @@ class _Cutter:
             steps[-1] = Action(step.mode, last.hours + step.hours)
         else:
             steps.append(step)
-
-
-class _OrderSearch:
-    """The rounds that a state within a round calls for depend only on which modes have had their turn.
-
-    So the best order is a path through sets of modes whose worst set is least bad. A beam search finds it.
-    """
-
-    def __init__(self, moves: _Vector, origins: _Vector, headroom: _Vector, legroom: _Vector) -> None:
-        self._moves = moves
-        self._limits = list(zip(origins, headroom, legroom, strict=True))
-        exhaustive = len(moves) <= 10
-        self._width = _BEAM_WIDTH if exhaustive else min(max(_BEAM_CELLS // moves.size, 1), _BEAM_WIDTH)
-
-    def best(self, prefix: list[int]) -> tuple[int, list[int]]:
-        """The number of rounds and the order of the modes, which begins with `prefix` (none or one)."""
-        orders = [prefix]
-        offsets = self._moves[prefix].sum(axis=0, keepdims=True)
-        worst = self._needed(offsets)
-        for _ in range(len(prefix), len(self._moves)):
-            grown = offsets[:, None, :] + self._moves
-            needed = self._needed(grown)
-            for row, order in enumerate(orders):
-                needed[row, order] = inf
-            grown_worst = np.maximum(worst[:, None], needed)
-            rows, modes = self._survivors(orders, grown_worst, needed)
-            orders = [[*orders[row], mode] for row, mode in zip(rows, modes, strict=True)]
-            offsets, worst = grown[rows, modes], grown_worst[rows, modes]
-        return max(int(np.ceil(worst[0])), 1), orders[0]
-
-    def _needed(self, offsets: _Vector) -> _Vector:
-        needed: _Vector = np.zeros(offsets.shape[:-1])
-        for origin, headroom, legroom in self._limits:
-            away = offsets - origin
-            needed = np.maximum(needed, np.maximum(away / headroom, -away / legroom).max(axis=-1))
-        return needed
-
-    def _survivors(
-        self, orders: list[list[int]], worst: _Vector, needed: _Vector
-    ) -> tuple[list[int], list[int]]:
-        """The best way to each of the best sets, as rows of `orders` and the modes that extend them."""
-        sets = [sum(1 << mode for mode in order) for order in orders]
-        ways: dict[int, tuple[int, int]] = {}
-        ranking = np.lexsort((needed.ravel(), worst.ravel()))[: int(np.isfinite(worst).sum())]
-        for cell in ranking.tolist():
-            row, mode = divmod(cell, len(self._moves))
-            ways.setdefault(sets[row] | 1 << mode, (row, mode))
-            if len(ways) == self._width:
-                break
-        return [row for row, _ in ways.values()], [mode for _, mode in ways.values()]
 
 
 def _last_mode(steps: Schedule) -> str | None:

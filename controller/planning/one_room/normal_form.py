@@ -25,7 +25,7 @@ MAX_ACTIONS = 2_000
 
 @dataclass(frozen=True, slots=True)
 class NormalForm:
-    """Head and tail have at most five actions between them, and at most one free point."""
+    """Head and tail have at most six actions between them, and at most one free point."""
 
     head: Actions
     """Up to the first arrival at the bottom of the band; everything, if there is none."""

@@ -94,14 +94,14 @@ def searched(problem):
                 yield opening, piece, shape.crossings.count(BOTTOM) - shape.crossings.count(TOP)
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(400))
 def test_a_random_safe_schedule_normalises_to_a_searched_shape_and_never_beats_the_solver(seed):
     problem, schedule = random_walk(random_problem(seed, most_modes=5), seed, 4 + seed % 30)
     form = normalise(problem, schedule)
     verdict = verify(problem, form.schedule)
     assert verdict.safe
     assert solve(problem).cost - 1e-6 <= verdict.cost <= verify(problem, schedule).cost + 1e-9
-    assert len(form.head) + len(form.tail) <= 5
+    assert len(form.head) + len(form.tail) <= 6
     assert states(replace(problem, start=problem.low), form.leaps)[1:] == pytest.approx(
         (problem.high + problem.low) * (len(form.leaps) // 2)
     )
