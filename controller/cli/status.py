@@ -71,7 +71,7 @@ def _table(rooms: Mapping[str, "RoomReport | None"]) -> "Table":
     from rich import box
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in ("Room", "Now", "Band", "Action", "Cost", "Starts", "Next switch"):
         table.add_column(
             heading, overflow="fold", justify="right" if heading in ("Now", "Cost", "Starts") else "left"
