@@ -1,6 +1,7 @@
 """The daemon: one control loop around the engine. Whatever may block is on another thread or process."""
 
 import queue
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ from controller.service.uplink import Connected, Disconnected, Uplink
 from controller.service.worker import Outcome, Worker
 
 _LONGEST_SLEEP_S = 1.0
+_LAST_CHANCE_S = 2.5
 
 _log = structlog.get_logger(__name__)
 
@@ -146,7 +148,7 @@ class Daemon:
             self._jobs_out += 1
             self._worker.submit(job)
         self._saver.save_if_due(now)
-        faults = self._store.faults + self._inbox.faults(now.mono_s) + self._page.faults + self._reload_faults
+        faults = self._own_faults(now)
         self._send(engine.news(now, faults))
         self._page.update(engine, now, faults)
         self._answer_settle(now)
@@ -208,16 +210,27 @@ class Daemon:
 
     def _shut_down(self) -> None:
         systemd.notify("STOPPING=1")
-        try:
-            if self._line:
-                release_in_turn(self._engine.safe_state(self._clock.now()), self._release)
-                self._send(self._engine.news(self._clock.now()) + self._engine.goodbye())
-        finally:
-            if self._uplink.close():
-                _log.info("stopped")
-            else:
-                _log.error("stopped without the broker, so the equipment was not released")
-        self._saver.save_everything(self._clock.now())
+        self._await_connection()
+        if self._line:
+            release_in_turn(self._engine.safe_state(self._clock.now()), self._release)
+            now = self._clock.now()
+            self._send(self._engine.news(now, self._own_faults(now)) + self._engine.goodbye())
+        released = self._uplink.close()
+        # A release that got lost must not be saved as done, or `leapstat release` would skip the run-on.
+        if released or not self._line:
+            self._saver.save_everything(self._clock.now())
+        if released:
+            _log.info("stopped")
+        else:
+            _log.error("stopped without the broker, so the equipment was not released")
+
+    def _await_connection(self) -> None:
+        """Give a broker that has only just come back the time for one more attempt."""
+        deadline_s = time.monotonic() + _LAST_CHANCE_S
+        while not self._line and (left_s := deadline_s - time.monotonic()) > 0:
+            item = self._inbox.take(left_s)
+            if isinstance(item, Connected) and item.uplink is self._uplink:
+                self._line = item
 
     def _release(self, step: Sequence[Release]) -> None:
         self._send([message for release in step for message in release.messages])
@@ -231,6 +244,9 @@ class Daemon:
     def _go_offline(self, now: Instant) -> None:
         self._line = None
         self._engine.disconnect(now)
+
+    def _own_faults(self, now: Instant) -> tuple[Fault, ...]:
+        return self._store.faults + self._inbox.faults(now.mono_s) + self._page.faults + self._reload_faults
 
     def _own_documents(self) -> Documents:
         return self._page.snapshot() | rescue_documents(self._engine.site)

@@ -27,12 +27,14 @@ class Mosquitto:
 
     def start(self, settings="allow_anonymous true"):
         config = self._folder / "mosquitto.conf"
-        config.write_text(
-            f"user {getpass.getuser()}\nset_tcp_nodelay true\nlistener {self.port} {self.host}\n{settings}\n"
-        )
+        general = f"user {getpass.getuser()}\nper_listener_settings true\nset_tcp_nodelay true"
+        config.write_text(f"{general}\nlistener {self.port} {self.host}\n{settings}\n")
         with (self._folder / "mosquitto.log").open("a") as log:
             self._process = subprocess.Popen([PROGRAM, "-c", config], stdout=log, stderr=log)
-        wait_for(self._is_listening, "Mosquitto to listen")
+        self.await_listener(self.port)
+
+    def await_listener(self, port):
+        wait_for(lambda: self._is_listening(port), "Mosquitto to listen")
 
     def kill(self):
         self._process.kill()
@@ -45,7 +47,7 @@ class Mosquitto:
     def thaw(self):
         self._process.send_signal(signal.SIGCONT)
 
-    def _is_listening(self):
+    def _is_listening(self, port):
         assert self._process.poll() is None, (self._folder / "mosquitto.log").read_text()
         with socket.socket() as probe:
-            return probe.connect_ex((self.host, self.port)) == 0
+            return probe.connect_ex((self.host, port)) == 0
