@@ -98,7 +98,7 @@ def _made_s(job: Job) -> float:
 
 def _state(unit: Equipment, planned: Mapping[str, RoomRequest], now: Moment) -> EquipmentState:
     if unit.dead:
-        return EquipmentState(unit.stuck_on, math.inf)
+        return EquipmentState(unit.running, math.inf)
     if unit.rooms and not unit.valves and not any(room in planned for room in unit.rooms):
         return EquipmentState(bool(unit.on), math.inf)
     free_at_s = unit.free_at_s if unit.held_until_s is None else max(unit.free_at_s, unit.held_until_s)

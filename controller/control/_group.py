@@ -33,8 +33,6 @@ from controller.control.events import (
 RoomEvent = Reading | SensorAvailability | WindowState | SetMode | SetBand
 DeviceEvent = ActuatorReport | ActuatorAvailability
 
-_FIRST_REPORTS_S = 2.0
-"""Devices first report in no particular order. A boiler found on must not be stopped for that."""
 _MOST_STEPS = 8
 _SETTLE_ACCOUNTS_S = 300.0
 _WORTH_SAVING_S = 0.5
@@ -89,16 +87,12 @@ class GroupControl:
 
     def handle_device(self, event: DeviceEvent, now: Moment) -> None:
         unit = self.units[event.actuator]
-        before, first = unit.condition(), unit.on is None
+        before = unit.condition()
         if isinstance(event, ActuatorReport):
             self.readbacks[unit].hear(event, self._temperature_near(unit), now.mono_s)
         else:
             self.readbacks[unit].set_online(event.online, now.mono_s)
-        if first and unit.on is not None:
-            self._show(unit)
-            self._shared.agenda.book_by(self._decide, now.mono_s + _FIRST_REPORTS_S)
-        else:
-            self._react(unit, before, now)
+        self._react(unit, before, now)
         self._restate_soon([unit], now)
 
     def reconnected(self, lost_from_s: float, now: Moment) -> None:
@@ -276,7 +270,7 @@ class GroupControl:
         self._shared.changed_rooms |= dict.fromkeys(unit.rooms_reached)
 
     def _frost_needs(self, unit: Equipment) -> bool:
-        return unit.heats and any(self.rooms[name].freezing for name in unit.rooms_reached)
+        return unit.heats and any(self.rooms[name].need.freezing for name in unit.rooms_reached)
 
     def _temperature_near(self, unit: Equipment) -> float:
         room = self.rooms[next(iter(unit.rooms_reached), self.group.name)]

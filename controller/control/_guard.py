@@ -18,6 +18,8 @@ from controller.control.events import Command
 
 _HAND_OVER_S = 60.0
 """A source keeps running for a valve that is free to open this soon, rather than stop and restart."""
+_FIRST_REPORTS_S = 2.0
+"""Devices first report in no particular order. A source found on is not stopped for coming first."""
 _RANK_AGAIN_S = 60.0
 _ROUNDING_KW = 1e-9
 
@@ -216,7 +218,8 @@ def _with_open_valve(
         return [unit]
     open_valves = [valve for valve in unit.valves if valve.is_open]
     if not open_valves:
-        return None
+        unheard = any(valve.on is None for valve in unit.valves)
+        return [unit] if unheard and not now.reached(unit.sent_s + _FIRST_REPORTS_S) else None
     return [unit, max(open_valves, key=lambda v: (v in load.units, v.free_at_s > now.mono_s, v in wishes))]
 
 

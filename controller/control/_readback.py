@@ -86,7 +86,9 @@ class ReadBack:
         if unit.held_until_s is not None:
             if not now.reached(unit.held_until_s):
                 return None
-            unit.held_until_s, self._doubt_s = None, now.mono_s + _REPORTS_ARRIVE_S
+            # The guard decides first, so that the state set by hand is not restated as ours.
+            unit.held_until_s = None
+            self._quiet_until_s = self._doubt_s = now.mono_s + _REPORTS_ARRIVE_S
         if (
             unit.on is None
             or not now.reached(self._quiet_until_s)
@@ -242,7 +244,7 @@ class ReadBack:
             # sent, not even OFF: the report may be an old one, from a device that is in fact running.
             self._dropped_out = (unit.changed_s, max(unit.free_at_s, mono_s + unit.spec.min_off_s))
             unit.on, unit.untold, unit.changed_s, unit.sent_s = False, True, mono_s, mono_s
-            self._quiet_until_s = self._dropped_out[1]
+            self._quiet_until_s = self._dropped_out[1] + _REPORTS_ARRIVE_S
             self._accept(False)
         elif running and self._dropped_out and mono_s < self._dropped_out[1]:
             unit.on, unit.untold, unit.changed_s = True, False, self._dropped_out[0]

@@ -17,6 +17,7 @@ from controller.control.status import Fault
 
 _CHECK_EVERY_S = 75.0
 """Between the readings of a slow sensor, the estimate moves on."""
+_FIRST_READING_S = 15 * 60.0
 _ROUNDING_K = 1e-6
 _HYSTERESIS_K = 1.0
 _NEAR_FROST_K = 2.0
@@ -29,16 +30,18 @@ class Need(NamedTuple):
 
     known: bool = False
     lost: bool = False
-    """Neither known nor lost means that the first reading is still awaited."""
     band_c: Band = (0.0, 0.0)
     frost_only: bool = False
     near_frost: bool = False
+    freezing: bool = False
     breach: int = 0
     """Set beyond ε, and cleared back inside the band."""
     call: int = 0
     """What a plain thermostat would do."""
     duty: int = 0
     """What the fallback does in this part of its cycle."""
+    starting: bool = False
+    """The first reading is awaited, and what was found running may go on for now."""
 
 
 class Room:
@@ -62,7 +65,7 @@ class Room:
         self.temp_c = 0.0
         """The estimate that decisions rest on. It means something only while the need is `known`."""
         self.needy_since_s = now.mono_s
-        self._lost_since_s = now.mono_s
+        self._started_s = self._lost_since_s = now.mono_s
         self._load, self._load_since_s = 0, math.inf
         self._worst_k, self._progress_s = 0.0, math.inf
         self._no_effect = self._disturbed = False
@@ -72,10 +75,6 @@ class Room:
         """How far outside its band the room is. Negative inside."""
         low_c, high_c = self.need.band_c
         return max(low_c - self.temp_c, self.temp_c - high_c)
-
-    @property
-    def freezing(self) -> bool:
-        return self.need.breach > 0 and self.temp_c < self._site.control.frost_c
 
     def hear(self, reading: Reading, now: Moment) -> None:
         if self.sensors.hear(reading, now.mono_s, self._load_since_s):
@@ -98,9 +97,9 @@ class Room:
         if self.sensors.usable:
             now.wake_in(_CHECK_EVERY_S)
             self.need = self._need_from_temperature(now)
-            self._watch_effect(now)
         else:
             self.need = self._need_without_temperature(now, freezing_outside)
+        self._watch_effect(now)
         doubtful = self.sensors.lost or self.sensors.frozen or self._no_effect or self.comfort.window_open
         disturbed = doubtful or any(unit.unaccounted for unit in self.equipment)
         if disturbed != self._disturbed:
@@ -139,12 +138,14 @@ class Room:
         if call != self.need.call:
             self.needy_since_s = now.mono_s
         near_frost = frost_only and temp_c < low_c + _NEAR_FROST_K
-        return Need(True, False, band_c, frost_only, near_frost, breach, call)
+        freezing = breach > 0 and temp_c < self._site.control.frost_c
+        return Need(True, False, band_c, frost_only, near_frost, freezing, breach, call)
 
     def _need_without_temperature(self, now: Moment, freezing_outside: bool) -> Need:
         band_c, frost_only = self.comfort.target_c, self.comfort.frost_only
         if not self.sensors.lost:
-            return Need(band_c=band_c, frost_only=frost_only)
+            starting = not frost_only and not now.reached(self._started_s + _FIRST_READING_S)
+            return Need(band_c=band_c, frost_only=frost_only, starting=starting)
         if not self.need.lost:
             self._lost_since_s = now.mono_s
         last_c = self.sensors.last_c

@@ -95,12 +95,11 @@ def _by_plan(unit: Equipment, plans: PlanKeeper) -> Wish | None:
 def _without_temperature(unit: Equipment, rooms: list[Room]) -> Wish | None:
     if any(room.need.duty == unit.sign for room in rooms):
         return Wish(Claim.FALLBACK, on=bool(unit.on))
-    awaiting_reading = any(not room.need.lost and not room.need.frost_only for room in rooms)
-    return _AS_IT_IS if awaiting_reading and unit.on is not False else None
+    return _AS_IT_IS if any(room.need.starting for room in rooms) and unit.on is not False else None
 
 
 def _urgent(unit: Equipment, needy: list[Room], plans: PlanKeeper, now: Moment) -> Wish:
-    claim = Claim.FROST if any(room.freezing for room in needy) else Claim.OVERRIDE
+    claim = Claim.FROST if any(room.need.freezing for room in needy) else Claim.OVERRIDE
     return _in_turns(claim, unit, needy, now)._replace(planned=unit.name in plans.on)
 
 

@@ -25,7 +25,7 @@ def relay(name, *lines):
     return "\n".join([f"[actuators.{name}]", command, f'state = {{ topic = "{name}/state" }}', *lines, ""])
 
 
-def site_of(*tables, top='timezone = "UTC"\n[control]\nhorizon = "4h"'):
+def site_of(*tables, top='timezone = "UTC"\n[control]\nhorizon = "3h"\nreplan_every = "1h"'):
     return parse_site("\n".join([top, *tables]))
 
 

@@ -1,0 +1,33 @@
+import pytest
+
+from controller.control import _equipment, _guard
+from simulators.faults import Breach, Day
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_guard_holds_through_a_day_of_faults_and_random_plans(seed):
+    day = Day(seed, real_planner=False)
+    day.run()
+    assert day.counts["commands"] > 500
+
+
+def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
+    day = Day(2, real_planner=True)
+    day.run()
+    assert day.counts["real plans and fits"] > 24
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "sabotage", "complaint"),
+    [
+        (_equipment.Equipment, "free_at_s", property(lambda unit: unit.changed_s), "for only"),
+        (_guard._Load, "admits", lambda load, units: True, "together|over the cap"),
+        (_guard, "_is_last_way_out", lambda valve, now: False, "every valve closed"),
+    ],
+    ids=["minimum times", "interlocks", "run-on"],
+)
+def test_the_simulation_catches_a_broken_guard(monkeypatch, owner, name, sabotage, complaint):
+    monkeypatch.setattr(owner, name, sabotage)
+    with pytest.raises(Breach, match=complaint):
+        for seed in range(20):
+            Day(seed, real_planner=False).run()
