@@ -11,11 +11,23 @@ import click
 
 from controller.cli._plots import plot_option, plot_plan
 from controller.errors import InputError
-from controller.planning import METHODS, Limits, Plan, Problem, Status, parse_problem, plan_document, solve
+from controller.planning import (
+    METHODS,
+    Limits,
+    Plan,
+    Problem,
+    ScheduleError,
+    Status,
+    parse_problem,
+    plan_document,
+    solve,
+)
 from controller.text import decode_text, printable
 
 _MAX_FILE_MB = 32
 _S_PER_H = 3600
+
+_Solver = Callable[[Problem], Plan]
 
 
 class _Positive(click.FloatRange):
@@ -88,26 +100,28 @@ def command(
         raise InputError(
             f"{file} has {len(texts)} problems, and --plot draws one. Put it in a file of its own."
         )
-    by_line = _has_lines(file)
-    all_good = True
+    sys.exit(_answer_all(texts, solver, as_json, plot, by_line=_has_lines(file)))
+
+
+def _answer_all(
+    texts: list[tuple[str, str]], solver: _Solver, as_json: bool, plot: Path | None, by_line: bool
+) -> int:
+    """Answer each problem, whatever becomes of the others, and return the exit status."""
+    status = 0
     for where, text in texts:
         try:
             _answer(text, solver, as_json, where if by_line else None, plot)
-        except InputError as error:
-            message = printable(f"{where}: {error}")
-            if not by_line:
-                raise InputError(message) from None
-            all_good = False
+        except (InputError, ScheduleError) as error:
+            bad_input = isinstance(error, InputError)
+            status = max(status, 2 if bad_input else 1)
+            message = printable(f"{where}: {error}" if bad_input else f"{where}: planner fault: {error}")
             click.echo(f"leapstat: {message}", err=True)
-            if as_json:  # Keep the answers in step with the problems.
+            if as_json and by_line:  # Keep the answers in step with the problems.
                 click.echo(json.dumps({"status": Status.UNKNOWN.value, "error": message}))
-    if not all_good:
-        sys.exit(2)
+    return status
 
 
-def _answer(
-    text: str, solver: Callable[[Problem], Plan], as_json: bool, heading: str | None, plot: Path | None
-) -> None:
+def _answer(text: str, solver: _Solver, as_json: bool, heading: str | None, plot: Path | None) -> None:
     problem = parse_problem(text)
     plan = solver(problem)
     if as_json:

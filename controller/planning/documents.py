@@ -21,8 +21,7 @@ def parse_problem(text: str) -> Problem:
         document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}" if "\n" in text else f"column {error.colno}"
-        hint = " For several problems, put one on each line of a .jsonl file." * (error.msg == "Extra data")
-        raise InputError(f"not valid JSON at {place}: {error.msg}.{hint}") from None
+        raise InputError(f"not valid JSON at {place}: {_syntax_fault(error)}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply to be a problem.") from None
     _check_keys(document, "the problem", ("modes", "low", "high", "start", "horizon"), ("running",))
@@ -61,6 +60,20 @@ def _step(step: Step) -> dict[str, Any]:
         return {"mix": dict(step.hours)}
     count = _ENDLESS if step.count == inf else int(step.count)
     return {"repeat": count, "steps": [_step(inner) for inner in step.steps]}
+
+
+def _syntax_fault(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if rest.startswith("```"):
+        return "this is a Markdown code fence. Remove it."
+    if rest.startswith(("//", "/*", "#")):
+        return "JSON has no comments. Remove this one."
+    if before.endswith(",") and rest.startswith(("}", "]")):
+        return "there is a trailing comma before the bracket. Remove it."
+    if error.msg == "Extra data":
+        return "more follows the problem. For several problems, put one on each line of a .jsonl file."
+    found = repr(rest[:12]) if rest.strip() else "the end of the text"
+    return f"{error.msg}. It has {found} there."
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

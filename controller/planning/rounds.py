@@ -108,7 +108,7 @@ class _Cutter:
 
     def _change(self, step: Step) -> _Vector:
         """How far the step moves each room. An endless step comes back to where it began."""
-        change = np.zeros_like(self._low)
+        change: _Vector = np.zeros(len(self._low))
         if isinstance(step, Mix):
             for mode, hours in step.hours.items():
                 change += self._rates[mode] * hours

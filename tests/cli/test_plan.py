@@ -4,6 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
+from controller.planning import Plan, Status, one_room
 
 HEAT = {"name": "heat", "rate": [2], "cost_per_hour": 1, "start_cost": 0.5}
 OFF = {"name": "off", "rate": [-0.5], "cost_per_hour": 0, "start_cost": 0}
@@ -62,6 +63,13 @@ def test_a_bad_line_does_not_lose_the_answers_to_the_others(plan):
     assert "many.JSONL, line 2: not valid JSON" in result.stderr
 
 
+def test_a_plan_that_fails_verification_is_withheld_and_the_next_line_is_answered(plan, monkeypatch):
+    monkeypatch.setattr(one_room, "exact", lambda *_: Plan(Status.OPTIMAL, "exact", 0, 0, ()))
+    result = plan(f"{problem()}\n{problem(horizon='inf')}", "--json", name="many.jsonl")
+    assert result.exit_code == 1
+    assert [json.loads(line)["status"] for line in result.stdout.splitlines()] == ["unknown", "optimal"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -75,6 +83,10 @@ def test_a_bad_line_does_not_lose_the_answers_to_the_others(plan):
         (problem().replace("8}", "9" * 5000 + "}"), "horizon is Infinity"),
         (problem().replace("8}", '8, "horizon": 9}'), "'horizon' is given twice"),
         (problem() + "\n" + problem(), ".jsonl file"),
+        (problem().replace("8}", "8,}"), "trailing comma"),
+        ("// Mine\n" + problem(), "no comments"),
+        ("```json\n" + problem(), "code fence"),
+        (problem()[:-1], "the end of the text"),
         ("[]", "the problem is a list"),
         ("[" * 100_000, "nested too deeply"),
         (" \n", "is empty"),
