@@ -16,6 +16,8 @@ from controller.control.jobs import FitJob, Job, PlanJob
 
 _MOST_PLANS_OUT = 2
 """A request describes the moment when it was made, so it should not wait in a long queue."""
+_MOST_PLANS_BEFORE_A_FIT = 20
+"""Poor models cause replans, so on a slow computer plans must not crowd out learning altogether."""
 _HUNG_AFTER_S = 180.0
 
 
@@ -24,6 +26,7 @@ class Dispatch:
         self._shared, self._group_of_room = shared, group_of_room
         self._numbers = count()
         self._out: dict[int, tuple[Job, float]] = {}
+        self._plans_since_fit = 0
         self._fits: deque[FitRequest] = deque()
 
     def take(self, now: Moment) -> list[Job]:
@@ -33,8 +36,11 @@ class Dispatch:
             name = next(iter(waiting))
             del waiting[name]
             if request := self._request(self._group_of_room[name], now):
+                self._plans_since_fit += 1
                 jobs.append(self._hand_out(PlanJob(next(self._numbers), request), now))
-        if not self._out:
+        fitting = len(self._out) > self._plans_out()
+        if not fitting and (not self._out or self._plans_since_fit >= _MOST_PLANS_BEFORE_A_FIT):
+            self._plans_since_fit = 0
             if not self._fits:
                 self._fits.extend(self._shared.estimator.due_fits(now.wall_s))
             if self._fits:
@@ -69,6 +75,8 @@ class Dispatch:
     def _request(self, control: GroupControl, now: Moment) -> PlanRequest | None:
         site, start_s = self._shared.site, now.wall_s
         end_s = horizon_end_s(site, start_s)
+        if end_s < start_s + 1:  # A plan this short would expire as it came, and be asked for again.
+            end_s = horizon_end_s(site, end_s + 1)
         rooms = {
             name: RoomRequest(outlook, room.comfort.targets(start_s, end_s, now))
             for name, room in control.rooms.items()

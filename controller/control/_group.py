@@ -35,6 +35,8 @@ DeviceEvent = ActuatorReport | ActuatorAvailability
 
 _MOST_STEPS = 8
 _SETTLE_ACCOUNTS_S = 300.0
+_JUST_SWITCHED_S = 300.0
+"""Equipment that is merely found running, or comes back online, has not made a start."""
 _WORTH_SAVING_S = 0.5
 """A prompt confirmation moves a switch time too little to be worth a second write."""
 
@@ -245,7 +247,7 @@ class GroupControl:
         self._shared.agenda.run(self.settle_accounts, now)
         self.accounts.set_working(working)
         for unit in self.units.values():
-            if unit in started and now.mono_s - unit.changed_s < _SETTLE_ACCOUNTS_S:
+            if unit in started and now.mono_s - unit.changed_s < _JUST_SWITCHED_S:
                 self.accounts.count_start(unit)
             if unit in changed:
                 unit.working = not unit.working

@@ -190,6 +190,8 @@ def _ways_to_run(
             else []
         )
     elif claim == Claim.UNDECIDED:
+        if source and source.on and source in wishes and unit.is_open:
+            yield [unit, source]
         yield [unit] if unit.on else []
     elif _may_run(unit, now, _HAND_OVER_S if source and source.on else 0.0):
         if source and source in wishes and not unit.dead and _may_serve(source, wishes[source], now):

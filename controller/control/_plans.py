@@ -60,6 +60,9 @@ class PlanKeeper:
 
     def begin(self, rooms: Iterable[str], mono_s: float) -> None:
         self._being_covered, self._switched_meanwhile = set(rooms), {}
+        self._awaited_since_s = {
+            room: t for room, t in self._awaited_since_s.items() if room in self._being_covered
+        }
         self.due_s, self._asked_s, self.solving = math.inf, mono_s, bool(self._being_covered)
 
     def note_switch(self, actuator: str, on: bool) -> None:

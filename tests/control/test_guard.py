@@ -154,6 +154,14 @@ def test_valves_that_cannot_overlap_under_a_cap_still_hand_over():
     ]
 
 
+def test_a_source_is_not_stopped_between_an_override_and_the_plan_that_follows_it():
+    bench = Bench(sites.boiler())
+    bench.script = [(0, "boiler", True), (0, "a", True)]
+    bench.hold(60, a=19, b=21)
+    bench.hold(60, a=20.1)
+    assert bench.switches == [(0, "a", True), (0, "boiler", True)]
+
+
 def test_a_source_stops_at_once_if_its_last_valve_shuts():
     bench = Bench(sites.boiler('min_on = "10min"', valve=['min_off = "5min"']))
     bench.hold(60, a=18, b=21)
