@@ -16,7 +16,6 @@ from controller.planning import (
     Limits,
     Plan,
     Problem,
-    ScheduleError,
     Status,
     parse_problem,
     plan_document,
@@ -111,7 +110,7 @@ def _answer_all(
     for where, text in texts:
         try:
             _answer(text, solver, as_json, where if by_line else None, plot)
-        except (InputError, ScheduleError) as error:
+        except (InputError, RuntimeError) as error:  # The verifier and HiGHS raise the second.
             bad_input = isinstance(error, InputError)
             status = max(status, 2 if bad_input else 1)
             message = printable(f"{where}: {error}" if bad_input else f"{where}: planner fault: {error}")

@@ -15,7 +15,7 @@ _HORIZON_TOLERANCE = 1e-9
 _ROUND_OFF = 4 * float_info.epsilon
 
 
-class ScheduleError(Exception):
+class ScheduleError(RuntimeError):
     """A schedule is malformed, or is not what its solver claimed. This is a bug, not bad input."""
 
 
