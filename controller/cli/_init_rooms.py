@@ -1,9 +1,11 @@
 """Which device belongs to which room: guessed from names, given as options, or asked."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import click
@@ -24,18 +26,8 @@ _HEATING = {"heater", "heating", "heat", "radiator", "rad", "trv", "valve", "the
 _COOLING = {"cooler", "cooling", "cool", "ac", "aircon", "airco", "chiller"}
 _OUTDOORS = {"outdoor", "outdoors", "outside", "garden", "weather", "exterior"}
 _SWITCHING = {"plug", "relay", "switch", "socket", "outlet", "tasmota", "shelly", "sonoff", "zigbee", "smart"}
-_SENSING = {
-    "sensor",
-    "temperature",
-    "temp",
-    "thermometer",
-    "climate",
-    "probe",
-    "th",
-    "ht",
-    "window",
-    "contact",
-}
+_SENSING = {"sensor", "temperature", "temp", "thermometer", "climate", "probe", "th", "ht"}
+_EQUIPMENT = _HEATING | _COOLING | _SWITCHING | _SENSING | {"window", "contact"}
 _SKIP = "-"
 
 
@@ -56,10 +48,11 @@ def guess(found: Sequence[Found]) -> list[Use]:
     for room in dict.fromkeys(map(_room_of, sensors)):
         uses += _guess_room(room, [f for f in found if f not in outdoors and _room_of(f) == room])
     switches = [f for f in found if f.role == "actuator"]
-    if len(sensors) == len(switches) == 1 and not _actuators(uses) and _job_in_name(switches[0]):
-        uses.append(
-            Use(switches[0], _job_in_name(switches[0]) or "heater", _room_of(sensors[0]), guessed=True)
-        )
+    if len(sensors) == len(switches) == 1 and not _actuators(uses):
+        # With one of each, the names need not agree, as long as the switch's gives it no other purpose.
+        job = _job_in_name(switches[0])
+        if job or _SWITCHING.intersection(_words(switches[0])[:1]):
+            uses.append(Use(switches[0], job or "heater", _room_of(sensors[0]), guessed=True))
     return uses
 
 
@@ -85,7 +78,7 @@ def ask(found: Sequence[Found], proposed: Sequence[Use]) -> list[Use]:
     for device in sorted(found, key=lambda f: f.role != "sensor"):
         if device not in settled:
             proposal = next((use for use in proposed if use.device == device), None)
-            uses += _ask_about(device, proposal, sorted({use.room for use in uses if use.job == "sensor"}))
+            uses += _ask_about(device, proposal, uses)
     return uses
 
 
@@ -129,16 +122,17 @@ def _words(device: Found) -> list[str]:
     """Of its name, and of its channel only where that is a name too, as an ESPHome entity's is."""
     label = device.label if device.table.get("device") == "esphome" else device.label.partition(":")[0]
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", label))
-    return re.findall(r"[^\W_]+", spaced.lower())
+    words = re.findall(r"[^\W_]+", spaced.lower())
+    return [stem if (stem := word.rstrip(string.digits)) in _EQUIPMENT else word for word in words]
 
 
 def _room_of(device: Found) -> str:
-    """What is left of its name without the words for devices, and without a number that follows one."""
-    kept, previous, noise = [], "", _HEATING | _COOLING | _SWITCHING | _SENSING | {"room"}
-    for word in _words(device):
-        if word not in noise and not (word.isdecimal() and previous in noise - {"room"}):
-            kept.append(word)
-        previous = word
+    """What is left of its name without the words for equipment, and without a number that follows one."""
+    kept = [
+        word
+        for previous, word in pairwise(["", *_words(device)])
+        if word not in _EQUIPMENT and word != "room" and not (word.isdecimal() and previous in _EQUIPMENT)
+    ]
     return "_".join(dict.fromkeys(kept))[:40] or "room"
 
 
@@ -159,14 +153,19 @@ def _from_option(found: Sequence[Found], job: Job, text: str) -> Use:
     return Use(matching[0], job, room.strip())
 
 
-def _ask_about(device: Found, proposal: Use | None, rooms: list[str]) -> list[Use]:
+def _ask_about(device: Found, proposal: Use | None, so_far: Sequence[Use]) -> list[Use]:
     question = f"Room of the {device.role} {device.label}"
     if device.role == "sensor":
         default = (proposal.room or "outdoor") if proposal else _SKIP
         room = click.prompt(question, default=default, value_proc=_room_name, err=True)
+        if room == "outdoor" and any(use.job == "outdoor" for use in so_far):
+            click.echo("  There is an outdoor sensor already, so this one is left out.", err=True)
+            return []
         if room == "outdoor":
             return [Use(device, "outdoor", "")]
         return [] if room == _SKIP else [Use(device, "sensor", room)]
+    full = {use.room for use in so_far if use.job == device.role == "window"}
+    rooms = sorted({use.room for use in so_far if use.job == "sensor"} - full)
     default = proposal.room if proposal and proposal.room in rooms else _SKIP
     room = click.prompt(question, default=default, type=click.Choice([*rooms, _SKIP]), err=True)
     if room == _SKIP:

@@ -115,7 +115,7 @@ def _trial_site(
 
 
 def _find_devices(site: "Site", seconds: float) -> "list[Found]":
-    from controller.devices.recognition import Traffic
+    from controller.devices.recognition import MAX_ANNOUNCEMENT_BYTES, Traffic
     from controller.service.link import listen
 
     click.echo(
@@ -125,7 +125,7 @@ def _find_devices(site: "Site", seconds: float) -> "list[Found]":
     )
     traffic = Traffic()
     with suppress(KeyboardInterrupt):
-        for message in listen(site.mqtt, ["#"], seconds):
+        for message in listen(site.mqtt, ["#"], seconds, MAX_ANNOUNCEMENT_BYTES):
             traffic.hear(message)
     if not (found := traffic.found()):
         advice = (

@@ -57,16 +57,16 @@ class Decoder:
 
     def decode(self, message: Message, now: Instant) -> list[Event]:
         events: list[Event] = []
-        causes = set()
+        problems = {}
         for listener, heard, problem in self.hear(message, now):
             events += heard
             if problem and not isinstance(problem, Absent):
-                causes.add(problem.counter)
-                self._report(listener, problem, now)
+                problems[problem.counter] = (listener, problem)
             elif heard:
                 self._faults.pop((listener.topic, Unreadable.counter), None)
-        if causes:
-            self.dropped.update(causes)
+        for listener, problem in problems.values():
+            self.dropped[problem.counter] += 1
+            self._report(listener, problem, now)
         return events
 
     def hear(self, message: Message, now: Instant) -> list[Heard]:
@@ -101,7 +101,11 @@ class Decoder:
 
     def _report(self, listener: Listener, problem: Unreadable, now: Instant) -> None:
         if problem.counter != Unreadable.counter:
-            fault = Fault("messages_dropped", f"Messages on {listener.topic} were dropped: {problem}.")
+            # Only the leading digit, or every message of a flood would cause one of ours.
+            digits = str(self.dropped[problem.counter])
+            count = digits[0].ljust(len(digits), "0")
+            text = f"A message on {listener.topic} was dropped: {problem} ({count} or more such so far)."
+            fault = Fault("messages_dropped", text)
         elif listener.role == OVERRIDE:
             fault = Fault("override_refused", f"An override for {listener.owner} was refused: {problem}.")
         elif listener.role.startswith(("prices", "forecast")):

@@ -69,6 +69,23 @@ def test_without_prompts_devices_are_paired_by_name_and_nothing_is_published(hom
     assert {topic for topic, _, _ in home.heard} == {*HOME, "the/end"}
 
 
+@pytest.mark.parametrize(
+    ("sensor", "switch", "paired"),
+    [
+        ("LivingRoomTemp", "living_radiator2", True),
+        ("aqara", "tasmota_0A1B2C", True),
+        ("den_sensor", "den_fridge_plug", False),
+    ],
+)
+def test_a_switch_whose_name_gives_it_another_purpose_is_no_heater(
+    broker, watch, init, sensor, switch, paired
+):
+    watcher = watch(broker.port)
+    watcher.publish(f"zigbee2mqtt/{sensor}", '{"temperature": 20}', retain=True)
+    watcher.publish(f"stat/{switch}/POWER", "OFF", retain=True)
+    assert init().exit_code == (0 if paired else 2)
+
+
 def test_options_name_the_rooms(home, init, config):
     room = 'Büro "2"'
     result = init("--sensor", f"{room}=attic_sensor", "--cooler", f"{room}=PLUG3", "--unit", "f")

@@ -44,6 +44,7 @@ def test_a_chatty_device_is_held_to_its_rate_and_starves_no_other():
     assert hear(decoder, "calm", "21") == [Reading("den", 21, sensor=1)]
     assert sum(len(hear(decoder, "chatty", "20", after_s=1)) for _ in range(100)) == RATE_PER_S
     assert decoder.dropped == {"too_fast": 200 - RATE_PER_S}
+    assert "100 or more" in decoder.faults(at(1))[0].message
 
 
 def test_a_chatty_neighbour_on_a_shared_topic_starves_no_other():

@@ -1,0 +1,54 @@
+"""The examples and tables on the pages about devices."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from controller.building.site import build_site
+from controller.control.status import SiteStatus
+from controller.devices import topics
+from controller.devices.profiles import families
+from controller.devices.wiring import wire
+from tests.devices.sites import hear, site
+from tests.devices.test_topics import PLAN, ROOM
+
+PAGES = {
+    name: (Path(__file__).parents[2] / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    for name in ("devices", "topics", "home-assistant")
+}
+
+
+@pytest.mark.parametrize(
+    "example",
+    [block for page in PAGES.values() for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)],
+    ids=lambda block: block.split()[0],
+)
+def test_each_example_is_part_of_a_valid_site(example):
+    document = {"timezone": "UTC"} | tomllib.loads(example)
+    rooms = document.setdefault("rooms", {"den": {"sensor": {"topic": "t"}, "band": [20, 22]}})
+    document.setdefault("actuators", {"heater": {"heats": list(rooms), "command": {"topic": "h"}}})
+    assert wire(build_site(document, "example")).actuators.keys() == document["actuators"].keys()
+
+
+def test_the_table_of_profiles_lists_each_ones_kinds():
+    for name, family in families().items():
+        (row,) = re.findall(rf"^\| `{name}` \|.*", PAGES["devices"], re.MULTILINE)
+        sensors, actuators, window = row.split(" | ")[2:5]
+        assert re.findall(r"\w+", sensors) == list(family.sensors)
+        assert re.findall(r"\w+", actuators) == list(family.actuators)
+        assert (window == "yes") == bool(family.window)
+
+
+def test_every_published_key_is_explained():
+    room = json.loads(topics.room_message(site(), "den", ROOM).payload)
+    plans = json.loads(topics.plan_message(site(), SiteStatus({}, frozenset(), {"den": PLAN}, ())).payload)
+    assert [key for key in (*room, *plans, *plans["plans"]["den"]) if f"`{key}`" not in PAGES["topics"]] == []
+    assert json.loads(re.search(r"```json\n(.*?)```", PAGES["topics"], re.DOTALL)[1]).keys() == room.keys()
+
+
+@pytest.mark.parametrize("request_", re.findall(r"^\| `(\{.*?\})` \|", PAGES["topics"], re.MULTILINE))
+def test_each_override_is_understood(request_):
+    assert hear(site(), "leapstat/rooms/den/set", request_)
