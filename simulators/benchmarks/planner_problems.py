@@ -5,8 +5,11 @@ from random import Random
 from controller.planning.problem import Mode, Problem
 
 
-def heated_rooms(seed: int, rooms: int, horizon_h: float) -> Problem:
-    """Rooms that cool down, with a heater for each and one for all, of which one runs at a time."""
+def heated_rooms(seed: int, rooms: int, horizon_h: float, *, weak: bool = False) -> Problem:
+    """Rooms that cool down, with a heater for each and one for all, of which one runs at a time.
+
+    A room's own heater is strong enough for the rooms to take turns, unless it is `weak`.
+    """
     random = Random(seed)
 
     def draw(low: float, high: float, digits: int = 1) -> float:
@@ -19,7 +22,7 @@ def heated_rooms(seed: int, rooms: int, horizon_h: float) -> Problem:
     modes = [Mode("off", tuple(drift), 0, random.choice([0, 0, 0.5]))]
     for room in range(rooms):
         rate = [round(value + random.choice([0, 0.1]), 1) for value in drift]
-        rate[room] = draw(0.5 * rooms, 1.3 * rooms)
+        rate[room] = draw(1, 3.8) if weak else draw(0.5 * rooms, 1.3 * rooms)
         modes.append(Mode(f"heat-{room}", tuple(rate), round(rate[room] * draw(0.2, 0.4, 2), 2), start_cost()))
     together = tuple(draw(1, 3.8) for _ in range(rooms))
     modes.append(Mode("heat-all", together, round(sum(together) * draw(0.2, 0.35, 2), 2), start_cost()))

@@ -2,6 +2,7 @@
 
 import time
 
+from controller.planning.lp import Programme, Solution
 from controller.planning.plan import Limits
 
 _EFFORT_PER_WORK = 4e6
@@ -17,6 +18,12 @@ class Budget:
     def spend(self, effort: float) -> None:
         self._effort += effort
 
+    def solve(self, programme: Programme, entries: int) -> Solution:
+        """Solve a programme with that many non-zero coefficients, and pay for it."""
+        solution = programme.solve()
+        self.spend(100 + 0.03 * entries + solution.iterations * (8 + 0.003 * entries))
+        return solution
+
     @property
     def used(self) -> float:
         """The share of the nearer limit that has gone. The search ends at 1."""
@@ -24,3 +31,13 @@ class Budget:
         if self._limits.seconds is not None:
             shares.append((time.monotonic() - self._began_s, self._limits.seconds))
         return max(spent / allowed if allowed > 0 else 1.0 for spent, allowed in shares)
+
+    @property
+    def effort_left(self) -> float:
+        """Under a time limit this is a forecast, from the pace so far."""
+        used = self.used
+        return max(self._effort * (1 - used) / used, 0.0) if used else self._limits.work * _EFFORT_PER_WORK
+
+    def after(self, share: float) -> float:
+        """What `used` will be once another `share` of the budget has gone."""
+        return self.used + share

@@ -22,8 +22,8 @@ def one_mix(system: System) -> Plan:
     totals = cheapest_totals(system)
     if totals is None:
         return Plan(Status.INFEASIBLE, _METHOD, reason=explain_drift(system))
-    cost, times = totals[0] * system.cost_unit, totals[1]
-    return Plan(Status.OPTIMAL, _METHOD, cost, cost, steps(system, system.free, times))
+    cost = totals.bound * system.cost_unit
+    return Plan(Status.OPTIMAL, _METHOD, cost, cost, steps(system, system.free, totals.times))
 
 
 def endless(problem: Problem) -> Plan:

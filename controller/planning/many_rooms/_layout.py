@@ -15,8 +15,17 @@ from controller.planning.schedule import Action, Mix, Schedule
 Slot = Sequence[int] | Indices
 
 
+def with_mixes(system: System, order: Sequence[int]) -> list[Slot]:
+    """A slot for each paid mode of `order`, with a mix before it."""
+    return [slot for mode in order for slot in (system.free, [mode])]
+
+
 def columns(slots: Sequence[Slot]) -> tuple[Indices, Floats]:
-    """The mode of each column, and a matrix with a 1 where a slot (row) spends a column's time."""
+    """The mode of each column, and a matrix with a 1 where a slot (row) spends a column's time.
+
+    Empty slots, such as mixes where no mode is free, get no row.
+    """
+    slots = [slot for slot in slots if len(slot)]
     modes = np.array([mode for slot in slots for mode in slot], dtype=np.intp)
     return modes, np.repeat(np.eye(len(slots)), [len(slot) for slot in slots], axis=1)
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from controller.planning.lp import Floats, Programme
 from controller.planning.many_rooms._budget import Budget
-from controller.planning.many_rooms._layout import Slot, columns, safety_rows
+from controller.planning.many_rooms._layout import columns, safety_rows, with_mixes
 from controller.planning.many_rooms._system import LP_TOLERANCE, SLACK, Indices, System
 
 Order = tuple[int, ...]
@@ -41,16 +41,13 @@ class Prefix:
         self._system, self._budget = system, budget
         self._order_cost = float(system.start_cost[list(order)].sum())
         self._next_cost = 0.0
-        slots: list[Slot] = [[] if system.running is None else [system.running]]
-        for mode in order:
-            slots += [system.free, [mode]]
-        slots += [system.free, system.paid, system.paid, system.free]
-        self._modes, spent = columns([slot for slot in slots if len(slot)])
+        rest = np.append(system.paid, system.free)
+        self._modes, spent = columns(
+            [system.lead, *with_mixes(system, order), system.free, system.paid, rest]
+        )
         paid, free, size = len(system.paid), len(system.free), len(self._modes)
         self._next, self._rest = np.arange(size - free - 2 * paid, size - free).reshape(2, paid)
         self._starts = size + np.arange(paid)
-        if free:
-            spent = np.vstack([spent[:-2], spent[-2] + spent[-1]])
         self._programme = self._build(spent)
         self.choose_next(None)
 
@@ -77,8 +74,7 @@ class Prefix:
     def relax(self, fewest_starts: ArrayLike = 0, most_starts: ArrayLike = inf) -> Relaxed | None:
         """The optimum, with the rest's starts of each paid mode in a range, or None if nothing is safe."""
         self._programme.set_bounds(self._starts, fewest_starts, most_starts)
-        solution = self._programme.solve()
-        self._budget.spend(100 + 0.03 * self._entries + solution.iterations * (8 + 0.003 * self._entries))
+        solution = self._budget.solve(self._programme, self._entries)
         if solution.x is None:
             return None
         times, starts = np.split(solution.x, [len(self._modes)])

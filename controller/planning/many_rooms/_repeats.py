@@ -6,12 +6,12 @@ from math import sqrt
 
 import numpy as np
 
-from controller.planning.lp import Programme, SolverError
+from controller.planning.lp import Floats, Programme, SolverError
+from controller.planning.many_rooms._budget import Budget
 from controller.planning.many_rooms._layout import Slot, columns, safety_rows, steps
-from controller.planning.many_rooms._system import LP_TOLERANCE, System
+from controller.planning.many_rooms._system import LP_TOLERANCE, Indices, System
 from controller.planning.schedule import Schedule, repeated
 
-_MOST_ROUNDS = 2**56
 _BISECTIONS = 5
 
 
@@ -22,50 +22,52 @@ class Template:
     tail: list[Slot]
 
 
-def try_counts(system: System, template: Template, guess: int, offer: Callable[[Schedule], bool]) -> None:
-    """Offer the template with close to the fewest rounds that are safe, searching up from `guess`.
+def try_counts(
+    system: System, template: Template, counts: range, offer: Callable[[Schedule], bool], budget: Budget
+) -> None:
+    """Offer the template with close to the fewest rounds in `counts` that are safe.
 
     Halving every round of a safe schedule keeps it safe, so doubling the count finds one if any does.
     """
 
     def fits(count: int) -> bool:
-        schedule = _fit(system, template, count)
+        schedule = _fit(system, template, count, budget)
         return schedule is not None and offer(schedule)
 
-    too_few, enough = guess - 1, guess
+    too_few, enough = counts.start - 1, counts.start
     while not fits(enough):
-        if enough > _MOST_ROUNDS:
-            return
         too_few, enough = enough, max(1, 2 * enough)
+        if enough not in counts:
+            return
     for _ in range(_BISECTIONS):
         if (middle := (too_few + enough) // 2) == too_few:
             return
         too_few, enough = (too_few, middle) if fits(middle) else (middle, enough)
 
 
-def _fit(system: System, template: Template, count: int) -> Schedule | None:
+def _fit(system: System, template: Template, count: int, budget: Budget) -> Schedule | None:
     """The cheapest times for `count` rounds. Only the first and last need checking, as all drift alike."""
     parts = template.head, template.round if count else [], template.tail
     modes, spent = columns([slot for part in parts for slot in part])
-    head, once, tail = np.split(spent, np.cumsum([len(part) for part in parts[:2]]))
+    head, once, tail = np.split(spent, np.cumsum([sum(len(slot) > 0 for slot in part) for part in parts[:2]]))
     between = (count - 2) * once.sum(axis=0)
     spent = np.vstack([head, once, between, once, tail] if count > 1 else [head, once, tail])
     # Sharing the count between a round's times and their coefficients keeps both within HiGHS's range.
     unit = np.where(once.any(axis=0), 1 / sqrt(max(count, 1)), 1)
-    spent *= unit
-    cost = system.least_cost_rate[modes] * spent.sum(axis=0)
-    try:
-        x = (
-            Programme(cost, *safety_rows(system, modes, spent), presolve=False, tolerance=LP_TOLERANCE)
-            .solve()
-            .x
-        )
-    except SolverError:  # Round-off can defeat HiGHS at one huge count and not at the next.
-        return None
-    if x is None:
+    if (x := _cheapest_times(system, modes, spent * unit, budget)) is None:
         return None
     times = np.where(x > LP_TOLERANCE, x * unit, 0)
     first, middle, last = (steps(system, modes, times * part.any(axis=0), 0) for part in (head, once, tail))
     if count <= 1 or not middle:
         return steps(system, modes, times, 0)
     return (*first, *repeated(count, middle), *last)
+
+
+def _cheapest_times(system: System, modes: Indices, spent: Floats, budget: Budget) -> Floats | None:
+    cost = system.least_cost_rate[modes] * spent.sum(axis=0)
+    matrix, low, high = safety_rows(system, modes, spent)
+    try:
+        programme = Programme(cost, matrix, low, high, presolve=False, tolerance=LP_TOLERANCE)
+        return budget.solve(programme, int(np.count_nonzero(matrix))).x
+    except SolverError:  # Round-off can defeat HiGHS at one huge count and not at the next.
+        return None

@@ -45,6 +45,11 @@ class System:
     def free(self) -> Indices:
         return np.flatnonzero(self.start_cost == 0)
 
+    @property
+    def lead(self) -> list[int]:
+        """The modes, one or none, that can run first without a start."""
+        return [] if self.running is None else [self.running]
+
     @cached_property
     def longest_run(self) -> Floats:
         """No single action outlasts the horizon, or the crossing of a band from edge to edge."""
