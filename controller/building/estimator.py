@@ -121,11 +121,12 @@ class Estimator:
 
     def surprise_k(self, room: str, plan: GroupPlan, wall_s: float) -> float:
         """How far the room has strayed from the plan, beyond what is normal. Above zero, replan."""
-        state = self._state(self._rooms[room], wall_s)
-        if state is None or room not in plan.predicted_c:
+        known = self._rooms[room]
+        state = self._state(known, wall_s)
+        if state is None or known.tracker is None or room not in plan.predicted_c:
             return 0.0
         planned_c = np.interp(wall_s, plan.times_s, plan.predicted_c[room])
-        return max(float(abs(state[AIR] - planned_c)) - _NORMAL_DEVIATION_K, 0.0)
+        return max(float(abs(state[AIR] - planned_c)) - max(_NORMAL_DEVIATION_K, known.tracker.error_k), 0.0)
 
     def prediction_error_k(self, room: str) -> float | None:
         """The recent error of predictions half an hour ahead, or to the next reading if that is later."""

@@ -16,17 +16,20 @@ from controller.building._misses import Misses, likeliest_noise
 from controller.building._record import Record
 from controller.building.fit import Fit, FitRequest
 from controller.building.history import KEPT_S
-from controller.building.thermal import DAY_S, DAYLIGHT, GAIN_POINTS, RoomModel
+from controller.building.thermal import DAY_S, DAYLIGHT, GAIN_POINTS, TYPICAL_DYNAMICS, RoomModel
 from controller.building.tracker import Tracker
 from controller.planning.chained.dynamics import MASS, Dynamics, Floats
 
 # Loss, coupling to the mass, the mass's own rate and the lag: what is physical, and how unsure we are.
 _LOWEST = (0.002, 0.01, 0.005, 1 / 120)
 _HIGHEST = (3.0, 30.0, 1.0, 2.0)
-_LOG_DOUBT = (0.7, 1.0, 0.7, 0.7)
+_LOG_DOUBT = (0.5, 0.7, 0.7, 0.7)
+_LIGHTNESS_LOG_DOUBT = 0.7
 _EFFECT_LIMITS_K_PER_H = (0.05, 300.0)
-_EFFECT_LOG_DOUBT = 0.7
+_EFFECT_LOG_DOUBT = 0.5
 _FIRST_STATE_DOUBT_K = (1.0, 1.5)
+_LEVEL_DOUBT_K = {True: 3.0, False: 12.0}
+"""With an outdoor temperature, and without one."""
 _SHAPE = len(_LOWEST)
 
 
@@ -61,7 +64,7 @@ class _Fitting:
         self._signs = np.sign(list(model.effects_k_per_h.values()))
         self._logs = _SHAPE + len(self._signs)
         self._prior = self._unknowns(prior)
-        self._prior_weights = _prior_weights(len(self._signs), model.wander_k_per_h)
+        self._prior_weights = _prior_weights(model, _LEVEL_DOUBT_K[bool(np.ptp(record.outdoor_c))])
 
     def solve(self) -> tuple[RoomModel, Floats]:
         """The best model, and by how much it misses each reading."""
@@ -120,12 +123,20 @@ def _dynamics(unknowns: Floats) -> Dynamics:
     return Dynamics(*np.exp(unknowns[:_SHAPE]).tolist())
 
 
-def _prior_weights(effects: int, wander_k_per_h: float) -> Floats:
-    """The gains may sit at any level. They change smoothly, and by day more than by night."""
+def _prior_weights(model: RoomModel, level_doubt_k: float) -> Floats:
+    """Weights that turn the unknowns' distance from the prior into independent surprises."""
+    effects = len(model.effects_k_per_h)
+    doubts = [*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects, *[0] * GAIN_POINTS, *_FIRST_STATE_DOUBT_K]
+    # Light air is quick in every way: its loss, its coupling to the mass and its equipment scale together.
+    lightness = _LIGHTNESS_LOG_DOUBT * np.array([1, 1, 0, 0, *[1] * effects, *[0] * (GAIN_POINTS + 2)])
+    covariance = np.diag(np.square(doubts)) + np.outer(lightness, lightness)
+
+    # The gains change smoothly, and by day more than by night. Their level is worth a few kelvin
+    # outdoors. That ties the loss to the heat that the room takes, which a week of weather alone cannot.
     angles = np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS
     alike = np.exp(2 * (np.cos(angles[:, None] - angles) - 1)) + 0.02 * np.eye(GAIN_POINTS)
-    spread = 0.2 + 1.5 * DAYLIGHT
-    doubts = [*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects, *[0] * GAIN_POINTS, *_FIRST_STATE_DOUBT_K]
-    covariance, gains = np.diag(np.square(doubts)), slice(_SHAPE + effects, -2)
-    covariance[gains, gains] = max(0.5, 2 * wander_k_per_h) ** 2 * (alike * np.outer(spread, spread) + 4)
+    spread = (0.2 + 1.5 * DAYLIGHT) * max(0.5, model.dynamics.settling_per_h)
+    level = level_doubt_k * max(model.dynamics.loss_per_h, TYPICAL_DYNAMICS.loss_per_h)
+    gains = slice(_SHAPE + effects, -2)
+    covariance[gains, gains] = alike * np.outer(spread, spread) + level**2
     return np.linalg.inv(np.linalg.cholesky(covariance)).astype(float)
