@@ -88,7 +88,8 @@ class Store:
                 self.set_aside(str(error))
             self._report_unsaved(error)
         else:
-            if complete and self._faults.pop("state_not_saved", None):
+            if complete and self.is_behind:
+                del self._faults["state_not_saved"]
                 _log.info("state is being saved again")
 
     def set_aside(self, cause: str) -> None:

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 
@@ -59,7 +60,7 @@ class Uplink:
         will: Message,
         tell: Callable[[Tidings], None],
     ) -> None:
-        self._connect = lambda: Connection(mqtt, client_id, will)
+        self._connect = partial(Connection, mqtt, client_id, will)
         self._topics = topics
         self._tell = tell
         self._delivered = False

@@ -1,6 +1,7 @@
 """Slow jobs run in a child process, because only a process can be killed when a solver hangs.
 
-The child is this module, run as a program. It alone imports the solvers.
+The child is this module, run as a program. It alone imports the solvers, and it ends when there is no
+work, so that most of the time their memory is free.
 """
 
 import ctypes
@@ -18,6 +19,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Generic, Protocol, TypeVar
 
 _TIME_LIMIT_S = 80.0
+_IDLE_LIMIT_S = 60.0
 _NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
@@ -47,9 +49,14 @@ def attempt(job: JobT) -> Outcome[JobT]:
 class Worker(Generic[JobT]):
     """Runs jobs in order, and calls `tell` from its own thread with the outcome of each."""
 
-    def __init__(self, tell: Callable[[Outcome[JobT]], None], time_limit_s: float = _TIME_LIMIT_S) -> None:
+    def __init__(
+        self,
+        tell: Callable[[Outcome[JobT]], None],
+        time_limit_s: float = _TIME_LIMIT_S,
+        idle_limit_s: float = _IDLE_LIMIT_S,
+    ) -> None:
         self._tell = tell
-        self._time_limit_s = time_limit_s
+        self._time_limit_s, self._idle_limit_s = time_limit_s, idle_limit_s
         self._jobs: queue.SimpleQueue[JobT | None] = queue.SimpleQueue()
         self._child: _Child | None = None
         self._closing = threading.Event()
@@ -72,9 +79,16 @@ class Worker(Generic[JobT]):
     def _dispatch(self) -> None:
         with suppress(OSError):
             self._child = _Child()  # Started early, so that the first plan need not wait for imports.
-        while (job := self._jobs.get()) is not None and not self._closing.is_set():
+        while (job := self._next_job()) is not None and not self._closing.is_set():
             self._tell(self._run(job))
         self._end_child()
+
+    def _next_job(self) -> JobT | None:
+        try:
+            return self._jobs.get(timeout=self._idle_limit_s)
+        except queue.Empty:
+            self._end_child()
+            return self._jobs.get()
 
     def _run(self, job: JobT) -> Outcome[JobT]:
         if self._child and self._child.process.poll() is not None:

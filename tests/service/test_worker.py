@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from controller.service.worker import Worker
@@ -33,6 +34,17 @@ def test_jobs_run_elsewhere_and_neither_an_error_nor_a_crash_ends_the_worker():
     assert "died" in crash.failure
 
 
+def test_an_idle_child_ends_and_the_next_job_gets_a_new_one():
+    told = queue.SimpleQueue()
+    worker = Worker(told.put, idle_limit_s=0.05)
+    for _ in range(2):
+        worker.submit(Call(os.getpid))
+        pid = told.get(timeout=PATIENCE_S).result
+        assert pid
+        wait_for(lambda pid=pid: not is_running(pid), "the idle child to end")
+    worker.close()
+
+
 def test_a_hung_job_is_given_up(tmp_path):
     (outcome,) = outcomes(Call(hang, tmp_path / "pid"), time_limit_s=0.2)
     assert "did not finish" in outcome.failure
@@ -55,6 +67,6 @@ def test_a_hung_job_dies_with_a_killed_daemon(tmp_path):
 
 def is_running(pid):
     try:
-        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
-    except OSError:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
         return False

@@ -1,0 +1,97 @@
+"""Memory: whether it grows over a season, and the running service beside its bare dependencies."""
+
+import gc
+import json
+import multiprocessing
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from importlib.resources import files
+
+import psutil
+
+from controller.control.events import Instant
+from controller.service.clock import FastClock
+from simulators.benchmarks._live import live_daemon, python
+from simulators.loop import ClosedLoop
+from simulators.plants import ThermalPlant
+from simulators.sites import packaged_site
+from simulators.trace import Trace
+
+_DAY_S = 86400.0
+_MIB = 2**20
+_SEASON_REPLAN_S = 6 * 3600.0
+_DEPENDENCIES = (
+    "apscheduler.schedulers.background, bottle, click, highspy, jinja2, numpy, paho.mqtt.client, "
+    "prometheus_client, pydantic_settings, pygal, rich.console, scipy.optimize, structlog, waitress"
+)
+
+
+def run(quick: bool = False) -> None:
+    days = 6 if quick else 120
+    print(f"One room for {days} days, replanned every {_SEASON_REPLAN_S / 3600:g} h and when surprised.")
+    print(f"{'day':>4} {'resident MiB':>13} {'Python blocks':>14} {'state KiB':>10}", flush=True)
+    # In a fresh process, where no free memory left by another benchmark can hide growth.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(_season, days).result()
+    _service(hours=8 if quick else 48)
+
+
+def _season(days: int) -> None:
+    site = packaged_site("cottage")
+    control = site.control.model_copy(update={"replan_every_s": _SEASON_REPLAN_S})
+    plant = ThermalPlant(site.model_copy(update={"control": control}))
+    loop = ClosedLoop(plant)
+    for day in range(1, days + 1):
+        loop.run(_DAY_S)
+        loop.building.trace = Trace(plant.site, plant.seed)  # The simulator's own record is meant to grow.
+        if day % (days // 6) == 0:
+            supervisor = loop.lockstep.engine.supervisor
+            state_kib = len(json.dumps(supervisor.snapshot(Instant(loop.wall_s, loop.wall_s)))) / 1024
+            gc.collect()
+            resident_mib = psutil.Process().memory_info().rss / _MIB
+            print(f"{day:4} {resident_mib:13.1f} {sys.getallocatedblocks():14} {state_kib:10.0f}", flush=True)
+
+
+def _service(hours: int) -> None:
+    """The demo's house on a fast clock, for long enough that models are fitted as well as plans made."""
+    with python("-uc", f"import {_DEPENDENCIES}, time; print(); time.sleep(60)") as bare:
+        if not (bare.stdout and bare.stdout.readline()):
+            raise RuntimeError("the dependencies could not be imported")
+        baseline_mib = psutil.Process(bare.pid).memory_info().rss / _MIB
+    clock = FastClock(time.time(), speed=1800)
+    site_text = files("simulators.sites").joinpath("demo.toml").read_text("utf-8")
+    peaks_mib: dict[str, float] = {}
+    with (
+        live_daemon(site_text, "--clock", str(clock)) as live,
+        python(
+            *("-m", "simulators.process", "--config", live.config, "--port", live.port),
+            *("--clock", clock, "--hours", hours),
+        ) as plant,
+    ):
+        while plant.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                for name, size in _sizes(psutil.Process(live.pid)).items():
+                    peaks_mib[name] = max(peaks_mib.get(name, 0), size / _MIB)
+            time.sleep(0.2)
+        if plant.returncode or not peaks_mib:
+            raise RuntimeError("the plant or the daemon failed")
+    print(f"\nPeaks over {hours} simulated hours of the demo's house, without the status page.")
+    print(f"{'':44} {'MiB':>6} {'ratio':>6}")
+    for name, size_mib in ({"importing the dependencies": baseline_mib} | peaks_mib).items():
+        print(f"{name:44} {size_mib:6.1f} {size_mib / baseline_mib:6.2f}")
+
+
+def _sizes(daemon: psutil.Process) -> dict[str, int]:
+    own = daemon.memory_info().rss
+    solvers = [child.memory_info() for child in daemon.children()]
+    return {
+        "daemon, which is all there is between plans": own,
+        "solver process": sum(solver.rss for solver in solvers),
+        "both, with shared libraries counted twice": own + sum(solver.rss for solver in solvers),
+    }
+
+
+if __name__ == "__main__":
+    run()
