@@ -22,6 +22,7 @@ from controller.service._replans import Replans
 from controller.service.clock import Clock, RealClock
 from controller.service.dry_run import DryRunEngine
 from controller.service.engine import Engine
+from controller.service.link import check_login
 from controller.service.recording import Recorder
 from controller.service.release import Release, release_in_turn
 from controller.service.rescue import rescue_documents
@@ -188,6 +189,8 @@ class Daemon:
     def _reload(self, load: Callable[[], Site], now: Instant) -> None:
         try:
             site = load()
+            if self._line and site.mqtt != self._engine.site.mqtt:
+                check_login(site.mqtt)  # Or a mistyped password would strand whatever is switched on.
         except InputError as error:
             message = f"The site file was not reloaded, and the old settings still apply. {error}"
             self._reload_faults = (Fault("reload_refused", message),)
@@ -202,6 +205,8 @@ class Daemon:
         self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
         self._saver.save_everything(now)
         self._send(messages)
+        if site.mqtt != old.mqtt:
+            self._send(engine.goodbye())
         if (site.mqtt, engine.subscriptions) != (old.mqtt, old_subscriptions):
             self._uplink.close()
             self._go_offline(now)

@@ -193,6 +193,12 @@ def listen(
             yield from connection.poll(left_s)
 
 
+def check_login(mqtt: Mqtt) -> None:
+    """Raise `BrokerError` unless these settings get us in."""
+    with Connection(mqtt):
+        pass
+
+
 def _tls_context(mqtt: Mqtt) -> ssl.SSLContext:
     """Always verifies the broker's certificate and its host name."""
     try:

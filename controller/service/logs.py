@@ -4,7 +4,9 @@ import logging
 import sys
 
 import structlog
-from structlog.typing import Processor
+from structlog.typing import EventDict, Processor
+
+from controller.text import printable
 
 
 def configure_logs(level: int = logging.INFO) -> None:
@@ -16,13 +18,16 @@ def configure_logs(level: int = logging.INFO) -> None:
         # As plain text: the richer tracebacks show local variables, and a password could be one.
         structlog.processors.format_exc_info,
     ]
-    renderer: Processor = (
-        structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
-        if on_terminal
-        else structlog.processors.JSONRenderer()
+    renderers: list[Processor] = [structlog.processors.JSONRenderer()]
+    if on_terminal:
+        console = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
+        renderers = [_make_printable, console]
+    formatter = structlog.stdlib.ProcessorFormatter(
+        processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *renderers],
+        foreign_pre_chain=context,
     )
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=context))
+    handler.setFormatter(formatter)
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("controller").setLevel(level)
     structlog.configure(
@@ -33,3 +38,8 @@ def configure_logs(level: int = logging.INFO) -> None:
         ],
         logger_factory=structlog.stdlib.LoggerFactory(),
     )
+
+
+def _make_printable(_logger: object, _level: str, entry: EventDict) -> EventDict:
+    """A fault may quote a payload, which must not be able to steer the terminal."""
+    return {**entry, "event": printable(str(entry["event"]))}

@@ -8,6 +8,8 @@ import time
 import urllib.request
 from datetime import datetime
 
+import psutil
+
 from controller.building.site import parse_site
 from controller.service.replay import replay
 from controller.service.store import Store
@@ -33,6 +35,9 @@ def test_it_plans_switches_records_and_stops_safely(broker, watch, run_daemon, l
     heat(watcher)
     watcher.expect_json("leapstat/plan", lambda plan: "den" in plan["plans"])
 
+    process = psutil.Process(daemon.pid)
+    assert not any("/scipy/" in part.path or "highspy" in part.path for part in process.memory_maps())
+
     second = run_daemon(broker.port)
     assert second.wait(PATIENCE_S) == 2
     assert "already running" in second.log.read_text()
@@ -50,6 +55,19 @@ def test_it_plans_switches_records_and_stops_safely(broker, watch, run_daemon, l
     assert '"topic": "den/heater", "payload": "ON"' in replayed
 
 
+def test_a_hung_solver_delays_neither_the_guard_nor_a_stop(broker, watch, run_daemon):
+    watcher, daemon = watch(broker.port), run_daemon(broker.port)
+    (solver,) = wait_for(psutil.Process(daemon.pid).children, "the solver's process")
+    wait_for(lambda: "controller.service.worker" in solver.cmdline(), "the solver to start")
+    solver.suspend()
+    heat(watcher)
+    watcher.publish("den/temperature", "23")
+    watcher.expect("den/heater", "OFF")
+    assert json.loads(watcher.payloads("leapstat/plan")[-1])["plans"] == {}
+    stop(daemon)
+    assert not solver.is_running()
+
+
 def test_a_switch_goes_out_at_its_planned_instant_without_a_replan_or_a_reading(broker, watch, run_daemon):
     site = DEN.replace("band = [20, 22]", "band = [20, 22]\ndrift = -900").replace(
         '["den"]', "{ den = 1800 }"
@@ -58,10 +76,10 @@ def test_a_switch_goes_out_at_its_planned_instant_without_a_replan_or_a_reading(
     run_daemon(broker.port, site + 'start_cost = 1\n[control]\nlearn = false\nhorizon = "10min"')
     watcher.expect("leapstat/status", "online")
     watcher.publish("den/temperature", "22")
-    room = watcher.expect_json("leapstat/rooms/den", lambda room: room["next_switch"])
-    coming = room["next_switch"]
-    watcher.expect("den/heater", "ON" if coming["on"] else "OFF")
-    assert abs(time.time() - datetime.fromisoformat(coming["at"]).timestamp()) < 5
+    room = watcher.expect_json("leapstat/rooms/den", lambda room: (room["next_switch"] or {}).get("on"))
+    watcher.expect("den/heater", "ON")
+    late_s = time.time() - datetime.fromisoformat(room["next_switch"]["at"]).timestamp()
+    assert -1 < late_s < 5
 
 
 def test_sighup_reloads_a_valid_file_and_keeps_the_old_site_otherwise(broker, watch, run_daemon, tmp_path):
@@ -74,6 +92,10 @@ def test_sighup_reloads_a_valid_file_and_keeps_the_old_site_otherwise(broker, wa
     watcher.expect_json("leapstat/faults", lambda faults: "reload_refused" in str(faults))
     watcher.publish("den/temperature", "19.2")
     watcher.expect_json("leapstat/rooms/den", lambda room: room["temperature"] == 19.2 and room["low"] == 20)
+
+    write_site(tmp_path, DEN, free_port())
+    daemon.send_signal(signal.SIGHUP)
+    watcher.expect_json("leapstat/faults", lambda faults: "nothing is listening" in str(faults))
 
     write_site(tmp_path, ATTIC, broker.port)
     daemon.send_signal(signal.SIGHUP)

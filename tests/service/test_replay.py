@@ -1,7 +1,9 @@
 import json
+import re
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -46,6 +48,13 @@ def test_a_status_is_sent_only_when_it_changes():
     first, repeated = answers([reading, reading])
     assert any(out["topic"] == "leapstat/rooms/den" for out in first)
     assert repeated == []
+
+
+def test_the_example_in_the_manual_is_true():
+    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
+    given, shown = re.findall(r"```json\n(.*?)```", manual, re.DOTALL)
+    first, _ = answers(given.encode().splitlines(), DEN.replace("UTC", "Europe/Berlin"))
+    assert json.loads(shown) in first
 
 
 def test_no_socket_is_opened(monkeypatch):
