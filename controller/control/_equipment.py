@@ -20,6 +20,7 @@ class Condition(NamedTuple):
     may_be_on: bool
     stuck_on: bool
     confirmed: bool
+    assumed: bool
 
 
 class Equipment:
@@ -41,9 +42,12 @@ class Equipment:
         """The command in force. None until something is sent, saved or reported."""
         self.untold = True
         """Whether it has yet to be told OFF: its state is unknown, or it stopped by itself."""
+        self.assumed = False
+        """Whether it is on only by the saved state. It may have been released since."""
         self.setpoint_c: float | None = None
         self.changed_s = -math.inf
         self.sent_s = -math.inf
+        """When it was last told anything. Set back to have it told again at once."""
         self.wanted = False
         """Whether it is on for a reason, and not just until a minimum time ends or a reading comes."""
         self.held_until_s: float | None = None
@@ -121,6 +125,7 @@ class Equipment:
             self.may_be_on,
             self.stuck_on,
             self.confirmed,
+            self.assumed,
         )
 
     def save(self, now: Moment) -> SavedEquipment:
@@ -134,6 +139,7 @@ class Equipment:
     def restore(self, saved: SavedEquipment, now: Moment) -> None:
         """If the clock is behind what was saved, no time is taken to have passed."""
         self.on, self.untold = saved.on, saved.on is None or saved.untold
+        self.assumed = bool(saved.on)
         if saved.changed_s is not None:
             self.changed_s = min(now.to_mono_s(saved.changed_s), now.mono_s)
         if saved.held_until_s is not None and self.spec.manual_hold_s:

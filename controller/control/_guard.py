@@ -72,7 +72,8 @@ class Guard:
         granted = self._grant(wishes, now)
         for unit in self._units:
             wish = wishes.get(unit)
-            unit.wanted = granted.get(unit, False) and not (wish and wish.claim == Claim.UNDECIDED)
+            undecided = wish is not None and wish.claim == Claim.UNDECIDED
+            unit.wanted = granted.get(unit, False) and not undecided and _has_flow(unit, granted)
         return [*self._stop(granted, wishes, now), *self._start(granted, now), *self._retune(now)]
 
     def restate(self, unit: Equipment, now: Moment) -> list[Command]:
@@ -122,7 +123,7 @@ class Guard:
         for unit in sorted(starting, key=lambda unit: bool(unit.valves)):
             if not now.reached(unit.free_at_s) or unit.stopping:
                 continue
-            if unit.needs_valve and not any(valve.is_open and valve in granted for valve in unit.valves):
+            if not _has_flow(unit, granted):
                 continue
             for untold in self._untold_in_the_way(unit, granted, load, now):
                 yield self._command(untold, False, now)
@@ -184,11 +185,8 @@ def _ways_to_run(
     claim, source = wishes[unit].claim, unit.source
     if unit.needs_valve:
         # It is granted along with a valve that wants it, unless it is only being left as it is.
-        yield (
-            _with_open_valve(unit, wishes, load, now)
-            if unit.on and claim in (Claim.HAND, Claim.UNDECIDED)
-            else []
-        )
+        left_as_it_is = unit.on and claim in (Claim.HAND, Claim.UNDECIDED)
+        yield _with_open_valve(unit, wishes, load, now) if left_as_it_is else []
     elif claim == Claim.UNDECIDED:
         if source and source.on and source in wishes and unit.is_open:
             yield [unit, source]
@@ -200,6 +198,12 @@ def _ways_to_run(
             elif (running := _with_open_valve(source, wishes, load, now)) is not None:
                 yield [unit, *running]
         yield [unit]
+
+
+def _has_flow(unit: Equipment, granted: Mapping[Equipment, bool]) -> bool:
+    """Whether it may be told ON: it needs no valve, or one is known to be open and will stay so."""
+    staying = (valve for valve in unit.valves if valve in granted)
+    return not unit.needs_valve or any(valve.is_open and not valve.assumed for valve in staying)
 
 
 def _may_serve(source: Equipment, wish: Wish, now: Moment) -> bool:

@@ -16,6 +16,8 @@ _WAITING_K_PER_S = 2.0 / 3600
 """Waiting counts as need, so that one hopeless room cannot keep the others out for ever."""
 _CLEARLY_NEEDIER_K = 0.5
 _PROBE_EVERY_S = 1800.0
+_LOOK_AGAIN_S = 60.0
+"""Most readings change no need, so a choice that rests on the exact temperature is made again."""
 
 
 class Claim(IntEnum):
@@ -74,14 +76,13 @@ def _wish(unit: Equipment, rooms: list[Room], plans: PlanKeeper, now: Moment) ->
         return _without_temperature(unit, [room for room in rooms if not room.need.known])
     harmed = [room for room in known if room.need.breach == -unit.sign]
     needy = [room for room in known if room.need.breach == unit.sign]
-    planned = all(plans.covers(room.name) for room in known)
     if harmed and not needy:
         return None
     if unit.unaccounted:
         return _probe(unit, known, now)
-    if needy and not harmed:
-        return _urgent(unit, needy, plans, now)
-    if planned:
+    if needy:
+        return _urgent(unit, needy, plans, now) if _outweigh(unit, needy, harmed, now) else None
+    if all(plans.covers(room.name) for room in known):
         return _by_plan(unit, plans)
     if any(plans.awaited(room.name, now) for room in known):
         return _AS_IT_IS if unit.on is not False else None
@@ -106,14 +107,18 @@ def _urgent(unit: Equipment, needy: list[Room], plans: PlanKeeper, now: Moment) 
 def _by_thermostat(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
     calling = [room for room in rooms if room.need.call == unit.sign]
     opposed = [room for room in rooms if room.need.call == -unit.sign]
-    if not calling:
-        return None
-    if opposed:
-        now.wake_in(60.0)
-        lead_k = max(room.shortfall_k for room in calling) - max(room.shortfall_k for room in opposed)
-        if lead_k < (-_CLEARLY_NEEDIER_K if unit.on else 0):
-            return None
-    return _in_turns(Claim.THERMOSTAT, unit, calling, now)
+    if calling and _outweigh(unit, calling, opposed, now):
+        return _in_turns(Claim.THERMOSTAT, unit, calling, now)
+    return None
+
+
+def _outweigh(unit: Equipment, helped: list[Room], harmed: list[Room], now: Moment) -> bool:
+    """When one unit serves rooms that want opposite things, the room further from its band decides."""
+    if not harmed:
+        return True
+    now.wake_in(_LOOK_AGAIN_S)
+    lead_k = max(room.shortfall_k for room in helped) - max(room.shortfall_k for room in harmed)
+    return lead_k >= (-_CLEARLY_NEEDIER_K if unit.on else 0)
 
 
 def _probe(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
@@ -129,7 +134,7 @@ def _probe(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
     if wish and on_trial:
         return wish._replace(claim=Claim.OVERRIDE)
     if on_trial:
-        now.wake_in(60.0)
+        now.wake_in(_LOOK_AGAIN_S)
     could_use = all(unit.sign * (sum(room.need.band_c) / 2 - room.temp_c) > 0 for room in rooms)
     return Wish(Claim.PROBE, on=bool(unit.on)) if wish or (on_trial and could_use) else None
 

@@ -88,8 +88,9 @@ class Day:
             "stuck relay": lambda: self._for_a_while(choose(actuators), field.deaf),
             "relay power cut": lambda: self._power_cut(choose(actuators)),
             "switched by hand": lambda: field.flip(choose(actuators), choose([True, False])),
-            "crash": partial(self._restart, cleanly=False),
-            "restart": partial(self._restart, cleanly=True),
+            "crash": partial(self._restart, cleanly=False, released=False),
+            "crash, then release": partial(self._restart, cleanly=False, released=True),
+            "restart": partial(self._restart, cleanly=True, released=True),
             "reload": lambda: self._gateway.reload() if self._gateway.supervisor else None,
             "clock step": lambda: self._set_clock(choose([-2, -1, 1, 2]) * choose([30, _HOUR_S, _DAY_S])),
             "override": lambda: self._override(choose(rooms)),
@@ -133,16 +134,16 @@ class Day:
         self._field.flip(name, False)
         self._field.announce(name, online=False)
 
-    def _restart(self, cleanly: bool) -> None:
+    def _restart(self, cleanly: bool, released: bool) -> None:
         if self._gateway.supervisor is None:
             return
-        # A clean stop does not sit out a run-on, and leaves those valves as they are.
+        # A release does not sit out a run-on, and leaves those valves as they are.
         steps = takewhile(lambda step: step.wait_s == 0, release_order(self.site))
-        released = [name for step in steps for name in step.actuators]
-        self._gateway.shut_down(released if cleanly else None)
+        names = [name for step in steps for name in step.actuators] if released else []
+        self._gateway.shut_down(names if cleanly else None)
         self._field.subscribed = False
-        for name in released if cleanly else ():
-            self._diary.after(0.1, partial(self._field.release, name))
+        for name in names:
+            self._diary.after(0.1, partial(self._field.release, name, cleanly))
         if self._rng.random() < 0.2:  # A gateway with no battery for its clock boots into the past.
             self._gateway.clock_error_s -= 30 * _DAY_S
             self._diary.after(1200, partial(self._set_clock, 0.0))

@@ -59,8 +59,8 @@ class Field:
         else:
             self._diary.after(_LATENCY_S, partial(self._obey, command.actuator, command.on))
 
-    def release(self, name: str) -> None:
-        self._referee.released(name, self._diary.now_s)
+    def release(self, name: str, known: bool) -> None:
+        self._referee.released(name, known, self._diary.now_s)
         if self.network["outage"]:
             self._referee.excuse(self._diary.now_s)
         else:

@@ -14,6 +14,7 @@ from controller.control.events import Command, Event, Instant, Link
 from controller.control.jobs import Job, PlanJob
 from controller.control.supervisor import Supervisor
 from controller.planning.plan import Status
+from controller.service.worker import attempt
 from simulators.faults._diary import Diary
 from simulators.faults._referee import Breach
 
@@ -106,7 +107,12 @@ class Gateway:
             commands = supervisor.fail(job, "the solver raised", self.now)
         elif self._real_planner:
             self.counts["real plans and fits"] += 1
-            commands = supervisor.finish(job, job.run(), self.now)
+            outcome = attempt(job)
+            if outcome.failure:
+                self.counts[f"real job failed: {outcome.failure}"] += 1
+                commands = supervisor.fail(job, outcome.failure, self.now)
+            else:
+                commands = supervisor.finish(job, outcome.result, self.now)
         elif isinstance(job, PlanJob):
             self.counts["random plans"] += 1
             commands = supervisor.finish(job, _random_plan(job.request, self._rng), self.now)

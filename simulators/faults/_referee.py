@@ -28,6 +28,7 @@ class Referee:
         self._told_s = dict.fromkeys(site.actuators, -math.inf)
         self._stopped_itself: set[str] = set()
         self._started_itself: set[str] = set()
+        self._released: set[str] = set()
         self._switched_s = dict.fromkeys(site.actuators, -math.inf)
         self._excused_until_s = -math.inf
 
@@ -42,12 +43,14 @@ class Referee:
         (self._started_itself if on else self._stopped_itself).add(name)
         self.excuse(now_s)
 
-    def released(self, name: str, now_s: float) -> None:
-        """The safe state comes at once, whatever the minimum on time."""
+    def released(self, name: str, known: bool, now_s: float) -> None:
+        """The safe state comes at once, whatever the minimum on time, and after a crash unknown to us."""
         if name in self._told_on:
             self._told_on.remove(name)
             self._told_s[name] = now_s
-        self._switched_s[name] = -math.inf
+            if not known:
+                self._stopped_itself.add(name)
+        self._released.add(name)
 
     def commanded(self, command: Command, now_s: float) -> None:
         name, on = command.actuator, command.on
@@ -68,9 +71,11 @@ class Referee:
     def switched(self, name: str, running: Set[str], now_s: float) -> None:
         """A device has obeyed a command, and `running` is what is on now."""
         since_s, self._switched_s[name] = self._switched_s[name], now_s
+        released = name in self._released and name not in running
+        self._released.discard(name)
         if self.is_excused(now_s):
             return
-        if since_s >= self._excused_until_s:
+        if since_s >= self._excused_until_s and not released:
             self._check_minimum_time(name, name in running, now_s - since_s, "really")
         self._check_together(running, "really")
         for source, valves in self._valves.items():

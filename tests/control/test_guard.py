@@ -162,6 +162,13 @@ def test_a_source_is_not_stopped_between_an_override_and_the_plan_that_follows_i
     assert bench.switches == [(0, "a", True), (0, "boiler", True)]
 
 
+def test_a_source_is_not_started_on_a_late_report_of_an_open_valve():
+    bench = Bench(sites.boiler(valve=['manual_hold = "1h"']))
+    bench.hold(60, a=21, b=21)
+    bench.tell(ActuatorReport("a", True))
+    assert bench.switches == [(60, "a", True), (60, "boiler", True)]
+
+
 def test_a_source_stops_at_once_if_its_last_valve_shuts():
     bench = Bench(sites.boiler('min_on = "10min"', valve=['min_off = "5min"']))
     bench.hold(60, a=18, b=21)

@@ -51,13 +51,15 @@ def test_an_override_lasts_until_the_room_is_in_band_and_a_fresh_plan_has_come()
     assert bench.on == set()
 
 
-def test_a_room_that_is_too_warm_stops_a_shared_unit_unless_another_is_too_cold():
+def test_a_room_that_is_too_warm_stops_a_shared_unit_unless_another_is_further_out():
     bench = Bench(site_of(room("a", [20, 22]), room("b", [20, 22]), relay("unit", 'heats = ["a", "b"]')))
     bench.script = [(0, "unit", True)]
     bench.read(a=21, b=23)
     assert bench.on == set()
     bench.read(a=18)
     assert bench.on == {"unit"}
+    bench.hold(120, a=19.5, b=24)
+    assert bench.on == set()
 
 
 @pytest.mark.parametrize("solver", ["raises", "hangs"])

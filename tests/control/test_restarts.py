@@ -46,6 +46,15 @@ def test_equipment_released_behind_our_back_rests_and_is_not_taken_for_a_hand():
     assert after.switches == [(300, "heater", True)]
 
 
+def test_a_source_is_not_told_on_against_a_valve_that_is_open_only_by_the_saved_state():
+    bench = Bench(sites.boiler(valve=['min_off = "5min"']))
+    bench.hold(600, a=18, b=21)
+    after = Bench(bench.site, saved=bench.saved(), start_s=START_S + 605, deaf={"a", "b", "boiler"})
+    after.deaf.clear()
+    after.hold(600, a=18, b=21)
+    assert after.switches == [(300, "a", True), (300, "boiler", True)]
+
+
 def test_readings_alone_need_no_urgent_save():
     bench = Bench(sites.den())
     bench.hold(60, den=21)

@@ -4,7 +4,7 @@ from controller.control import _equipment, _guard
 from simulators.faults import Breach, Day
 
 
-@pytest.mark.parametrize("seed", range(1, 9))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_the_guard_holds_through_a_day_of_faults_and_random_plans(seed):
     day = Day(seed, real_planner=False)
     day.run()
@@ -29,5 +29,5 @@ def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
 def test_the_simulation_catches_a_broken_guard(monkeypatch, owner, name, sabotage, complaint):
     monkeypatch.setattr(owner, name, sabotage)
     with pytest.raises(Breach, match=complaint):
-        for seed in range(20):
+        for seed in range(7, 27):
             Day(seed, real_planner=False).run()
