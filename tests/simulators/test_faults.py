@@ -28,6 +28,8 @@ def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
 )
 def test_the_simulation_catches_a_broken_guard(monkeypatch, owner, name, sabotage, complaint):
     monkeypatch.setattr(owner, name, sabotage)
+    days = (Day(seed, real_planner=False) for seed in range(50))
     with pytest.raises(Breach, match=complaint):
-        for seed in range(7, 27):
-            Day(seed, real_planner=False).run()
+        for day in days:
+            if any(actuator.run_on_s for actuator in day.site.actuators.values()):
+                day.run()
