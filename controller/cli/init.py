@@ -137,10 +137,8 @@ def _find_devices(site: "Site", seconds: float) -> "list[Found]":
         )
     width = max(len(device.label) for device in found)
     for device in found:
-        source = device.table.get("device", "announced")
-        click.echo(
-            f"  {device.role:<8}  {device.label:<{width}}  {source}, {device.heard or 'not heard yet'}"
-        )
+        source = device.table.get("device", "raw topics")
+        click.echo(f"  {device.role:<8}  {device.label:<{width}}  {source}, {device.heard or 'announced'}")
     return found
 
 

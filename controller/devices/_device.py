@@ -14,7 +14,7 @@ from controller.devices.wires import Flag
 Key = tuple[str | int, ...]
 _Profile = TypeVar("_Profile")
 
-_ALIASES = {"z2m": "zigbee2mqtt"} | dict.fromkeys(("shelly-gen3", "shelly-gen4"), "shelly-gen2")
+_ALIASES = dict.fromkeys(("shelly-gen3", "shelly-gen4"), "shelly-gen2")
 
 
 def mistake(key: Key, problem: str) -> SiteKeyError:

@@ -10,7 +10,8 @@ from typing import Any
 from controller.devices.limits import MAX_DEPTH, MAX_PAYLOAD_BYTES
 
 _NUMBER = r"([-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?)"
-_QUANTITY = re.compile(_NUMBER + r"\s*(?:[°º]|deg)?\s*([cf])?", re.IGNORECASE)
+# The gaps are bounded, or a payload of spaces would take the pattern minutes to refuse.
+_QUANTITY = re.compile(_NUMBER + r"\s{0,4}(?:[°º]|deg)?\s{0,4}([cf])?", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "℃": "C", "℉": "F"})
 _PADDING = " \t\r\n\0\ufeff"
 _FIRST_S, _LAST_S = 1e9, 4e9

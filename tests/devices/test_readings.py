@@ -41,6 +41,7 @@ def test_real_payloads_are_read_or_ignored(case):
         "٢١",
         "2 1",
         "21 K",
+        "21" + " " * 200_000 + "K",
         "[21]",
     ],
     ids=lambda payload: payload[:10],

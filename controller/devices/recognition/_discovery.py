@@ -146,7 +146,7 @@ def _availability(config: _Config) -> _Config:
 
 
 def _spelt_out(config: Any) -> _Config:
-    return {_ABBREVIATIONS.get(key, key): value for key, value in config.items()}
+    return {_ABBREVIATIONS.get(key, key): value for key, value in config.items() if value is not None}
 
 
 def _name_in(table: Any) -> str:
