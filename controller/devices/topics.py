@@ -12,8 +12,8 @@ from controller.building.units import from_celsius
 from controller.control.status import Fault, RoomStatus, SiteStatus
 from controller.devices.message import Message
 
-_SWITCHES_SHOWN = 100
-"""For each plan. Without minimum times a day may hold thousands."""
+_SWITCHES_SHOWN = 200
+"""Shared between the plans, since the whole message is built in the control loop whenever one changes."""
 
 
 def status_topic(site: Site) -> str:
@@ -59,10 +59,11 @@ def room_message(site: Site, name: str, room: RoomStatus) -> Message:
 
 def plan_message(site: Site, status: SiteStatus) -> Message:
     plans = status.plans.values()
+    shown = math.ceil(_SWITCHES_SHOWN / max(1, len(plans)))
     document = {
         "cost": _rounded(sum(plan.cost for plan in plans), 6),
         "lower_bound": _rounded(sum(plan.lower_bound for plan in plans), 6),
-        "plans": {group: _plan(site, plan) for group, plan in status.plans.items()},
+        "plans": {group: _plan(site, plan, shown) for group, plan in status.plans.items()},
     }
     return _retained(plan_topic(site), document)
 
@@ -71,7 +72,7 @@ def faults_message(site: Site, faults: Iterable[Fault]) -> Message:
     return _retained(faults_topic(site), _fault_lines(faults))
 
 
-def _plan(site: Site, plan: GroupPlan) -> dict[str, Any]:
+def _plan(site: Site, plan: GroupPlan, switches_shown: int) -> dict[str, Any]:
     return {
         "rooms": list(plan.predicted_c),
         "start": _time(site, plan.start_s),
@@ -85,7 +86,7 @@ def _plan(site: Site, plan: GroupPlan) -> dict[str, Any]:
         "shortfall_kh": {room: _rounded(kh, 3) for room, kh in plan.shortfall_kh.items()},
         "on_at_start": sorted(plan.on_at_start),
         "switch_count": len(plan.switches),
-        "switches": [_switch(site, s.wall_s, s.actuator, s.on) for s in plan.switches[:_SWITCHES_SHOWN]],
+        "switches": [_switch(site, s.wall_s, s.actuator, s.on) for s in plan.switches[:switches_shown]],
     }
 
 

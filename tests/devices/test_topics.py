@@ -81,4 +81,10 @@ def test_a_plan_says_how_it_was_obtained_and_what_it_gives_up():
         "switch_count": 300,
     }
     assert {key: plan[key] for key in expected} == expected
-    assert len(plan["switches"]) == 100 and message.retain
+    assert len(plan["switches"]) == 200 and message.retain
+
+
+def test_many_plans_share_the_switches_shown_and_each_keeps_its_next():
+    status = SiteStatus({}, frozenset(), {str(group): PLAN for group in range(300)}, ())
+    plans = json.loads(topics.plan_message(site(), status).payload)["plans"]
+    assert {len(plan["switches"]) for plan in plans.values()} == {1}
