@@ -1,4 +1,4 @@
-"""The daemon: one control loop around the engine. Whatever may block is on another thread or process."""
+"""The daemon: one control loop around the engine. The network and the solvers work elsewhere."""
 
 import queue
 import time
@@ -220,7 +220,7 @@ class Daemon:
             release_in_turn(self._engine.safe_state(self._clock.now()), self._release)
             now = self._clock.now()
             self._send(self._engine.news(now, self._own_faults(now)) + self._engine.goodbye())
-        released = self._uplink.close()
+        released = self._uplink.close() and self._line is not None
         # A release that got lost must not be saved as done, or `leapstat release` would skip the run-on.
         if released or not self._line:
             self._saver.save_everything(self._clock.now())

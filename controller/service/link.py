@@ -26,6 +26,7 @@ from controller.errors import InputError
 _KEEPALIVE_S = 5
 _ANSWER_WITHIN_S = 4.0
 _TOPICS_PER_SUBSCRIBE = 100
+_PACKETS_PER_READ = 32
 _PROBE_TOPIC = "leapstat-probe"
 
 
@@ -150,7 +151,13 @@ class Connection:
         self._selector.modify(self._wire, selectors.EVENT_READ | writing)
         if not (isinstance(self._wire, ssl.SSLSocket) and self._wire.pending()):
             self._selector.select(min(timeout_s, 1.0))
-        if self._client.loop_read() or self._client.loop_write() or self._client.loop_misc():
+        for _ in range(_PACKETS_PER_READ):
+            heard = self.packets_heard
+            if self._client.loop_read():
+                raise self._lost()
+            if self.packets_heard == heard:
+                break
+        if self._client.loop_write() or self._client.loop_misc():
             raise self._lost()
 
     def _lost(self) -> BrokerError:

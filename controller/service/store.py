@@ -71,7 +71,7 @@ class Store:
             return self._read() if self._file.exists() else {}
         except (OSError, sqlite3.Error, ValueError) as error:
             if _is_damage(error):
-                self.set_aside(str(error))
+                self._set_aside(str(error))
             else:
                 self._report("state_unreadable", f"{self._file} cannot be read ({error}); starting afresh")
             return {}
@@ -85,14 +85,14 @@ class Store:
             self._write(documents, complete)
         except (OSError, sqlite3.Error, StateInUseError) as error:
             if _is_damage(error):
-                self.set_aside(str(error))
+                self._set_aside(str(error))
             self._report_unsaved(error)
         else:
             if complete and self.is_behind:
                 del self._faults["state_not_saved"]
                 _log.info("state is being saved again")
 
-    def set_aside(self, cause: str) -> None:
+    def _set_aside(self, cause: str) -> None:
         """Keep a damaged file for inspection, and start a new one."""
         self._written.clear()
         outcome = "was left as it is"

@@ -15,8 +15,8 @@ from tests.support.waiting import PATIENCE_S
 @pytest.mark.parametrize(("payload", "sent"), [("21", 30_000), ("x" * 250_000, 100)], ids=["many", "large"])
 def test_a_flood_is_dropped_and_reported_but_other_news_gets_in(payload, sent):
     inbox = Inbox()
-    for _ in range(sent):
-        inbox.put(Message("den/temperature", payload))
+    for number in range(sent):
+        inbox.put(Message(f"sensor/{number}", payload))
     inbox.put("disconnected")
     *messages, last = iter(lambda: inbox.take(0), None)
     assert 0 < len(messages) < sent
@@ -25,6 +25,14 @@ def test_a_flood_is_dropped_and_reported_but_other_news_gets_in(payload, sent):
     inbox.put(messages[0])
     assert inbox.take(0) == messages[0]
     assert inbox.faults(3600) == ()
+
+
+def test_a_topic_that_floods_does_not_crowd_out_another():
+    inbox, reading = Inbox(), Message("den/temperature", "19")
+    for message in [Message("attic/temperature", "21")] * 30_000 + [reading]:
+        inbox.put(message)
+    *flood, last = iter(lambda: inbox.take(0), None)
+    assert (len(flood), last) == (1_000, reading)
 
 
 def test_the_scheduler_asks_for_replans():
