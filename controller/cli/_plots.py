@@ -72,7 +72,6 @@ def plot_plan(path: Path, problem: Problem, schedule: Schedule) -> None:
 def plot_runs(path: Path, traces: Mapping[str, "Trace"]) -> None:
     """Each room under each controller, with their equipment's runs and the prices on the same time axis."""
     import numpy as np
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     from controller.building.units import from_celsius
 
@@ -94,8 +93,7 @@ def plot_runs(path: Path, traces: Mapping[str, "Trace"]) -> None:
         _draw_lanes(lanes, [_in_days(trace.runs()) for trace in traces.values()])
         if site.tariffs:
             _draw_prices(lanes.figure.axes[-1], first)
-        locator = AutoDateLocator(tz=site.zone)
-        lanes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, tz=site.zone))
+        lanes.xaxis_date(site.zone)
 
 
 def _first_actions(problem: Problem, schedule: Schedule) -> tuple[list[Action], bool]:
@@ -121,7 +119,10 @@ def _figure(
     rooms = min(rooms, _MOST_ROOMS)
     heights = [*[1.7] * rooms, 0.3 + 0.28 * min(lanes, _MOST_LANES), *[0.8] * with_prices]
     # A "$" in a name is not mathematics, and a letter that the font lacks is no reason to warn.
-    with rc_context({"text.parse_math": False, "svg.fonttype": "none"}), warnings.catch_warnings():
+    with (
+        rc_context({"text.parse_math": False, "svg.fonttype": "none", "date.converter": "concise"}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure = Figure(figsize=(11, sum(heights) + 0.9), layout="constrained")
         axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from controller.cli._options import config_option
 from controller.cli._output_files import check_writable, writing
 from controller.cli._plots import plot_option, plot_runs
 from controller.errors import InputError
@@ -23,9 +24,7 @@ _MOST_DAYS = 366
 
 
 @click.command()
-@click.option(
-    "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
-)
+@config_option
 @click.option("--days", default=3.0, show_default=True, metavar="N", help="How long to simulate.")
 @click.option(
     "--plant",
@@ -88,6 +87,8 @@ def command(
     traces = _run_both(_plant_maker(plant, site, seed, season), days * 86400)
     heading = f"{config}: {days:g} simulated day{'s' * (days != 1)}, {plant} plant, seed {seed}"
     print_summary(Console(), heading, *map(score, traces.values()))
+    if days < 1:
+        click.echo("Part of a day can mislead: heat stored for later is paid for, and not yet used.")
     if csv:
         with writing("--csv", csv):
             write_csv(csv, traces)
