@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from controller.building.request import PlanRequest
-from controller.building.thermal import HOUR_S, QUICK
+from controller.building.thermal import HOUR_S, QUICK, RoomModel
 from controller.planning.chained.dynamics import Floats
 from controller.planning.chained.problem import ChainedProblem, Equipment
 
@@ -16,6 +16,8 @@ _SHORTEST_S = 300.0
 _MARKS = ((4 * HOUR_S, HOUR_S / 2), (24 * HOUR_S, HOUR_S), (inf, 3 * HOUR_S))
 """How far ahead each length of period is used."""
 
+_DOUBT_PER_K = 0.05
+_YOUNG_DOUBT = 0.03
 _CAUTION_PER_ERROR = 1.0
 _LEAST_CAUTION = 0.25
 """The share of ε that is left unused even by a perfect model."""
@@ -49,6 +51,7 @@ def chained_problem(request: PlanRequest) -> ChainedProblem:
         equipment=tuple(_equipment(request, name, names) for name in names),
         max_power_kw=inf if cap_kw is None else max(cap_kw - sum(actuators[n].power_kw for n in steady), 0),
         rolling=request.rolling,
+        doubt_per_h=max(_doubt_per_h(room.outlook.model) for room in rooms),
     )
 
 
@@ -117,6 +120,12 @@ def _edges_s(request: PlanRequest) -> Floats:
         ):
             insort(edges_s, mark_s)
     return np.array(edges_s, dtype=float)
+
+
+def _doubt_per_h(model: RoomModel) -> float:
+    """High for a room that wanders from its model, and for a light one until it has been seen for a day."""
+    young = _YOUNG_DOUBT * model.dynamics.settling_per_h * (model.learned_from_h < 20)
+    return (_DOUBT_PER_K * model.wander_k_per_h + young) * model.learns
 
 
 def _aims(request: PlanRequest, low: Floats, high: Floats) -> tuple[Floats, Floats]:

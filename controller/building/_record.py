@@ -1,5 +1,7 @@
 """A room's history laid on a regular grid, so that a model can be simulated over it quickly."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -23,8 +25,12 @@ class Record:
         self.middles_s = self._edges_s[:-1] + _STEP_S / 2
         self.outdoor_c = np.interp(self.middles_s, *outdoor)
         duties = [self._duty(history.working[name]) for name in model.effects_k_per_h]
-        self.inputs = np.array([*duties, *self._gain_shares(model.midnight_s)])
-        """For each step: each actuator's duty, then each gain point's share."""
+        weekend = replace(model, gains_k_per_h=(0.0,) * GAIN_POINTS, weekend_k_per_h=1.0).gain_k_per_h(
+            self.middles_s
+        )
+        colder_k = self.outdoor_c.mean() - self.outdoor_c
+        self.inputs = np.array([*duties, *self._gain_shares(model.midnight_s), weekend, colder_k])
+        """For each step, what a push of one gives: of each actuator, each gain point, the weekend and the shelter."""
 
     @property
     def rounding_k(self) -> float:

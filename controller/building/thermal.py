@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ DAY_S = 24 * HOUR_S
 GAIN_POINTS = 12
 """The daily gains are a line through this many points, evenly spaced from midnight."""
 
-DAYLIGHT = np.maximum(-np.cos(np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS - 0.2) + 0.4, 0) / 1.4
+DAYLIGHT = np.maximum(0.4 - np.cos(np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS - 0.2), 0) / 1.4
 """How much of a daytime each gain point is: nothing from about 21:00 to 05:00, and most after noon."""
 
 QUICK, SLOW, SUN = range(3, 6)
@@ -28,30 +29,42 @@ SUN_SPREAD = 0.4
 """How much one day's sun differs from the usual, as a share."""
 
 TYPICAL_DYNAMICS = Dynamics(loss_per_h=0.06, to_mass_per_h=0.4, mass_rate_per_h=0.08, lag_h=0.1)
-TYPICAL_EFFECT_K_PER_H = 3.0
-TYPICAL_GAIN_K_PER_H = 0.2
+_TYPICAL_EFFECT_K_PER_H = 3.0
+_TYPICAL_NOON_K = 2.0
 
-_GAIN_TIMES_S = np.linspace(0, DAY_S, GAIN_POINTS + 1)
+_WEEK_POINTS_S = np.arange(7 * GAIN_POINTS + 1) * DAY_S / GAIN_POINTS
+_WEEKEND = np.array([0, 0, 1, 1, 0, 0, 0])  # Unix time began on a Thursday.
+
+_Temperature = TypeVar("_Temperature", float, Floats)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class RoomModel:
     dynamics: Dynamics
     effects_k_per_h: Mapping[str, float]
     """By actuator; negative for a cooler."""
     gains_k_per_h: tuple[float, ...]
     """Sun, people and whatever else comes every day."""
+    weekend_k_per_h: float = 0.0
+    """What Saturday and Sunday add to the gains at noon. An empty office has less."""
+    shelter_per_h: float = 0.0
+    """The part of the loss that does not follow the weather, as it goes to other rooms or the ground."""
+    usual_outdoor_c: float = 0.0
     wander_k_per_h: float = 0.2
     """The usual size of the push that the model does not explain."""
     noise_k: float = 0.05
     """The sensor's noise and rounding."""
     learns: bool = True
+    learned_from_h: float = 0.0
     midnight_s: float = 0.0
     """When the day begins, after midnight UTC. The sun takes no notice of summer time."""
 
+    def outdoor_k_per_h(self, outdoor_c: _Temperature) -> _Temperature:
+        return self.dynamics.loss_per_h * outdoor_c - self.shelter_per_h * (outdoor_c - self.usual_outdoor_c)
+
     def gain_k_per_h(self, wall_s: ArrayLike) -> Floats:
-        closed = (*self.gains_k_per_h, self.gains_k_per_h[0])
-        return np.asarray(np.interp(np.subtract(wall_s, self.midnight_s) % DAY_S, _GAIN_TIMES_S, closed))
+        into_week_s = np.subtract(wall_s, self.midnight_s) % (7 * DAY_S)
+        return np.asarray(np.interp(into_week_s, _WEEK_POINTS_S, self._week_k_per_h))
 
     def sun_k_per_h(self, wall_s: ArrayLike) -> Floats:
         """The part of the gains that comes and goes, and so differs from one day to the next."""
@@ -68,6 +81,11 @@ class RoomModel:
     def from_json(cls, saved: Mapping[str, Any]) -> "RoomModel":
         typed = {"dynamics": Dynamics(**saved["dynamics"]), "gains_k_per_h": tuple(saved["gains_k_per_h"])}
         return cls(**{**saved, **typed})
+
+    @cached_property
+    def _week_k_per_h(self) -> Floats:
+        week = np.array(self.gains_k_per_h) + self.weekend_k_per_h * np.outer(_WEEKEND, DAYLIGHT)
+        return np.append(week, week[0, 0])
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,11 +106,9 @@ class Outlook:
 
     def push_k_per_h(self, wall_s: Floats) -> Floats:
         """The push expected with all equipment off."""
-        hours = (wall_s - self.wall_s) / HOUR_S
-        quick, slow, sun = np.array(self.state[QUICK:])[:, None] * np.exp(
-            -hours / DISTURBANCE_LASTS_H[:, None]
-        )
-        outdoors = self.model.dynamics.loss_per_h * np.interp(wall_s, self.outdoor_times_s, self.outdoor_c)
+        fading = np.exp((self.wall_s - wall_s) / HOUR_S / DISTURBANCE_LASTS_H[:, None])
+        quick, slow, sun = np.array(self.state[QUICK:])[:, None] * fading
+        outdoors = self.model.outdoor_k_per_h(np.interp(wall_s, self.outdoor_times_s, self.outdoor_c))
         push: Floats = outdoors + self.model.gain_k_per_h(wall_s) + sun * self.model.sun_k_per_h(wall_s)
         return push + quick + slow
 
@@ -103,15 +119,19 @@ def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
     for name in actuators:
         actuator = site.actuators[name]
         sign, guess = (1, actuator.heats[room]) if room in actuator.heats else (-1, actuator.cools[room])
-        effects[name] = sign * (guess or TYPICAL_EFFECT_K_PER_H)
+        effects[name] = sign * (guess or _TYPICAL_EFFECT_K_PER_H)
     if site.control.learn:
-        offsets_s = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() for month in (1, 7))
-        midnight_s = -min(offset or timedelta() for offset in offsets_s).total_seconds()
-        gains = tuple((TYPICAL_GAIN_K_PER_H * (0.5 + DAYLIGHT)).tolist())
-        return RoomModel(TYPICAL_DYNAMICS, effects, gains, midnight_s=midnight_s)
+        offsets = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() or timedelta() for month in (1, 7))
+        gains = typical_gains_k_per_h(TYPICAL_DYNAMICS)
+        return RoomModel(TYPICAL_DYNAMICS, effects, gains, midnight_s=-min(offsets).total_seconds())
     drift = site.rooms[room].drift_k_per_h
     gains = (likely_drift_k_per_h(effects) if drift is None else drift,) * GAIN_POINTS
     return RoomModel(Dynamics(), effects, gains, learns=False)
+
+
+def typical_gains_k_per_h(dynamics: Dynamics) -> tuple[float, ...]:
+    """Enough to hold the air a little above the mass at noon."""
+    return tuple((_TYPICAL_NOON_K * dynamics.settling_per_h * DAYLIGHT**2).tolist())
 
 
 def likely_drift_k_per_h(effects_k_per_h: Mapping[str, float]) -> float:

@@ -107,7 +107,7 @@ class Tracker:
             gain = float(model.gain_k_per_h(self.wall_s + (index + 0.5) * step_s))
             carry = carry.copy()
             carry[:QUICK, SUN] = response[:QUICK] * max(gain - model.night_k_per_h, 0)
-            yield carry, response * (equipment + gain + model.dynamics.loss_per_h * outdoor_c), doubt
+            yield carry, response * (equipment + gain + model.outdoor_k_per_h(outdoor_c)), doubt
 
     def _noise_variance(self) -> float:
         """A coarse sensor that repeats itself makes the same rounding error again: count it once."""

@@ -81,7 +81,10 @@ def _mass_costs(problem: ChainedProblem, mixes: Mixes, guessed: Floats) -> Float
     lasting = np.exp(
         -np.outer(problem.edges_h[-1] - problem.edges_h[1:], problem.each_room("mass_rate_per_h"))
     )
-    corrected: Floats = costs + lasting * (costs[0] - guessed) / np.maximum(1 - lasting[0], 0.2)
+    trust = problem.trust[-1]
+    corrected: Floats = costs + lasting * (trust * costs[0] - guessed) / np.maximum(
+        1 - trust * lasting[0], 0.2
+    )
     return corrected
 
 

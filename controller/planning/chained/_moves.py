@@ -110,7 +110,9 @@ def _tabulate(
             for left, before in enumerate(choices):
                 if left != m:
                     started = list(members(mode.on & ~before.on))
-                    starts[:, room, left, m] = shares[:, started] @ steering.start_cost[started]
+                    starts[:, room, left, m] = (shares[:, started] * steering.start_cost[:, started]).sum(
+                        axis=1
+                    )
     return effect, turn, cost_per_hour, starts, hold_h
 
 

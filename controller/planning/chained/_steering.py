@@ -15,6 +15,7 @@ _DISCOMFORT_PER_K2 = 300.0
 class Steering:
     cost_per_hour: Floats
     start_cost: Floats
+    """Both are by period and equipment."""
     discomfort_per_k2_h: float
     """A tenth of a kelvin beyond the aim, for an hour, weighs as much as hours of running. The square
     makes a shortfall that is shared between rooms cheaper than one that falls on a single room."""
@@ -28,7 +29,8 @@ def steer(problem: ChainedProblem) -> Steering:
     # Free energy is no reason to run, and a start that costs nothing still wears a relay.
     cost_per_hour = np.where(problem.cost_per_hour == 0, 1e-3 * scale, problem.cost_per_hour)
     _forbid_fights(problem, cost_per_hour)
-    return Steering(cost_per_hour, np.maximum(starts, _WEAR_H * typical), _DISCOMFORT_PER_K2 * scale)
+    trust, starts = problem.trust[:, None], np.maximum(starts, _WEAR_H * typical)
+    return Steering(cost_per_hour * trust, starts * trust, _DISCOMFORT_PER_K2 * scale)
 
 
 def drift_k_per_h(problem: ChainedProblem, core: Floats, mass: Floats) -> Floats:

@@ -14,6 +14,7 @@ from controller.planning.chained.problem import ChainedProblem
 _POINTS = 64
 _PAD_K = 0.3
 _REACH_K = 5.0
+_MASS_DOUBT_K_PER_H = 0.2
 _CHUNK = 16_000
 """How many numbers are prepared at once: enough to keep numpy busy, and few enough to stay in the cache."""
 
@@ -74,16 +75,18 @@ def _grid(problem: ChainedProblem, guide: Guide, steps: Steps, moves: Moves) -> 
     """Each step's lowest point and spacing: only what can be reached and is worth visiting."""
     guided = np.array([np.interp(steps.times_h[1:], problem.edges_h, c) for c in guide.states[..., CORE].T]).T
     floor, ceiling = moves.floor[:, STAY, :, 0], moves.ceiling[:, STAY, :, 0]
-    bottom = np.clip(floor, guided - _REACH_K, guided) - _PAD_K
-    top = np.clip(ceiling, guided, guided + _REACH_K) + _PAD_K
-    moved = moves.drift[:, STAY] + moves.lift[:, STAY]
-    slack_k = 0.2 * steps.hours[:, None]  # The mass will not follow the guide exactly.
-    # The top is negated, so that both ends are kept from running away by one maximum.
-    pushes = np.stack([moved.min(axis=2) - slack_k, -moved.max(axis=2) - slack_k], axis=1)
-    limits, carry = np.stack([bottom, -top], axis=1), moves.carry[:, STAY, :, 0]
+    drift, lift = moves.drift[:, STAY, :, 0], moves.lift[:, STAY]
+    # The top is negated, so that the same sums serve both ends.
+    allowed = np.stack([np.minimum(floor, guided), -np.maximum(ceiling, guided)], axis=1) - _PAD_K
+    near = np.stack([guided, -guided], axis=1) - _REACH_K
+    idle = np.stack([drift, -drift], axis=1) - _MASS_DOUBT_K_PER_H * steps.hours[:, None, None]
+    driven, carry = np.stack([lift.min(axis=2), -lift.max(axis=2)], axis=1), moves.carry[:, STAY, :, 0]
     ends = np.empty((len(steps.times_h), 2, len(problem.dynamics)))
     ends[0] = problem.start[:, CORE] - 0.05, -problem.start[:, CORE] - 0.05
     for step in range(len(steps.hours)):
-        np.maximum(ends[step] * carry[step] + pushes[step], limits[step], out=ends[step + 1])
+        # Coasting must stay on the grid however far it leads from the guide, or the edge would give free heat.
+        coasting = ends[step] * carry[step] + idle[step]
+        reached = np.maximum(coasting + driven[step], np.minimum(coasting, near[step]))
+        np.maximum(reached, allowed[step], out=ends[step + 1])
     lowest, highest = np.minimum(ends[:, 0], -ends[:, 1]), np.maximum(ends[:, 0], -ends[:, 1])
     return lowest, np.maximum(highest - lowest, 0.1) / (_POINTS - 1)

@@ -49,10 +49,17 @@ class ChainedProblem:
     max_power_kw: float = inf
     rolling: bool = False
     """Whether the rooms go on after the horizon, so that heat left in them is worth something."""
+    doubt_per_h: float = 0.0
+    """How fast costs are discounted, so that heat is not stored on the word of an unsure forecast."""
 
     @cached_property
     def hours(self) -> Floats:
         return np.diff(self.edges_h)
+
+    @cached_property
+    def trust(self) -> Floats:
+        """The weight of each period's costs."""
+        return np.exp(-np.minimum(self.doubt_per_h * (self.edges_h[:-1] + self.hours / 2), 2))
 
     @cached_property
     def effects_k_per_h(self) -> Floats:
