@@ -50,9 +50,8 @@ _FALLBACKS: tuple[dict[str, int | str], ...] = (
     {"presolve": "on", "threads": 0},
     # Presolve cannot always tell infeasible from unbounded, nor the dual simplex prove either.
     {"presolve": "off", "simplex_strategy": int(highspy.simplex_constants.kSimplexStrategyPrimal)},
-    {"solver": "ipm"},
 )
-"""What to change, in turn, when a solve ends without an answer."""
+"""What to change, in turn, when a solve ends without an answer. The interior point method can hang."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,6 +135,9 @@ class Programme:
             self._set_options(mip_max_nodes=min(max_nodes, _NO_COUNT_LIMIT), mip_rel_gap=gap, mip_abs_gap=0.0)
         else:
             limit_s += self._highs.getRunTime()  # The clock of an LP runs on from one solve to the next.
+            # A healthy solve takes a few iterations for each row. One that cycles must not run for ever.
+            size = self._highs.getNumRow() + self._highs.getNumCol()
+            self._set_options(simplex_iteration_limit=min(1000 + 100 * size, _NO_COUNT_LIMIT))
         self._set_options(time_limit=limit_s)
         if start is not None:
             columns = self._highs.getNumCol()
