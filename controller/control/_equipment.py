@@ -98,7 +98,8 @@ class Equipment:
     @property
     def is_open(self) -> bool:
         """Whether a source may count on this valve."""
-        return bool(self.on) and (self.confirmed or bool(self.reported and self.spec.is_thermostat))
+        only_retuning = bool(self.reported) and self.spec.is_thermostat
+        return bool(self.on) and not self.offline and (self.confirmed or only_retuning)
 
     @property
     def needs_valve(self) -> bool:

@@ -8,7 +8,7 @@ from controller.control.events import ActuatorReport, Command
 
 CROSSED_IN_POST_S = 15.0
 """A report this soon after a switch may have been sent before it."""
-_LATE_ECHO_S = 300.0
+LATE_ECHO_S = 300.0
 _SAME_SETPOINT_K = 0.6
 """Devices round to their own step, which may be a whole degree."""
 
@@ -42,7 +42,7 @@ class Expectation:
         asked = _State(command.on, command.setpoint_c)
         if asked == self._asked:
             return False
-        self._superseded.append((self._expected, mono_s + (0 if last_was_answered else _LATE_ECHO_S)))
+        self._superseded.append((self._expected, mono_s + (0 if last_was_answered else LATE_ECHO_S)))
         self._asked = self._expected = asked
         self.since_s = mono_s
         return True

@@ -238,7 +238,7 @@ def _relief_valves(source: Equipment, wishes: Mapping[Equipment, Wish], now: Mom
 def _is_last_way_out(valve: Equipment, now: Moment) -> bool:
     """Whether closing this valve could leave a running source, or one in its run-on, with none open."""
     source = valve.source
-    if source is None or not (valve.is_open or valve.on is None):
+    if source is None or valve.on is False:
         return False
     if any(other.is_open for other in source.valves if other is not valve):
         return False

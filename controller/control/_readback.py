@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from controller.building.units import format_duration
 from controller.control._equipment import Equipment
-from controller.control._expectation import CROSSED_IN_POST_S, Expectation
+from controller.control._expectation import CROSSED_IN_POST_S, LATE_ECHO_S, Expectation
 from controller.control._time import Moment
 from controller.control.events import ActuatorReport, Command
 from controller.control.status import Fault
@@ -187,12 +187,13 @@ class ReadBack:
         unit.reported, unit.confirmed = running, True
         unit.held_until_s = mono_s + (unit.spec.manual_hold_s or 0)
         self._expectation.accept(running, report.setpoint_c)
-        self._verify_if_valve()
+        self._verify(mono_s)
 
-    def _verify_if_valve(self) -> None:
-        """An ON that we did not ask for may be an old report, and no source may run on the strength of it."""
+    def _verify(self, mono_s: float) -> None:
+        """A change that we did not ask for may be an old report. Where that matters, command it too."""
         unit = self._unit
-        if unit.on and unit.source and not unit.spec.is_thermostat:
+        doubtful = mono_s < self._expectation.since_s + LATE_ECHO_S or (unit.on and unit.source)
+        if doubtful and not unit.spec.is_thermostat:
             unit.confirmed, unit.sent_s = False, -math.inf
 
     def _found_wrong(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
@@ -209,7 +210,7 @@ class ReadBack:
             unit.on, unit.untold, unit.changed_s = True, False, self._drop_out.started_s
             self._drop_out = None
             self._expectation.accept(True)
-            self._verify_if_valve()
+            self._verify(mono_s)
         else:
             unit.confirmed, unit.sent_s = False, -math.inf
             self._expectation.reject(report, mono_s)

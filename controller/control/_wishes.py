@@ -135,8 +135,13 @@ def _probe(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
         return wish._replace(claim=Claim.OVERRIDE)
     if on_trial:
         now.wake_in(_LOOK_AGAIN_S)
-    could_use = all(unit.sign * (sum(room.need.band_c) / 2 - room.temp_c) > 0 for room in rooms)
+    could_use = all(_has_headroom(room, unit.sign) for room in rooms)
     return Wish(Claim.PROBE, on=bool(unit.on)) if wish or (on_trial and could_use) else None
+
+
+def _has_headroom(room: Room, sign: int) -> bool:
+    low_c, high_c = room.need.band_c
+    return (high_c - room.temp_c if sign > 0 else room.temp_c - low_c) > (high_c - low_c) / 4
 
 
 def _in_turns(claim: Claim, unit: Equipment, rooms: list[Room], now: Moment) -> Wish:

@@ -139,7 +139,9 @@ class Day:
             return
         # A release does not sit out a run-on, and leaves those valves as they are.
         steps = takewhile(lambda step: step.wait_s == 0, release_order(self.site))
-        names = [name for step in steps for name in step.actuators] if released else []
+        names = [name for step in steps for name in step.actuators]
+        if not released or self._field.network["outage"]:
+            names = []
         self._gateway.shut_down(names if cleanly else None)
         self._field.subscribed = False
         for name in names:

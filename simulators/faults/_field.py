@@ -61,10 +61,7 @@ class Field:
 
     def release(self, name: str, known: bool) -> None:
         self._referee.released(name, known, self._diary.now_s)
-        if self.network["outage"]:
-            self._referee.excuse(self._diary.now_s)
-        else:
-            self._obey(name, False)
+        self._obey(name, False)
 
     def flip(self, name: str, on: bool) -> None:
         """A hand on the switch, or a power cut."""

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.control.events import ActuatorReport, Link
+from controller.control.events import ActuatorAvailability, ActuatorReport, Link
 from controller.control.release import ReleaseStep, release_order
 from tests.control import sites
 from tests.control.bench import Bench
@@ -167,6 +167,14 @@ def test_a_source_is_not_started_on_a_late_report_of_an_open_valve():
     bench.hold(60, a=21, b=21)
     bench.tell(ActuatorReport("a", True))
     assert bench.switches == [(60, "a", True), (60, "boiler", True)]
+
+
+def test_a_valve_that_is_offline_does_not_count_as_open():
+    bench = Bench(sites.boiler('min_on = "10min"'))
+    bench.hold(60, a=18, b=18)
+    bench.tell(ActuatorAvailability("a", online=False))
+    bench.hold(900, b=23)
+    assert bench.switches[-2:] == [(600, "boiler", False), (600, "b", False)]
 
 
 def test_a_source_stops_at_once_if_its_last_valve_shuts():

@@ -31,7 +31,7 @@ def test_a_relay_that_refuses_on_is_probed_although_no_plan_uses_it():
     bench = Bench(sites.den())
     bench.deaf.add("heater")
     for temp_c in [18] * 5 + [21.5] * 5:
-        bench.hold(60, den=temp_c)
+        bench.hold(600, den=temp_c)
         bench.report("heater")
     assert bench.faults() == ["actuator_unresponsive"]
 
@@ -83,12 +83,19 @@ def test_a_relay_found_off_rests_before_it_is_started_again():
 @pytest.mark.parametrize(("temp_c", "by_hand"), [(18, False), (23, True)])
 def test_a_change_by_hand_stands_for_the_hold_time(temp_c, by_hand):
     bench = Bench(sites.den(HOLD))
-    bench.hold(60, den=temp_c)
+    bench.hold(600, den=temp_c)
     bench.flip("heater", by_hand)
     bench.hold(3599)
-    assert (sent(bench, since=60), bench.faults()) == ([], ["manual_hold"])
+    assert (sent(bench, since=601), bench.faults()) == ([], ["manual_hold"])
     bench.hold(1)
-    assert bench.switches[-1] == (3660, "heater", not by_hand)
+    assert bench.switches[-1] == (4200, "heater", not by_hand)
+
+
+def test_a_change_soon_after_a_switch_is_made_sure_of_in_case_it_is_an_old_report():
+    bench = Bench(sites.den(HOLD))
+    bench.hold(60, den=18)
+    bench.tell(ActuatorReport("heater", False))
+    assert (bench.on, bench.faults()) == (set(), ["manual_hold"])
 
 
 def test_frost_ends_a_hold():
