@@ -2,7 +2,7 @@
 
 import time
 
-from controller.planning.lp import Programme, Solution
+from controller.planning.lp import Outcome, Programme, Solution, SolverError
 from controller.planning.plan import Limits
 
 _EFFORT_PER_WORK = 4e6
@@ -19,9 +19,15 @@ class Budget:
         self._effort += effort
 
     def solve(self, programme: Programme, entries: int) -> Solution:
-        """Solve a programme with that many non-zero coefficients, and pay for it."""
-        solution = programme.solve()
+        """Solve a programme with that many non-zero coefficients, and pay for it.
+
+        If the time runs out first this raises `SolverError`, since nothing can be concluded.
+        """
+        seconds = self._limits.seconds
+        solution = programme.solve(seconds=None if seconds is None else seconds - self._elapsed_s())
         self.spend(100 + 0.03 * entries + solution.iterations * (8 + 0.003 * entries))
+        if solution.outcome is Outcome.STOPPED:
+            raise SolverError("The time ran out.")
         return solution
 
     @property
@@ -29,7 +35,7 @@ class Budget:
         """The share of the nearer limit that has gone. The search ends at 1."""
         shares = [(self._effort, self._limits.work * _EFFORT_PER_WORK)]
         if self._limits.seconds is not None:
-            shares.append((time.monotonic() - self._began_s, self._limits.seconds))
+            shares.append((self._elapsed_s(), self._limits.seconds))
         return max(spent / allowed if allowed > 0 else 1.0 for spent, allowed in shares)
 
     @property
@@ -41,3 +47,6 @@ class Budget:
     def after(self, share: float) -> float:
         """What `used` will be once another `share` of the budget has gone."""
         return self.used + share
+
+    def _elapsed_s(self) -> float:
+        return time.monotonic() - self._began_s

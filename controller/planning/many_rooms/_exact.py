@@ -27,7 +27,7 @@ def exact(problem: Problem, limits: Limits) -> Plan:
     if not len(system.paid):
         return one_mix(system)
     best = Best(problem, system)
-    totals = first_schedule(system, best, budget)
+    totals = first_schedule(system, best)
     if isinstance(totals, str):
         return Plan(Status.INFEASIBLE, "exact", reason=totals)
     proof = Proof(system, best, budget, totals.bound)

@@ -28,16 +28,16 @@ def feasible(problem: Problem) -> Plan:
     if not len(system.paid):
         return one_mix(system)
     best = Best(problem, system)
-    totals = first_schedule(system, best, Budget(Limits()))
+    totals = first_schedule(system, best)
     if isinstance(totals, str):
         return Plan(Status.INFEASIBLE, "feasible", reason=totals)
     return best.plan("feasible", totals.bound, "This method looks for a safe schedule, not for the cheapest.")
 
 
-def first_schedule(system: System, best: Best, budget: Budget) -> Totals | str:
+def first_schedule(system: System, best: Best) -> Totals | str:
     """Offer a schedule to `best` and return the relaxation, or return why there is no schedule.
 
-    This always runs to its end, and `budget` only keeps the account.
+    No caller's limits cut this short, so that even a search with no time left has an answer.
     """
     _check_size(system)
     totals = cheapest_totals(system)
@@ -50,7 +50,7 @@ def first_schedule(system: System, best: Best, budget: Budget) -> Totals | str:
     if isinstance(route, Blocked):
         return explain(system, route)
     counts = range(max(int(totals.runs.max()) - 1, 0), _MOST_ROUNDS)
-    try_counts(system, _template(system, route), counts, best.offer, budget)
+    try_counts(system, _template(system, route), counts, best.offer, Budget(Limits()))
     return totals
 
 

@@ -37,7 +37,7 @@ def safety_rows(system: System, modes: Indices, spent: Floats) -> tuple[Floats, 
     ends, so only its possible turning points get a row. The last row fills the horizon.
     """
     moves = spent[:, None, :] * system.rate[:, modes]
-    falls, rises = (moves < 0).any(axis=2), (moves > 0).any(axis=2)
+    falls, rises = moves.min(axis=2) < 0, moves.max(axis=2) > 0
     may_turn = np.ones_like(falls)
     may_turn[:-1] = (falls[:-1] | falls[1:]) & (rises[:-1] | rises[1:] | (falls[:-1] != falls[1:]))
     start = system.start[np.nonzero(may_turn)[1]]

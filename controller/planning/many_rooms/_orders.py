@@ -10,10 +10,14 @@ from controller.planning.many_rooms._prefix import Order, Prefix, Relaxed
 from controller.planning.many_rooms._system import SLACK, System
 
 _TRIES_PER_ACTION = 8
+_MOST_NUMBERS = 10_000_000
+"""Keeps the building of one programme to a few hundred megabytes at the very most."""
 
 
 def time_order(system: System, order: Order, budget: Budget) -> Relaxed | None:
     """The cheapest safe times for exactly these paid actions with mixes between, if any are found."""
+    if 2 * len(order) ** 2 * (len(system.free) + 1) * len(system.start) > _MOST_NUMBERS:
+        return None
     try:
         return Prefix(system, order, budget).relax(most_starts=0)
     except SolverError:  # Nothing is proved from here, so an order that HiGHS fails on can be passed over.

@@ -15,7 +15,7 @@ def explain(system: System, blocked: Blocked) -> str:
     if blocked.obstacle is Obstacle.DRIFT:
         return explain_drift(system)
     modes = _listed(repr(system.names[mode]) for mode in blocked.modes)
-    edges = _listed(_edge(system, edge) for edge in blocked.edges)
+    edges = _edges(system, blocked.edges)
     if blocked.obstacle is Obstacle.START:
         return (
             f"The start is locked in, with {edges}. From there {modes} would leave a band at once, "
@@ -40,15 +40,20 @@ def explain_drift(system: System) -> str:
         return (
             f"Every mode {verb} room {room + 1}, which passes the {edge} of its band after {hours} at most."
         )
-    rooms = _listed(str(room + 1) for room in limiting)
-    return (
-        f"No sharing of the time between the modes keeps rooms {rooms} in their bands for more than {hours}."
-    )
+    rooms = _rooms(limiting)
+    return f"No sharing of the time between the modes keeps {rooms} in their bands for more than {hours}."
 
 
-def _edge(system: System, edge: int) -> str:
-    is_top, room = divmod(edge, len(system.start))
-    return f"room {room + 1} at the {'top' if is_top else 'bottom'} of its band"
+def _edges(system: System, edges: tuple[int, ...]) -> str:
+    phrases = []
+    for side, name in enumerate(["bottom", "top"]):
+        if rooms := [edge % len(system.start) for edge in edges if edge // len(system.start) == side]:
+            phrases.append(f"{_rooms(rooms)} at the {name} of the band")
+    return " and ".join(phrases)
+
+
+def _rooms(rooms: list[int]) -> str:
+    return f"room{'s' * (len(rooms) > 1)} {_listed(str(room + 1) for room in rooms)}"
 
 
 def _listed(items: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from controller.planning.many_rooms._system import LP_TOLERANCE, Indices, System
 from controller.planning.schedule import Schedule, repeated
 
 _BISECTIONS = 5
+_ROWS_AT_A_TIME = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,10 @@ def try_counts(
     """
 
     def fits(count: int) -> bool:
-        schedule = _fit(system, template, count, budget)
+        try:
+            schedule = _fit(system, template, count, budget)
+        except SolverError:  # Round-off can defeat HiGHS at one huge count and not at the next.
+            return False
         return schedule is not None and offer(schedule)
 
     too_few, enough = counts.start - 1, counts.start
@@ -40,7 +44,7 @@ def try_counts(
         if enough not in counts:
             return
     for _ in range(_BISECTIONS):
-        if (middle := (too_few + enough) // 2) == too_few:
+        if (middle := (too_few + enough) // 2) == too_few or budget.used >= 1:
             return
         too_few, enough = (too_few, middle) if fits(middle) else (middle, enough)
 
@@ -64,10 +68,21 @@ def _fit(system: System, template: Template, count: int, budget: Budget) -> Sche
 
 
 def _cheapest_times(system: System, modes: Indices, spent: Floats, budget: Budget) -> Floats | None:
+    """With many rooms there are far more rows than can bind, so they join only when they are broken."""
     cost = system.least_cost_rate[modes] * spent.sum(axis=0)
     matrix, low, high = safety_rows(system, modes, spent)
-    try:
-        programme = Programme(cost, matrix, low, high, presolve=False, tolerance=LP_TOLERANCE)
-        return budget.solve(programme, int(np.count_nonzero(matrix))).x
-    except SolverError:  # Round-off can defeat HiGHS at one huge count and not at the next.
-        return None
+    budget.spend(0.02 * spent.size * len(system.start))
+    # Each unit of the horizon adds its round-off to the rooms' temperatures.
+    tolerance = min(max(LP_TOLERANCE, 1e-16 * system.horizon), 1e-4)
+    joined = np.arange(len(matrix)) >= len(matrix) - _ROWS_AT_A_TIME
+    rows = matrix[joined], low[joined], high[joined]
+    programme = Programme(cost / (cost.max() or 1), *rows, presolve=False, tolerance=tolerance)
+    while (x := budget.solve(programme, int(np.count_nonzero(matrix[joined]))).x) is not None:
+        broken_by = np.where(joined, 0, np.maximum(low - matrix @ x, matrix @ x - high))
+        worst = np.argsort(-broken_by, kind="stable")[:_ROWS_AT_A_TIME]
+        worst = worst[broken_by[worst] > tolerance]
+        if not len(worst):
+            return x
+        joined[worst] = True
+        programme.add_rows(matrix[worst], low[worst], high[worst])
+    return None
