@@ -53,6 +53,8 @@ class ReadBack:
     def sent(self, command: Command, mono_s: float) -> None:
         unit = self._unit
         unit.sent_s, self._doubt_s = mono_s, math.inf
+        if unit.assumed and command.on:
+            unit.changed_s = mono_s  # If it was released, this is a start.
         unit.untold = unit.assumed = False
         if self._expectation.ask(command, unit.confirmed, mono_s):
             self._quiet_until_s = self._no_on_before_s = -math.inf

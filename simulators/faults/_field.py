@@ -40,7 +40,7 @@ class Field:
         self.mute: Counter[str] = Counter()
         self.silent_sensors: Counter[str] = Counter()
         self.frozen_sensors: Counter[str] = Counter()
-        self.subscribed = False
+        self.subscribed = self._flipped_unseen = False
         self.last_heard_s = dict.fromkeys(self._site.rooms, diary.now_s)
         self._last_reading_c: dict[str, float] = {}
         self._retained: dict[object, Event] = {}
@@ -48,6 +48,9 @@ class Field:
     def connect(self) -> None:
         if not self.subscribed and not self.network["outage"]:
             self.subscribed = True
+            if self._flipped_unseen:
+                self._referee.excuse(self._diary.now_s)
+            self._flipped_unseen = False
             self._hear(Link(connected=True))
             for event in list(self._retained.values()):
                 self._hear(event)
@@ -68,6 +71,7 @@ class Field:
         if on != (name in self._building.on):
             self._switch(name, on)
             self._referee.changed_by_itself(name, on, self._diary.now_s)
+            self._flipped_unseen |= not self.subscribed
         self.report(name)
 
     def report(self, name: str) -> None:

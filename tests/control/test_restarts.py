@@ -55,6 +55,16 @@ def test_a_source_is_not_told_on_against_a_valve_that_is_open_only_by_the_saved_
     assert after.switches == [(300, "a", True), (300, "boiler", True)]
 
 
+def test_restating_a_saved_on_counts_as_a_start_in_case_it_is_one():
+    bench = Bench(sites.den(*sites.MINIMUM_TIMES))
+    bench.hold(1000, den=19)
+    after = Bench(bench.site, saved=bench.saved(), start_s=START_S + 1005, deaf={"heater"})
+    after.deaf.clear()
+    after.hold(360, den=19)
+    after.hold(900, den=23)
+    assert after.switches == [(300, "heater", True), (900, "heater", False)]
+
+
 def test_readings_alone_need_no_urgent_save():
     bench = Bench(sites.den())
     bench.hold(60, den=21)
