@@ -84,13 +84,23 @@ def _service(hours: int) -> None:
 
 
 def _sizes(daemon: psutil.Process) -> dict[str, int]:
-    own = daemon.memory_info().rss
-    solvers = [child.memory_info() for child in daemon.children()]
+    own, own_files = daemon.memory_info().rss, _mapped_files(daemon)
+    solver = shared = 0
+    for child in daemon.children():
+        if "controller.service.worker" in child.cmdline():  # Until then it is still a copy of the daemon.
+            solver += child.memory_info().rss
+            shared += sum(min(size, own_files.get(path, 0)) for path, size in _mapped_files(child).items())
     return {
         "daemon, which is all there is between plans": own,
-        "solver process": sum(solver.rss for solver in solvers),
-        "both, with shared libraries counted twice": own + sum(solver.rss for solver in solvers),
+        "solver process": solver,
+        "both, with shared libraries counted once": own + solver - shared,
+        "both, with shared libraries counted twice": own + solver,
     }
+
+
+def _mapped_files(process: psutil.Process) -> dict[str, int]:
+    """The resident bytes of each library that are not the process's own copy."""
+    return {part.path: part.rss - part.anonymous for part in process.memory_maps()}
 
 
 if __name__ == "__main__":
