@@ -68,9 +68,8 @@ class Beam:
         rooms = len(states.rooms)
         cells_across = width ** (1 / rooms)
         ranked = np.argsort(states.waste, kind="stable")
-        place = (states.rooms * cells_across + self._random.random((rooms, 1), dtype=np.float32)).astype(
-            np.int64
-        )
+        shift = self._random.random((rooms, 1), dtype=np.float32)
+        place = (states.rooms * cells_across + shift).astype(np.int64)
         cell = self._random.integers(2**40, size=rooms) @ place
         _, best_of_cell = np.unique(cell[ranked], return_index=True)
         return states.pick(ranked[np.sort(best_of_cell)[:width]])

@@ -42,9 +42,8 @@ class Prefix:
         self._order_cost = float(system.start_cost[list(order)].sum())
         self._next_cost = 0.0
         rest = np.append(system.paid, system.free)
-        self._modes, spent = columns(
-            [system.lead, *with_mixes(system, order), system.free, system.paid, rest]
-        )
+        slots = [system.lead, *with_mixes(system, order), system.free, system.paid, rest]
+        self._modes, spent = columns(slots)
         paid, free, size = len(system.paid), len(system.free), len(self._modes)
         self._next, self._rest = np.arange(size - free - 2 * paid, size - free).reshape(2, paid)
         self._starts = size + np.arange(paid)
@@ -89,14 +88,11 @@ class Prefix:
         or once the bound reaches `cutoff`.
         """
         size = len(self._starts)
+        # Each box is a bound, a tie-break, a range of starts and, if they came out whole, its optimum.
         boxes: list[tuple[float, int, Floats, Floats, Relaxed | None]]
         boxes = [(0.0, 0, np.zeros(size), np.full(size, inf), None)]
         solves = 0
-        while (
-            boxes
-            and boxes[0][0] < cutoff
-            and not (solves and (solves >= max_solves or self._budget.used >= 1))
-        ):
+        while boxes and boxes[0][0] < cutoff and solves < max_solves and self._budget.used < 1:
             bound, _, low, high, relaxed = heapq.heappop(boxes)
             if relaxed is not None:
                 return bound, relaxed
@@ -112,13 +108,11 @@ class Prefix:
 
     def _split(self, starts: Floats, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
         """The two boxes either side of the dearest fraction of a start, or none if all are whole."""
-        fraction = np.abs(starts - starts.round())
-        if fraction.max() <= SLACK:
+        fractional = np.abs(starts - starts.round()) > SLACK
+        if not fractional.any():
             return []
-        weight = np.where(
-            fraction > SLACK, (np.ceil(starts) - starts) * self._system.start_cost[self._system.paid], -1
-        )
-        which = int(np.argmax(weight))
+        cost_to_round_up = (np.ceil(starts) - starts) * self._system.start_cost[self._system.paid]
+        which = int(np.argmax(cost_to_round_up * fractional))
         fewer, more = high.copy(), low.copy()
         fewer[which] = floor(starts[which])
         more[which] = fewer[which] + 1

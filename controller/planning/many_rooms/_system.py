@@ -1,6 +1,6 @@
 """A problem in the units that the linear programmes use, so that no answer depends on the user's.
 
-Each band is [0, 1], the fastest mode crosses a band in one unit of time, and the dearest start or
+Each band is [0, 1], the fastest mode crosses a band in one unit of time, and a typical start or
 unit of running time costs 1.
 """
 
@@ -70,7 +70,7 @@ def scaled(problem: Problem) -> System:
     time_unit_h = float(1 / np.abs(rate).max() if rate.any() else min(problem.horizon_h, 1.0))
     run_cost = np.array([mode.cost_per_hour for mode in problem.modes], dtype=float) * time_unit_h
     start_cost = np.array([mode.start_cost for mode in problem.modes], dtype=float)
-    cost_unit = float(max(run_cost.max(), start_cost.max())) or 1.0
+    cost_unit = _typical(np.append(run_cost, start_cost))
     paid_by_name = {mode.name: index for index, mode in enumerate(problem.modes) if not mode.free}
     return System(
         names=tuple(mode.name for mode in problem.modes),
@@ -83,6 +83,12 @@ def scaled(problem: Problem) -> System:
         time_unit_h=time_unit_h,
         cost_unit=cost_unit,
     )
+
+
+def _typical(costs: Floats) -> float:
+    """Not the dearest: beside one prohibitive mode, the others' costs would be lost in the tolerances."""
+    positive = np.sort(costs[costs > 0])
+    return float(max(positive[len(positive) // 3], 1e-12 * positive[-1])) if len(positive) else 1.0
 
 
 def _headroom(problem: Problem, rate: Floats) -> tuple[Floats, Floats]:

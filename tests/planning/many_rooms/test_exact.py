@@ -8,6 +8,7 @@ from controller.planning import one_room
 from controller.planning.lp import SolverError
 from controller.planning.many_rooms import _budget, _prefix, exact, feasible
 from controller.planning.plan import Limits, Status
+from controller.planning.problem import Mode
 from controller.planning.schedule import Action, duration_h, expand, truncate
 from controller.planning.verify import verify
 from simulators.benchmarks.planner_problems import heated_rooms
@@ -66,6 +67,13 @@ def test_units_do_not_change_the_answer(scales):
         plan = checked(rescaled(problem, *scales))
         assert plan.status is Status.OPTIMAL
         assert plan.cost / scales[1] == pytest.approx(checked(problem).cost, abs=1e-7)
+
+
+def test_a_prohibitive_mode_does_not_drown_the_other_costs():
+    for problem in SMALL[-6:]:
+        emergency = Mode("emergency", (0,) * len(problem.start), 1e12)
+        plan = checked(replace(problem, modes=(*problem.modes, emergency)))
+        assert plan.cost == pytest.approx(checked(problem).cost)
 
 
 @pytest.mark.parametrize("halvings", [3, 10, 20])
