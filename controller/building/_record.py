@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.lapack import dtbtrs
 
 from controller.building.history import KEPT_S, History, Series
 from controller.building.thermal import DAY_S, GAIN_POINTS, HOUR_S, RoomModel
@@ -59,7 +59,7 @@ class Record:
     def mass_c(self, dynamics: Dynamics, reading: int) -> float:
         """The mass at a reading, had it followed the measured air from the first."""
         warmer_k = np.interp(self.middles_s, self.times_s, self.temps_c) - self.temps_c[0]
-        followed = _leak(dynamics.mass_rate_per_h, dynamics.mass_rate_per_h * warmer_k)
+        followed = _leak(dynamics.mass_rate_per_h, dynamics.mass_rate_per_h * warmer_k[None])[0]
         return float(self.temps_c[0] + followed[self._before[reading]])
 
     def _duty(self, working: Series) -> Floats:
@@ -76,6 +76,11 @@ class Record:
 
 
 def _leak(leak_per_h: float, pushes: Floats) -> Floats:
-    """What has gathered at the start of each step."""
-    gathered = float(gather_h(leak_per_h, _STEP_H))
-    return np.asarray(lfilter([0, gathered], [1, -np.exp(-leak_per_h * _STEP_H)], pushes))
+    """What has gathered at the start of each step, for each row of pushes.
+
+    The recurrence is solved as a banded system, since importing `scipy.signal` takes 28 MiB.
+    """
+    bands = np.full((2, pushes.shape[1]), [[1], [-np.exp(-leak_per_h * _STEP_H)]], order="F")
+    added = np.zeros_like(pushes)
+    added[:, 1:] = pushes[:, :-1] * gather_h(leak_per_h, _STEP_H)
+    return np.asarray(dtbtrs(bands, added.T, uplo="L", diag="U", overwrite_b=True)[0].T)

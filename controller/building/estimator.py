@@ -16,7 +16,7 @@ from controller.building.tracker import Tracker
 from controller.building.weather import Weather
 from controller.planning.chained.dynamics import AIR, Floats
 
-_FIT_EVERY_S = (0.5 * HOUR_S, 6 * HOUR_S)
+_FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)
 _FEWEST_READINGS = 4
 _NORMAL_DEVIATION_K = 0.1
 
@@ -129,7 +129,7 @@ class Estimator:
         return max(float(abs(state[AIR] - planned_c)) - max(_NORMAL_DEVIATION_K, known.tracker.error_k), 0.0)
 
     def prediction_error_k(self, room: str) -> float | None:
-        """The recent error of predictions half an hour ahead, or to the next reading if that is later."""
+        """The recent error of predictions 15 minutes ahead, or to the next reading if that is later."""
         tracker = self._rooms[room].tracker
         return tracker.error_k if tracker else None
 

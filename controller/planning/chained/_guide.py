@@ -7,6 +7,7 @@ with one state, its core, and can be searched by itself.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.planning.chained._mixes import Mixes, cheapest_mixes
 from controller.planning.chained._steering import Steering, drift_k_per_h
@@ -15,6 +16,9 @@ from controller.planning.chained.problem import ChainedProblem
 
 _SURE_OF_TURN = 0.9
 _STARTS_PER_LEAP = 0.5
+_LEAST_SHARE = 0.02
+_BRAKING_K2_H = 0.05
+"""How much discomfort it takes to set a cooler against a heater's overshoot, or the other way round."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +33,8 @@ class Guide:
     """By period, equipment and room: the share of that equipment's costs that the room answers for."""
     turns: Floats
     """By period and equipment: the share of the time that it can count on being allowed to run."""
+    start_cost: Floats
+    """By period and equipment."""
 
 
 def make_guide(problem: ChainedProblem, steering: Steering) -> Guide:
@@ -37,7 +43,9 @@ def make_guide(problem: ChainedProblem, steering: Steering) -> Guide:
     limits = edge_limits(problem.floor, problem.ceiling)
     mixes = cheapest_mixes(problem, cost_per_hour, limits, steering.discomfort_per_k2_h, guessed)
     mass_costs = _mass_costs(problem, mixes, guessed[:, MASS])
-    return Guide(mixes.states, mass_costs, guessed[:, CORE], _shares(problem, mixes), _turns(problem, mixes))
+    shares, turns = _shares(problem, mixes), _turns(problem, mixes)
+    start_cost = steering.start_cost + _BRAKING_K2_H * steering.discomfort_per_k2_h * _brakes(problem, mixes)
+    return Guide(mixes.states, mass_costs, guessed[:, CORE], shares, turns, start_cost)
 
 
 def edge_limits(low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +56,7 @@ def edge_limits(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 def _starts_per_hour(problem: ChainedProblem) -> Floats:
     """Roughly how many more starts one more hour of running takes, if runs go from edge to edge."""
-    leaps = (np.abs(problem.effects_k_per_h) / (problem.ceiling - problem.floor).min(axis=0)).max(axis=1)
+    leaps = (np.abs(problem.effects_k_per_h) / problem.narrowest_k).max(axis=1)
     np.maximum.at(leaps, problem.sources, leaps.copy())
     starts: Floats = np.minimum(leaps * _STARTS_PER_LEAP, 3)
     return starts
@@ -67,9 +75,8 @@ def _guess_end_costs(problem: ChainedProblem, cost_per_hour: Floats) -> Floats:
         useful = effects * need > 0
         if useful.any():
             end_costs[room, CORE] = -0.9 * need * (cheapest[useful] / np.abs(effects[useful])).min()
-    end_costs[:, MASS] = (
-        end_costs[:, CORE] * problem.each_room("to_mass_per_h") / problem.each_room("mass_rate_per_h")
-    )
+    heavier = problem.each_room("to_mass_per_h") / problem.each_room("mass_rate_per_h")
+    end_costs[:, MASS] = end_costs[:, CORE] * heavier
     return end_costs
 
 
@@ -78,42 +85,53 @@ def _mass_costs(problem: ChainedProblem, mixes: Mixes, guessed: Floats) -> Float
     costs = mixes.state_costs[..., MASS]
     if not problem.rolling:
         return costs
-    lasting = np.exp(
-        -np.outer(problem.edges_h[-1] - problem.edges_h[1:], problem.each_room("mass_rate_per_h"))
-    )
-    trust = problem.trust[-1]
-    corrected: Floats = costs + lasting * (trust * costs[0] - guessed) / np.maximum(
-        1 - trust * lasting[0], 0.2
-    )
-    return corrected
+    left_h, trust = problem.edges_h[-1] - problem.edges_h[1:], problem.trust[-1]
+    lasting = np.exp(-np.outer(left_h, problem.each_room("mass_rate_per_h")))
+    correction: Floats = (trust * costs[0] - guessed) / np.maximum(1 - trust * lasting[0], 0.2)
+    return costs + lasting * correction
 
 
 def _shares(problem: ChainedProblem, mixes: Mixes) -> Floats:
     """Rooms answer for shared equipment by how much its heat is worth to each."""
-    reach = problem.effects_k_per_h.copy()
-    np.add.at(
-        reach,
-        problem.sources,
-        problem.effects_k_per_h * (np.array(problem.sources) != range(len(reach)))[:, None],
-    )
-    served = problem.effects_k_per_h != 0
-    np.logical_or.at(served, problem.sources, served.copy())
+    reach, served = problem.effects_k_per_h.copy(), problem.effects_k_per_h != 0
+    for j, source in enumerate(problem.sources):
+        if source != j:
+            reach[source] += reach[j]
+            served[source] |= served[j]
     worth = np.maximum(-mixes.state_costs[:, None, :, CORE] * reach, 0)
-    worth = np.minimum(worth, 3 * np.median(worth[worth > 0])) if worth.any() else worth
-    worth += served * (0.02 * worth.max(axis=(0, 2), keepdims=True) + 1e-12)
-    shares: Floats = worth / np.maximum(worth.sum(axis=2, keepdims=True), 1e-300)
+    if worth.any():
+        worth = np.minimum(worth, 3 * np.median(worth[worth > 0]))  # A shortfall is not a price.
+    worth += served * (_LEAST_SHARE * worth.max(axis=(0, 2), keepdims=True) + 1e-12)
+    shares: Floats = worth / worth.sum(axis=2, keepdims=True)
     return shares
 
 
+def _brakes(problem: ChainedProblem, mixes: Mixes) -> NDArray[np.bool_]:
+    """Where equipment could only undo its opposite's work: unused nearby, in rooms that drift back unaided."""
+    effects, mass = problem.effects_k_per_h, mixes.states[1:, :, MASS]
+    heats, cools = effects > 0, effects < 0
+    brakes = np.ones(mixes.duty.shape, dtype=bool)
+    for side, opposite, drifts_back in (
+        (heats, cools, drift_k_per_h(problem, problem.floor, mass) > 0),
+        (cools, heats, drift_k_per_h(problem, problem.ceiling, mass) < 0),
+    ):
+        used = np.pad(mixes.duty @ side > 1e-6, ((1, 1), (0, 0)))
+        useful = used[:-2] | used[1:-1] | used[2:] | ~drifts_back | ~opposite.any(axis=0)
+        brakes &= ~(useful @ side.T)
+    movers: NDArray[np.bool_] = effects.any(axis=1)
+    return brakes & movers
+
+
 def _turns(problem: ChainedProblem, mixes: Mixes) -> Floats:
-    """Through each stretch of contested periods, equipment gets its mean duty in the abstract schedule."""
+    """Through each stretch of contested periods, equipment gets its mean duty in the abstract schedule.
+
+    The LP may starve one of two equal rooms at no cost to itself, so none gets less than an even share.
+    """
     turns = np.ones_like(mixes.duty)
     for j in np.flatnonzero(mixes.contested.any(axis=0)):
         contested = np.flatnonzero(mixes.contested[:, j])
+        even = min(problem.usable_kw / problem.powers_kw.sum() if problem.usable_kw else 1, 0.5)
         for stretch in np.split(contested, np.flatnonzero(np.diff(contested) > 1) + 1):
             duty = np.average(mixes.duty[stretch, j], weights=problem.hours[stretch])
-            fair = (
-                min(problem.max_power_kw / problem.powers_kw.sum(), 0.5) if problem.powers_kw.any() else 0.5
-            )
-            turns[stretch, j] = _SURE_OF_TURN * max(duty, fair)
+            turns[stretch, j] = _SURE_OF_TURN * max(duty, even)
     return turns

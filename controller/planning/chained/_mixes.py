@@ -107,21 +107,9 @@ def _tie_equipment(
                 rivalries.append((rows, [j, other]))
     if problem.max_power_kw >= problem.powers_kw.sum():
         return None, rivalries
-    cap = table.rows(-inf, _usable_kw(problem) * every_period)
+    cap = table.rows(-inf, problem.usable_kw * every_period)
     table.enter(cap[:, None], duty, problem.powers_kw)
     return cap, rivalries
-
-
-def _usable_kw(problem: ChainedProblem) -> float:
-    """The most that equipment can draw at once under the cap: two 2 kW heaters cannot use 4.5 kW."""
-    sums_w = {0}
-    for power_kw in problem.powers_kw:
-        sums_w |= {
-            total for w in sums_w if (total := w + int(power_kw * 1000)) <= problem.max_power_kw * 1000
-        }
-        if len(sums_w) > 2000:
-            return problem.max_power_kw
-    return min((max(sums_w) + len(problem.equipment)) / 1000, problem.max_power_kw)
 
 
 class _Table:
@@ -146,7 +134,7 @@ class _Table:
         row_low, row_high = np.hstack(self._rows)
         rows, columns, values = np.hstack(self._entries)
         matrix = coo_array((values, (rows.astype(int), columns.astype(int))), shape=(len(row_low), len(cost)))
-        scale = np.abs(self._columns[0][0]).max() or 1.0
+        scale = np.abs(self._columns[0][0]).max(initial=0) or 1.0
         solution = Programme(cost / scale, matrix, row_low, row_high, low, high, presolve=False).solve()
         if solution.x is None or solution.row_duals is None:
             raise SolverError(f"The programme over the periods ended as {solution.outcome.name}.")

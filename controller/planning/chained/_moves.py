@@ -17,7 +17,9 @@ from controller.planning.chained.problem import ChainedProblem
 
 STAY, ENTER = range(2)
 
-_SHORT_RUNS = 0.9
+_LEEWAY = 1.2
+"""The core's limits are a little generous, since the way forward checks the air itself."""
+_LONGEST_LEAD_H = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +70,7 @@ def make_moves(
     mass = (guide.states[1:, :, MASS] + guide.states[:-1, :, MASS]) / 2
     mean_push = over_move(drift_k_per_h(problem, 0 * mass, mass)[..., None]) / span_h
     holding = over_move((guide.mass_costs * problem.each_room("mass_rate_per_h"))[..., None]) / 2
-    floor, ceiling, rates = _core_limits(problem, steps, mass, effect)
+    floor, ceiling, rates = _core_limits(problem, steps, mass, effect, hold_h)
     return Moves(
         end=end,
         carry=np.exp(-settling * span_h),
@@ -110,19 +112,18 @@ def _tabulate(
             for left, before in enumerate(choices):
                 if left != m:
                     started = list(members(mode.on & ~before.on))
-                    starts[:, room, left, m] = (shares[:, started] * steering.start_cost[:, started]).sum(
-                        axis=1
-                    )
+                    starts[:, room, left, m] = (shares[:, started] * guide.start_cost[:, started]).sum(axis=1)
     return effect, turn, cost_per_hour, starts, hold_h
 
 
 def _core_limits(
-    problem: ChainedProblem, steps: Steps, mass: Floats, effect: Floats
+    problem: ChainedProblem, steps: Steps, mass: Floats, effect: Floats, hold_h: Floats
 ) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
     """Where the core may be at the end of each step, for the lagging air to keep to its limits.
 
     The core may go a little beyond, since it turns back before the air has caught up. But it must
-    reach a tighter limit early, to give the air time to follow.
+    reach a tighter limit early, to give the air time to follow, and because a move is only judged
+    where it ends.
     """
     lag_h = problem.each_room("lag_h")
 
@@ -138,10 +139,11 @@ def _core_limits(
     over_k, back_down = fall * lag_h * np.log1p(rise / fall), fall
 
     floor, ceiling = edge_limits(problem.floor[steps.period], problem.ceiling[steps.period])
-    ahead = np.searchsorted(problem.edges_h[1:-1], steps.times_h[1:, None] + 2 * lag_h, "right")
+    lead_h = 2 * lag_h + np.minimum(hold_h.max(axis=1), _LONGEST_LEAD_H)
+    ahead = np.searchsorted(problem.edges_h[1:-1], steps.times_h[1:, None] + lead_h, "right")
     floor_ahead, ceiling_ahead = (np.take_along_axis(a, ahead, 0) for a in (problem.floor, problem.ceiling))
-    floor = np.where(floor_ahead > floor + 1e-9, floor_ahead, floor - _SHORT_RUNS * under_k[steps.period])
+    floor = np.where(floor_ahead > floor + 1e-9, floor_ahead, floor - _LEEWAY * under_k[steps.period])
     ceiling = np.where(
-        ceiling_ahead < ceiling - 1e-9, ceiling_ahead, ceiling + _SHORT_RUNS * over_k[steps.period]
+        ceiling_ahead < ceiling - 1e-9, ceiling_ahead, ceiling + _LEEWAY * over_k[steps.period]
     )
     return floor, np.maximum(ceiling, floor), (back_up, back_down)

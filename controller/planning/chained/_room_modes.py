@@ -1,6 +1,6 @@
 """The few ways to run the equipment that one room sees. A set of equipment is a bit mask."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -27,12 +27,12 @@ def members(mask: int) -> Iterator[int]:
         mask ^= lowest
 
 
-def mask_of(indices: Iterator[int] | tuple[int, ...] | list[int]) -> int:
+def mask_of(indices: Iterable[int]) -> int:
     return sum({1 << index for index in indices})
 
 
 class RoomModes:
-    """`modes[room]` lists a room's modes, `seen[room]` masks its equipment, and `shared` masks what two rooms see."""
+    """By room, `modes` lists its modes and `seen` masks its equipment. `shared` is what two rooms see."""
 
     def __init__(self, problem: ChainedProblem) -> None:
         self._problem = problem
@@ -48,10 +48,8 @@ class RoomModes:
     def _modes(self, room: int) -> list[RoomMode]:
         movers, effects = self._movers[room], self._problem.effects_k_per_h[:, room]
         heaters, coolers = [j for j in movers if effects[j] > 0], [j for j in movers if effects[j] < 0]
-        masks = [
-            0,
-            *(self._with_sources(team) for side in (heaters, coolers) for team in self._teams(side, room)),
-        ]
+        teams = [(), *self._teams(heaters, room), *self._teams(coolers, room)]
+        masks = [self._with_sources(team) for team in teams]
         # A shared source may run for other rooms, whatever this one does.
         for source in members(self.seen[room] & self.shared & ~mask_of(movers)):
             masks += [mask | 1 << source for mask in masks]
@@ -70,7 +68,7 @@ class RoomModes:
         running = tuple(j for j in side if problem.equipment[j].on)
         return [*((j,) for j in side), *(tuple(ranked[:size]) for size in range(2, len(side) + 1)), running]
 
-    def _with_sources(self, team: tuple[int, ...] | list[int]) -> int:
+    def _with_sources(self, team: Sequence[int]) -> int:
         return mask_of(team) | mask_of([self._problem.sources[j] for j in team])
 
     def _allowed(self, mask: int) -> bool:

@@ -22,14 +22,13 @@ class Steering:
 
 
 def steer(problem: ChainedProblem) -> Steering:
-    starts = np.array([equipment.start_cost for equipment in problem.equipment])
     dearest = np.abs(problem.cost_per_hour).max(axis=0)
-    scale = float((dearest + 3 * starts).max()) or 1.0
+    scale = float((dearest + 3 * problem.start_costs).max(initial=0)) or 1.0
     typical = np.maximum(np.abs(problem.cost_per_hour).mean(axis=0), 0.01 * scale)
     # Free energy is no reason to run, and a start that costs nothing still wears a relay.
     cost_per_hour = np.where(problem.cost_per_hour == 0, 1e-3 * scale, problem.cost_per_hour)
     _forbid_fights(problem, cost_per_hour)
-    trust, starts = problem.trust[:, None], np.maximum(starts, _WEAR_H * typical)
+    trust, starts = problem.trust[:, None], np.maximum(problem.start_costs, _WEAR_H * typical)
     return Steering(cost_per_hour * trust, starts * trust, _DISCOMFORT_PER_K2 * scale)
 
 

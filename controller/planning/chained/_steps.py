@@ -1,4 +1,4 @@
-"""The instants at which a plan may switch: every minute at first, and less often further ahead."""
+"""The instants at which a plan may switch: every minute or half minute at first, and less often further ahead."""
 
 from dataclasses import dataclass
 from math import ceil
@@ -27,12 +27,11 @@ class Steps:
 
 def make_steps(problem: ChainedProblem) -> Steps:
     """No step is so long that equipment could cross a quarter of a band in it."""
-    crossing_h = (problem.ceiling - problem.floor).min(axis=0) / np.abs(problem.effects_k_per_h).max(
-        axis=0
-    ).clip(0.1)
+    crossing_h = problem.narrowest_k / np.abs(problem.effects_k_per_h).max(axis=0, initial=0.1)
     longest_h = max(min(crossing_h.min() / 4, _COARSEST_H), problem.edges_h[-1] / _MOST_STEPS, _MINUTE_H)
     begins_h = problem.edges_h[:-1]
-    wanted_h = np.where(begins_h < _FINEST_FOR_H, 1, 2 + begins_h * 0.6) * _MINUTE_H
+    finest_min = 0.5 if crossing_h.min() < 15 * _MINUTE_H else 1
+    wanted_h = np.where(begins_h < _FINEST_FOR_H, finest_min, 2 + begins_h * 0.6) * _MINUTE_H
     counts = [ceil(count - 1e-6) or 1 for count in problem.hours / np.minimum(wanted_h, longest_h)]
     period = np.repeat(np.arange(len(counts)), counts)
     hours = (problem.hours / counts)[period]

@@ -81,12 +81,15 @@ def _grid(problem: ChainedProblem, guide: Guide, steps: Steps, moves: Moves) -> 
     near = np.stack([guided, -guided], axis=1) - _REACH_K
     idle = np.stack([drift, -drift], axis=1) - _MASS_DOUBT_K_PER_H * steps.hours[:, None, None]
     driven, carry = np.stack([lift.min(axis=2), -lift.max(axis=2)], axis=1), moves.carry[:, STAY, :, 0]
+    sure = lift * moves.turn[:, STAY]
+    resisting = np.stack([sure.max(axis=2), -sure.min(axis=2)], axis=1)
     ends = np.empty((len(steps.times_h), 2, len(problem.dynamics)))
     ends[0] = problem.start[:, CORE] - 0.05, -problem.start[:, CORE] - 0.05
     for step in range(len(steps.hours)):
-        # Coasting must stay on the grid however far it leads from the guide, or the edge would give free heat.
+        # A move that left the grid would be given heat for nothing. So the grid follows a room that
+        # coasts away from the guide, and one that its equipment cannot hold.
         coasting = ends[step] * carry[step] + idle[step]
         reached = np.maximum(coasting + driven[step], np.minimum(coasting, near[step]))
-        np.maximum(reached, allowed[step], out=ends[step + 1])
+        np.maximum(reached, np.minimum(allowed[step], coasting + resisting[step]), out=ends[step + 1])
     lowest, highest = np.minimum(ends[:, 0], -ends[:, 1]), np.maximum(ends[:, 0], -ends[:, 1])
     return lowest, np.maximum(highest - lowest, 0.1) / (_POINTS - 1)

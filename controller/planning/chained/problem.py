@@ -62,6 +62,12 @@ class ChainedProblem:
         return np.exp(-np.minimum(self.doubt_per_h * (self.edges_h[:-1] + self.hours / 2), 2))
 
     @cached_property
+    def narrowest_k(self) -> Floats:
+        """Each room's least room to move."""
+        narrowest: Floats = (self.ceiling - self.floor).min(axis=0)
+        return narrowest
+
+    @cached_property
     def effects_k_per_h(self) -> Floats:
         """A row for each piece of equipment, a column for each room."""
         return np.array([e.effect_k_per_h for e in self.equipment]).reshape(-1, len(self.dynamics))
@@ -69,6 +75,20 @@ class ChainedProblem:
     @cached_property
     def powers_kw(self) -> Floats:
         return np.array([e.power_kw for e in self.equipment])
+
+    @cached_property
+    def usable_kw(self) -> float:
+        """The most that the equipment can draw at once: heaters of 2 kW can use only 4 of 4.5 kW."""
+        most_kw, sums_w = min(self.max_power_kw, float(self.powers_kw.sum())), {0}
+        for power_w in (self.powers_kw * 1000).astype(int).tolist():
+            sums_w |= {total_w + power_w for total_w in sums_w if total_w + power_w <= most_kw * 1000}
+            if len(sums_w) > 2000:
+                return most_kw
+        return min((max(sums_w) + len(self.equipment)) / 1000, most_kw)  # Each was rounded down by under 1 W.
+
+    @cached_property
+    def start_costs(self) -> Floats:
+        return np.array([e.start_cost for e in self.equipment])
 
     @cached_property
     def sources(self) -> list[int]:

@@ -41,10 +41,9 @@ def solve_chained(problem: ChainedProblem) -> ChainedPlan:
     epsilon = max(problem.epsilon, _epsilon_of_minimum_times(problem))
     if _can_hold(problem, guide, epsilon):
         epsilon = max(epsilon, *(verdict.excursion_k for verdict in verdicts))
-    outside_k = [
-        np.maximum(problem.low[steps.period] - a, a - problem.high[steps.period]) for a in (air[:-1], air[1:])
-    ]
-    shortfall_kh = steps.hours @ np.maximum(np.array(outside_k) - epsilon - 1e-9, 0).mean(axis=0)
+    ends = np.array([air[:-1], air[1:]])
+    outside_k = np.maximum(problem.low[steps.period] - ends, ends - problem.high[steps.period])
+    shortfall_kh = steps.hours @ np.maximum(outside_k - epsilon - 1e-9, 0).mean(axis=0)
     bound = min(lower_bound(problem, steering, steps, air), cost)
     return ChainedPlan(steps.times_h, on, air, cost, bound, epsilon, shortfall_kh)
 
@@ -59,16 +58,14 @@ def _can_hold(problem: ChainedProblem, guide: Guide, epsilon: float) -> bool:
 
 def _epsilon_of_minimum_times(problem: ChainedProblem) -> float:
     """Half of what the shortest run or rest of a room's gentlest equipment overflows its band by."""
-    drift = drift_k_per_h(problem, (problem.low + problem.high) / 2, problem.start[:, MASS])[:, None]
-    effects = problem.effects_k_per_h
-    min_on_h, min_off_h = np.array([(e.min_on_h, e.min_off_h) for e in problem.equipment]).T
-    on_h, off_h = (
-        np.maximum(least_h, least_h[problem.sources])[:, None] for least_h in (min_on_h, min_off_h)
-    )
-    swing_k = np.maximum(np.abs(effects + drift) * on_h, np.abs(drift) * off_h)
-    gentlest_k = np.where((effects * drift < 0) & (np.abs(effects) > np.abs(drift)), swing_k, np.inf).min(
-        axis=1
-    )
-    return float(
-        np.max((gentlest_k - problem.high + problem.low) / 2, initial=0, where=np.isfinite(gentlest_k))
-    )
+    drift = drift_k_per_h(problem, (problem.low + problem.high) / 2, problem.start[:, MASS])
+    gentlest_k = np.full_like(drift, np.inf)
+    for equipment, source, effect in zip(
+        problem.equipment, problem.sources, problem.effects_k_per_h, strict=True
+    ):
+        on_h = max(equipment.min_on_h, problem.equipment[source].min_on_h)
+        off_h = max(equipment.min_off_h, problem.equipment[source].min_off_h)
+        swing_k = np.maximum(np.abs(effect + drift) * on_h, np.abs(drift) * off_h)
+        np.minimum(gentlest_k, swing_k, out=gentlest_k, where=(effect + drift) * drift < 0)
+    overflow_k = (gentlest_k - problem.high + problem.low) / 2
+    return float(overflow_k.max(initial=0, where=np.isfinite(overflow_k)))

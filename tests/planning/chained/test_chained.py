@@ -1,0 +1,85 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from controller.planning.chained.dynamics import AIR, Dynamics
+from controller.planning.chained.problem import ChainedProblem, Equipment
+from controller.planning.chained.solve import solve_chained
+
+
+def exactly(dynamics, hours):
+    """How core, mass, air and a constant push carry over, by the matrix exponential."""
+    to_mass, mass_rate, follow = dynamics.to_mass_per_h, dynamics.mass_rate_per_h, 1 / dynamics.lag_h
+    slope = [
+        [-dynamics.loss_per_h - to_mass, to_mass, 0, 1],
+        [mass_rate, -mass_rate, 0, 0],
+        [follow, 0, -follow, 0],
+        [0, 0, 0, 0],
+    ]
+    return expm(np.array(slope) * hours)[:3]
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        Dynamics(0.06, 0.4, 0.08, 0.1),
+        Dynamics(0.6, 5, 0.2, 0.04),
+        Dynamics(0, 0, 1, 0.5),
+        Dynamics(2, 0, 1, 0.5),
+    ],
+    ids=["house", "light office", "no loss", "lag equal to a pole"],
+)
+@pytest.mark.parametrize("hours", [1 / 60, 5])
+def test_transitions_are_exact(dynamics, hours):
+    carry, response = dynamics.transition(hours)
+    assert np.column_stack([carry[0], response[0]]) == pytest.approx(exactly(dynamics, hours), abs=1e-4)
+
+
+def small_problem(seed):
+    """Twelve one-minute steps in three periods, so that every schedule can be tried."""
+    rng = np.random.default_rng(seed)
+    low, high = np.full((3, 1), 20.0), np.full((3, 1), 21.5)
+    dynamics = Dynamics(rng.uniform(0.1, 1), rng.uniform(0.5, 4), 0.2, 0.02)
+    return ChainedProblem(
+        edges_h=np.arange(4) / 15,
+        low=low,
+        high=high,
+        epsilon=0.1,
+        floor=low - 0.05,
+        ceiling=high + 0.05,
+        push_k_per_h=dynamics.loss_per_h * 20 - rng.uniform(4, 8, (3, 1)),
+        cost_per_hour=rng.uniform(-0.3, 2, (3, 1)),
+        dynamics=(dynamics,),
+        start=np.full((1, 3), 20.3),
+        equipment=(Equipment("heater", (rng.uniform(14, 20),), start_cost=0.02),),
+    )
+
+
+def try_every_schedule(problem):
+    """Each schedule, its cost and its air temperatures."""
+    on = np.array(list(product([0, 1], repeat=12)))
+    step, states, air = exactly(problem.dynamics[0], 1 / 60), np.tile(problem.start, (len(on), 1)), []
+    for minute in range(12):
+        push = problem.push_k_per_h[minute // 4] + on[:, minute] * problem.equipment[0].effect_k_per_h
+        states = np.column_stack([states, push]) @ step.T
+        air.append(states[:, AIR])
+    starts = (np.diff(on, prepend=0) > 0).sum(axis=1)
+    return on, on @ problem.cost_per_hour.repeat(4) / 60 + 0.02 * starts, np.array(air).T
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bound_is_below_and_the_plan_near_the_best_of_all_schedules(seed):
+    problem = small_problem(seed)
+    plan = solve_chained(problem)
+    on, costs, air = try_every_schedule(problem)
+    (ours,) = np.flatnonzero((on == plan.on[:, 0]).all(axis=1))
+    assert plan.air[1:, 0] == pytest.approx(air[ours])
+    assert plan.cost == pytest.approx(costs[ours])
+    assert plan.epsilon == 0.1
+
+    beyond_k = np.maximum(20 - air, air - 21.5).max(axis=1)
+    assert plan.lower_bound <= costs[beyond_k <= 0.1].min() + 1e-9
+    one_minute = np.abs(problem.cost_per_hour).max() / 60
+    assert plan.cost <= costs[beyond_k <= 0].min() + one_minute
