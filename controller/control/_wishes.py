@@ -16,6 +16,8 @@ _WAITING_K_PER_S = 2.0 / 3600
 """Waiting counts as need, so that one hopeless room cannot keep the others out for ever."""
 _CLEARLY_NEEDIER_K = 0.5
 _PROBE_EVERY_S = 1800.0
+_PROBE_OVERDUE_S = 7200.0
+"""After this long a trial is made even in a room that is near the far edge of its band."""
 _LOOK_AGAIN_S = 60.0
 """Most readings change no need, so a choice that rests on the exact temperature is made again."""
 
@@ -135,13 +137,15 @@ def _probe(unit: Equipment, rooms: list[Room], now: Moment) -> Wish | None:
         return wish._replace(claim=Claim.OVERRIDE)
     if on_trial:
         now.wake_in(_LOOK_AGAIN_S)
-    could_use = all(_has_headroom(room, unit.sign) for room in rooms)
+    overdue = any(part.on or now.mono_s > part.changed_s + _PROBE_OVERDUE_S for part in parts)
+    could_use = all(_headroom(room, unit.sign) > (0 if overdue else 0.25) for room in rooms)
     return Wish(Claim.PROBE, on=bool(unit.on)) if wish or (on_trial and could_use) else None
 
 
-def _has_headroom(room: Room, sign: int) -> bool:
+def _headroom(room: Room, sign: int) -> float:
+    """The share of the band that is left in this direction."""
     low_c, high_c = room.need.band_c
-    return (high_c - room.temp_c if sign > 0 else room.temp_c - low_c) > (high_c - low_c) / 4
+    return (high_c - room.temp_c if sign > 0 else room.temp_c - low_c) / (high_c - low_c)
 
 
 def _in_turns(claim: Claim, unit: Equipment, rooms: list[Room], now: Moment) -> Wish:

@@ -27,7 +27,8 @@ def test_an_unconfirmed_command_is_repeated_then_reported_and_still_tried():
     assert (bench.on, bench.faults()) == ({"heater"}, [])
 
 
-def test_a_relay_that_refuses_on_is_probed_although_no_plan_uses_it():
+@pytest.mark.parametrize(("later_c", "within_s"), [(20.5, 2400), (21.9, 7800)])
+def test_a_relay_that_refuses_on_is_probed_although_no_plan_uses_it(later_c, within_s):
     bench = Bench(sites.den())
     bench.deaf.add("heater")
     for temp_c in [18] * 5 + [21.5] * 5:
@@ -36,7 +37,7 @@ def test_a_relay_that_refuses_on_is_probed_although_no_plan_uses_it():
     assert bench.faults() == ["actuator_unresponsive"]
 
     bench.deaf.clear()
-    bench.hold(2400, den=20.5)
+    bench.hold(within_s, den=later_c)
     assert bench.faults() == []
 
 
