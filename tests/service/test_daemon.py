@@ -13,6 +13,7 @@ import psutil
 from controller.building.site import parse_site
 from controller.service.replay import replay
 from controller.service.store import Store
+from tests.support.jobs import freeze_solver
 from tests.support.mosquitto import free_port
 from tests.support.sites import ATTIC, BOILER, DEN, write_site
 from tests.support.waiting import PATIENCE_S, wait_for
@@ -57,9 +58,7 @@ def test_it_plans_switches_records_and_stops_safely(broker, watch, run_daemon, l
 
 def test_a_hung_solver_delays_neither_the_guard_nor_a_stop(broker, watch, run_daemon):
     watcher, daemon = watch(broker.port), run_daemon(broker.port)
-    (solver,) = wait_for(psutil.Process(daemon.pid).children, "the solver's process")
-    wait_for(lambda: "controller.service.worker" in solver.cmdline(), "the solver to start")
-    solver.suspend()
+    solver = freeze_solver(daemon)
     heat(watcher)
     watcher.publish("den/temperature", "23")
     watcher.expect("den/heater", "OFF")

@@ -5,6 +5,7 @@ import queue
 from controller.building.site import Mqtt
 from controller.devices.message import Message
 from controller.service.uplink import Connected, Disconnected, Uplink
+from tests.support.jobs import freeze_solver
 from tests.support.sites import DEN
 from tests.support.waiting import PATIENCE_S, wait_for
 
@@ -38,6 +39,7 @@ def test_a_switch_that_falls_in_a_freeze_is_not_delivered_at_the_thaw(mosquitto,
     site = DEN.replace('temperature" }', 'temperature", stale_after = "6s" }') + 'min_off = "4s"'
     watcher = watch(mosquitto.port)
     daemon = run_daemon(mosquitto.port, site)
+    freeze_solver(daemon)  # Or publishing a plan could reveal the freeze before ON is due.
     watcher.expect("leapstat/status", "online")
     for reading, command in (("19", "ON"), ("23", "OFF")):
         watcher.publish("den/temperature", reading)
