@@ -78,7 +78,7 @@ class Unknowns:
             np.square([*logs, *[0] * GAIN_POINTS, settling, 0.3 * loss, *_FIRST_STATE_DOUBT_K])
         )
 
-        # Light air is quick in every way: its loss, its coupling to the mass and its equipment scale together.
+        # Light air is quick in every way: its loss, its tie to the mass and its equipment scale together.
         light = [0, 1, *range(SHAPE, self._logs)]
         covariance[np.ix_(light, light)] += _LIGHTNESS_LOG_DOUBT**2
 

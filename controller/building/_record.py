@@ -30,7 +30,7 @@ class Record:
         )
         colder_k = self.outdoor_c.mean() - self.outdoor_c
         self.inputs = np.array([*duties, *self._gain_shares(model.midnight_s), weekend, colder_k])
-        """For each step, what a push of one gives: of each actuator, each gain point, the weekend and the shelter."""
+        """Each step's weight on each actuator's effect, each gain point, the weekend and the shelter."""
 
     @property
     def rounding_k(self) -> float:

@@ -43,4 +43,4 @@ def find_groups(site: Site) -> tuple[Group, ...]:
         rooms.setdefault(find(("room", name)), []).append(name)
     for name, actuator in site.actuators.items():
         actuators.setdefault(find(("actuator", name)), {})[name] = actuator
-    return tuple(Group(names[0], tuple(names), actuators.get(key, {}), cap_kw) for key, names in rooms.items())
+    return tuple(Group(some[0], tuple(some), actuators.get(key, {}), cap_kw) for key, some in rooms.items())

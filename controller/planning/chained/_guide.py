@@ -107,7 +107,7 @@ def _shares(problem: ChainedProblem, mixes: Mixes) -> Floats:
 
 
 def _brakes(problem: ChainedProblem, mixes: Mixes) -> NDArray[np.bool_]:
-    """Where equipment could only undo its opposite's work: unused nearby, in rooms that drift back unaided."""
+    """Where equipment could only undo its opposite's work: unused nearby, in rooms that drift back alone."""
     effects, mass = problem.effects_k_per_h, mixes.states[1:, :, MASS]
     heats, cools = effects > 0, effects < 0
     brakes = np.ones(mixes.duty.shape, dtype=bool)

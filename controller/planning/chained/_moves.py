@@ -44,7 +44,7 @@ class Moves:
     starts: Floats
     """By period, room, mode left and mode entered."""
     rates: tuple[Floats, Floats]
-    """By period and room: how fast the core can turn back up from the floor, and back down from the ceiling."""
+    """By period and room: how fast the core can turn up from the floor, and down from the ceiling."""
 
 
 def make_moves(

@@ -1,4 +1,4 @@
-"""The instants at which a plan may switch: every minute or half minute at first, and less often further ahead."""
+"""The instants at which a plan may switch: close together at first, and wider apart further ahead."""
 
 from dataclasses import dataclass
 from math import ceil

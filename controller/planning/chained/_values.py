@@ -49,7 +49,7 @@ class Values:
         return self._lowest[steps, :, None] + self._spacing[steps, :, None] * np.arange(_POINTS)
 
     def _prepare(self, steps: slice) -> tuple[Floats, Floats, Floats]:
-        """For every move from every point: the table's entry below its end, how far above that, and its cost."""
+        """For each move from each point: the table's entry below its end, how far above that, its cost."""
         moves, (_, rooms, modes, _) = self._moves, self._table.shape
         end, room = moves.end[steps], np.arange(rooms)[:, None]
         before = self._cores(steps)[:, None, :, None]
