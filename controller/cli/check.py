@@ -4,13 +4,12 @@ from pathlib import Path
 
 import click
 
+from controller.cli._options import config_option
 from controller.text import printable
 
 
 @click.command()
-@click.option(
-    "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
-)
+@config_option
 @click.option("--live", is_flag=True, help="Also listen to the broker, and say what each topic carries.")
 @click.option(
     "--seconds",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from controller.cli._options import config_option
 from controller.text import printable
 
 if TYPE_CHECKING:
@@ -16,9 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option(
-    "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
-)
+@config_option
 @click.option("--dry-run", is_flag=True, help="Show the daemon that runs with --dry-run.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(config: Path, dry_run: bool, as_json: bool) -> None:
