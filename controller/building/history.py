@@ -23,6 +23,7 @@ class Series:
         self._spacing_s = spacing_s
         self.times_s = array("d", accumulate(saved["gaps_s"]) if saved else ())
         self.values = array("d", saved["values"] if saved else ())
+        self._added = 0
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -34,12 +35,19 @@ class Series:
             return
         self.times_s.append(wall_s)
         self.values.append(value)
+        self._added += 1
         # One older point stays, as it says what held when the week began.
         first = max(bisect_right(self.times_s, wall_s - KEPT_S) - 1, len(self) - _MOST_POINTS, 0)
         self._keep(first, len(self))
 
     def shift(self, step_s: float) -> None:
-        self.times_s = array("d", (wall_s + step_s for wall_s in self.times_s))
+        """Move what was added under the clock that has just been stepped. Saved points had their own."""
+        first = max(len(self) - self._added, 0)
+        moved = list(zip(self.times_s[first:], self.values[first:], strict=True))
+        self._keep(0, first)
+        self._added = 0
+        for wall_s, value in moved:
+            self.add(wall_s + step_s, value, always=True)
 
     def arrays(self) -> tuple[Floats, Floats]:
         return np.array(self.times_s), np.array(self.values)
