@@ -73,7 +73,8 @@ class Programme:
     """Minimise `cost @ x` with `row_low <= matrix @ x <= row_high` and `low <= x <= high`.
 
     Bounds may be scalars or infinite. After a change, the next solve starts from the last basis.
-    `tolerance` is how far a row or a reduced cost may be off, at least 1e-10.
+    `tolerance` is how far a row or a reduced cost may be off, at least 1e-10. A row is always allowed
+    its `round_off`, which matters where huge terms cancel.
     """
 
     def __init__(
@@ -88,6 +89,7 @@ class Programme:
         integer: ArrayLike = False,
         presolve: bool = True,
         tolerance: float = 1e-7,
+        round_off: float = 0.0,
     ) -> None:
         (rows, columns), starts, indices, values = _by_rows(matrix)
         integrality = np.broadcast_to(integer, columns).astype(np.int32)
@@ -97,7 +99,7 @@ class Programme:
             output_flag=False,
             threads=1,
             presolve="on" if presolve else "off",
-            primal_feasibility_tolerance=tolerance,
+            primal_feasibility_tolerance=max(tolerance, round_off),
             dual_feasibility_tolerance=tolerance,
         )
         sizes = columns, rows, len(values)

@@ -63,7 +63,7 @@ class Prefix:
         cost = np.append(system.run_cost[self._modes], system.start_cost[paid])
         self._entries = int(np.count_nonzero(matrix))
         self._budget.spend(400 + 0.1 * self._entries + 0.02 * spent.size * len(system.start))
-        return Programme(cost, matrix, low, high, presolve=False, tolerance=LP_TOLERANCE)
+        return system.programme(cost, matrix, low, high)
 
     def choose_next(self, mode: int | None) -> None:
         """Extend the order by `mode`, in place of any earlier choice."""

@@ -9,15 +9,15 @@ no more modes and ends on no fewer edges than those totals, so none of its modes
 Edges are numbered with all the bottoms of the bands first, and then all the tops.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import inf
 
 import numpy as np
 
-from controller.planning.lp import Floats, Programme
+from controller.planning.lp import Floats
 from controller.planning.many_rooms._layout import Slot
-from controller.planning.many_rooms._system import LP_TOLERANCE, SLACK, Indices, Mask, System
+from controller.planning.many_rooms._system import SLACK, Indices, Mask, System
 
 _ENOUGH_SLACK = 1e-4
 """Capping each slack this low makes one programme spread its gain over as many as it can."""
@@ -71,7 +71,7 @@ def _easiest_end(
 ) -> tuple[Indices, Mask] | None:
     """The modes that some feasible totals use, and the edges on which all of them end."""
     quantities = np.vstack([np.eye(len(modes)), inward[:, modes]])
-    positive = _can_be_positive(quantities, np.append(np.zeros(len(modes)), distance), system.horizon)
+    positive = _can_be_positive(system, quantities, np.append(np.zeros(len(modes)), distance))
     if positive is None:
         return None
     return modes[positive[: len(modes)]], ~positive[len(modes) :]
@@ -90,7 +90,7 @@ def _discover(
     while True:
         safe = (inward[np.ix_(edges, paid)] >= 0).all(axis=0)
         clears = (inward[np.ix_(edges, paid)] > 0) & safe
-        if (cleared := _cleared_by_mix(inward[np.ix_(edges, free)])).any():
+        if (cleared := _cleared_by_mix(system, inward[np.ix_(edges, free)])).any():
             moves.append(free)
         elif clears.any():
             best = np.argmax(clears.sum(axis=0))
@@ -101,25 +101,26 @@ def _discover(
         edges = edges[~cleared]
 
 
-def _cleared_by_mix(inward: Floats) -> Mask:
+def _cleared_by_mix(system: System, inward: Floats) -> Mask:
     """The edges (rows) that some mix of the modes (columns) leaves without crossing any of them."""
-    cleared = _can_be_positive(inward, np.zeros(len(inward)), 1.0) if (inward > 0).any() else None
+    briefly = replace(system, horizon=1.0)
+    cleared = _can_be_positive(briefly, inward, np.zeros(len(inward))) if (inward > 0).any() else None
     return np.zeros(len(inward), dtype=bool) if cleared is None else cleared
 
 
-def _can_be_positive(matrix: Floats, offset: Floats, total: float) -> Mask | None:
+def _can_be_positive(system: System, matrix: Floats, offset: Floats) -> Mask | None:
     """Which entries of `offset + matrix @ times` can be positive while none is negative.
 
-    The times add up to `total`. The average of the solutions has all those entries positive at once.
+    The times fill the horizon. The average of the solutions has all those entries positive at once.
     None means that there are no such times.
     """
     size, modes = matrix.shape
     if not modes:
         return None
     rows = np.block([[matrix, -np.eye(size)], [np.ones(modes), np.zeros(size)]])
-    low, high = np.append(-offset, total), np.append(np.full(size, inf), total)
+    low, high = np.append(-offset, system.horizon), np.append(np.full(size, inf), system.horizon)
     caps = np.append(np.full(modes, inf), np.full(size, _ENOUGH_SLACK))
-    programme = Programme(0, rows, low, high, high=caps, presolve=False, tolerance=LP_TOLERANCE)
+    programme = system.programme(0, rows, low, high, caps)
     positive = np.zeros(size, dtype=bool)
     while not positive.all():
         programme.set_cost(np.append(np.zeros(modes), -1.0 * ~positive))

@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from controller.planning.lp import Floats, Programme, SolverError
+from controller.planning.lp import Floats, SolverError
 from controller.planning.many_rooms._budget import Budget
 from controller.planning.many_rooms._layout import Slot, columns, safety_rows, steps
 from controller.planning.many_rooms._system import LP_TOLERANCE, Indices, System
@@ -72,15 +72,12 @@ def _cheapest_times(system: System, modes: Indices, spent: Floats, budget: Budge
     cost = system.least_cost_rate[modes] * spent.sum(axis=0)
     matrix, low, high = safety_rows(system, modes, spent)
     budget.spend(0.02 * spent.size * len(system.start))
-    # Each unit of the horizon adds its round-off to the rooms' temperatures.
-    tolerance = min(max(LP_TOLERANCE, 1e-16 * system.horizon), 1e-4)
     joined = np.arange(len(matrix)) >= len(matrix) - _ROWS_AT_A_TIME
-    rows = matrix[joined], low[joined], high[joined]
-    programme = Programme(cost / (cost.max() or 1), *rows, presolve=False, tolerance=tolerance)
+    programme = system.programme(cost / (cost.max() or 1), matrix[joined], low[joined], high[joined])
     while (x := budget.solve(programme, int(np.count_nonzero(matrix[joined]))).x) is not None:
         broken_by = np.where(joined, 0, np.maximum(low - matrix @ x, matrix @ x - high))
         worst = np.argsort(-broken_by, kind="stable")[:_ROWS_AT_A_TIME]
-        worst = worst[broken_by[worst] > tolerance]
+        worst = worst[broken_by[worst] > LP_TOLERANCE]
         if not len(worst):
             return x
         joined[worst] = True

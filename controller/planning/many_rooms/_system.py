@@ -9,9 +9,9 @@ from functools import cached_property
 from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from controller.planning.lp import Floats
+from controller.planning.lp import Floats, Programme
 from controller.planning.problem import Problem
 
 Indices = NDArray[np.intp]
@@ -21,6 +21,7 @@ LP_TOLERANCE = 1e-10
 """The tightest that HiGHS takes. A time below it is no time at all."""
 SLACK = 1e-9
 """An LP has no strict inequalities, so a maximised slack counts as positive only above this."""
+_ROUND_OFF_PER_UNIT_OF_TIME = 4e-16
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,23 @@ class System:
     def least_cost_rate(self) -> Floats:
         """What a unit of time in each mode costs at best: its start spread over its longest run."""
         return self.run_cost + self.start_cost / self.longest_run
+
+    def programme(
+        self, cost: ArrayLike, matrix: Floats, row_low: ArrayLike, row_high: ArrayLike, high: ArrayLike = inf
+    ) -> Programme:
+        """An LP over times, as tight as can be without round-off over the horizon making it infeasible."""
+        round_off = _ROUND_OFF_PER_UNIT_OF_TIME * self.horizon
+        return Programme(
+            cost,
+            matrix,
+            row_low,
+            row_high,
+            0,
+            high,
+            presolve=False,
+            tolerance=LP_TOLERANCE,
+            round_off=round_off,
+        )
 
 
 def scaled(problem: Problem) -> System:

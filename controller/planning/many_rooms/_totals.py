@@ -24,7 +24,7 @@ def cheapest_totals(system: System) -> Totals | None:
     matrix = np.vstack([system.rate, np.ones(len(system.names))])
     low, high = np.append(-system.start, system.horizon), np.append(1 - system.start, system.horizon)
     cost = system.least_cost_rate
-    solution = Programme(cost, matrix, low, high, presolve=False, tolerance=LP_TOLERANCE).solve()
+    solution = system.programme(cost, matrix, low, high).solve()
     if solution.x is None or solution.row_duals is None:
         return None
     spared = 0.0 if system.running is None else float(system.start_cost[system.running])

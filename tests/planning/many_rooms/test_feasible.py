@@ -99,6 +99,11 @@ def test_the_schedule_stays_small_whatever_the_horizon(horizon_h):
     assert count_actions(plan.abstract) > horizon_h / 10
 
 
+@pytest.mark.parametrize("seed", [2197, 2495])
+def test_round_off_over_a_long_horizon_is_not_taken_for_infeasibility(seed):
+    assert feasible(replace(on_edges(seed), horizon_h=1e7)).abstract
+
+
 def test_the_lower_bound_counts_starts():
     assert feasible(in_unit_bands(SEESAW, (0.5, 0.5), 10)).lower_bound == pytest.approx(10)
 
