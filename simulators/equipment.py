@@ -6,7 +6,7 @@ from typing import Literal
 
 from controller.building.site import Site
 
-Clash = Literal["heat_and_cool", "excludes"]
+_Clash = Literal["heat_and_cool", "excludes"]
 
 
 def working(site: Site, on: Set[str]) -> frozenset[str]:
@@ -27,9 +27,9 @@ def valves_by_source(site: Site) -> dict[str, list[str]]:
     return valves
 
 
-def clashes(site: Site) -> dict[tuple[str, str], Clash]:
+def clashes(site: Site) -> dict[tuple[str, str], _Clash]:
     """The pairs that may not run together, and why."""
-    pairs: dict[tuple[str, str], Clash] = {}
+    pairs: dict[tuple[str, str], _Clash] = {}
     for (name, one), (other_name, other) in combinations(site.actuators.items(), 2):
         if other_name in one.excludes:
             pairs[name, other_name] = "excludes"

@@ -18,7 +18,7 @@ from simulators.plants import ConstantRatePlant, ThermalPlant
 _PLANTS = {"thermal": ThermalPlant, "constant": ConstantRatePlant}
 
 
-def serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> None:
+def _serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> None:
     """Keep the building in step with the clock. A command takes effect when it arrives."""
     connection.subscribe(fleet.command_topics)
     connection.confirm()
@@ -62,7 +62,7 @@ def main(
         with Connection(Mqtt(host=HOST, port=port)) as connection:
             building = Building(_PLANTS[kind](site, seed, start_s=clock.now().wall_s, start_c=start))
             try:
-                serve(Fleet(building), connection, clock, building.wall_s + hours * 3600)
+                _serve(Fleet(building), connection, clock, building.wall_s + hours * 3600)
             finally:
                 if record:
                     write_csv(record, {"plant": building.trace})

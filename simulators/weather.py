@@ -14,7 +14,7 @@ Season = Literal["winter", "spring", "summer"]
 
 
 @dataclass(frozen=True, slots=True)
-class Climate:
+class _Climate:
     first_day: tuple[int, int, int]
     """A Wednesday, so that a week has its weekend in the middle."""
     mean_c: float
@@ -24,10 +24,10 @@ class Climate:
     """Clear noon sun, as a share of summer's."""
 
 
-CLIMATES: dict[Season, Climate] = {
-    "winter": Climate((2026, 1, 21), mean_c=1.5, daily_swing_k=2.5, daylight_h=8.5, sun_strength=0.35),
-    "spring": Climate((2026, 4, 22), mean_c=11.0, daily_swing_k=6.5, daylight_h=14.0, sun_strength=0.9),
-    "summer": Climate((2026, 7, 22), mean_c=26.0, daily_swing_k=5.0, daylight_h=15.5, sun_strength=1.0),
+CLIMATES: dict[Season, _Climate] = {
+    "winter": _Climate((2026, 1, 21), mean_c=1.5, daily_swing_k=2.5, daylight_h=8.5, sun_strength=0.35),
+    "spring": _Climate((2026, 4, 22), mean_c=11.0, daily_swing_k=6.5, daylight_h=14.0, sun_strength=0.9),
+    "summer": _Climate((2026, 7, 22), mean_c=26.0, daily_swing_k=5.0, daylight_h=15.5, sun_strength=1.0),
 }
 
 

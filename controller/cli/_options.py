@@ -6,6 +6,9 @@ from pathlib import Path
 
 import click
 
+from controller.building.units import parse_duration_s
+from controller.errors import InputError
+
 config_option = click.option(
     "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
 )
@@ -17,6 +20,13 @@ state_dir_option = click.option(
     help="Where state is kept.  [default: $STATE_DIRECTORY, or a folder for this site file under "
     "~/.local/state/leapstat]",
 )
+
+
+def duration_s(option: str, text: str) -> float:
+    try:
+        return parse_duration_s(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def default_state_dir(config: Path) -> Path:

@@ -5,10 +5,10 @@ from itertools import islice
 from math import inf
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from controller.cli._console import plain_console
 from controller.planning import Action, Mode, Plan, Problem, Repeat, Schedule, Status, verify
 from controller.planning.schedule import count_actions
 from controller.text import printable
@@ -18,10 +18,7 @@ _MAX_ROOMS_LISTED = 4
 
 
 def print_plan(problem: Problem, plan: Plan, heading: str | None) -> None:
-    # Mode names are the user's text, so nothing is read as markup.
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 1_000  # In a file or a pipe, each row stays on one line.
+    console = plain_console()
     if heading:
         console.print(printable(heading), style="bold", soft_wrap=True)
     console.print(_summary(problem, plan), soft_wrap=True)

@@ -12,8 +12,7 @@ import click
 
 from controller.cli._output_files import check_writable, writing
 from controller.errors import InputError
-from controller.planning.problem import Problem
-from controller.planning.schedule import Action, Schedule, expand
+from controller.planning import Action, Problem, Schedule, expand
 from controller.text import printable
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""`leapstat acl`."""
+"""`leapstat acl`: prints the least that Leapstat needs of a broker."""
 
 from pathlib import Path
 

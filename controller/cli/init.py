@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from controller.cli._output_files import check_writable
 from controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def command(
     from controller.cli._init_file import site_text
     from controller.devices.wiring import wire
 
-    _check_writable(config)
+    _check_new(config)
     ask = sys.stdin.isatty() if ask is None else ask
     band = band or _USUAL_BANDS[options["unit"]]
     keys = ("host", "port", "username", "tls", "ca_file", "cert_file", "key_file")
@@ -142,11 +143,10 @@ def _find_devices(site: "Site", seconds: float) -> "list[Found]":
     return found
 
 
-def _check_writable(path: Path) -> None:
+def _check_new(path: Path) -> None:
     if os.path.lexists(path):
         raise InputError(f"{path}: it already exists, and is left as it is. Name another file with --config.")
-    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: its folder is missing or read-only. Name another file with --config.")
+    check_writable("--config", path)
 
 
 def _write_new(path: Path, text: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from controller.cli._options import duration_s
 from controller.cli._plots import plot_option, plot_plan
 from controller.errors import InputError
 from controller.planning import (
@@ -138,12 +139,7 @@ def _answer(text: str, solver: _Solver, as_json: bool, heading: str | None, plot
 def _seconds(text: str | None, option: str) -> float | None:
     if text is None:
         return None
-    from controller.building.units import parse_duration_s
-
-    try:
-        seconds = parse_duration_s(text)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+    seconds = duration_s(option, text)
     if seconds <= 0:
         raise InputError(f"{option}: {printable(text)} is no time at all. Give a duration such as 5s.")
     return seconds

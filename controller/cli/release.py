@@ -1,10 +1,11 @@
-"""`leapstat release`."""
+"""`leapstat release`: puts the equipment in its safe state, with no daemon."""
 
 from pathlib import Path
 
 import click
 
-from controller.cli._options import config_option, default_state_dir, state_dir_option
+from controller.cli._options import config_option, default_state_dir, duration_s, state_dir_option
+from controller.text import printable
 
 
 @click.command()
@@ -23,16 +24,11 @@ def command(config: Path, state_dir: Path | None, wait: str | None) -> None:
       leapstat release --config site.toml
       leapstat release --config site.toml --wait 5min
     """
-    from controller.building.units import parse_duration_s
     from controller.service.logs import configure_logs
     from controller.service.release import LONGEST_WAIT_S
     from controller.service.rescue import release_site
-    from controller.text import printable
 
     configure_logs()
-    try:
-        wait_s = parse_duration_s(wait) if wait else LONGEST_WAIT_S
-    except ValueError as error:
-        raise click.BadParameter(str(error), param_hint="--wait") from None
+    wait_s = duration_s("--wait", wait) if wait else LONGEST_WAIT_S
     released = release_site(config, state_dir or default_state_dir(config), wait_s)
     click.echo(printable(f"Released {', '.join(released)}."))

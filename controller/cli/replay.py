@@ -1,4 +1,4 @@
-"""`leapstat replay`."""
+"""`leapstat replay`: the engine between standard input and standard output."""
 
 import logging
 import sys

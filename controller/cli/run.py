@@ -1,4 +1,4 @@
-"""`leapstat run`."""
+"""`leapstat run`: starts the daemon, and passes signals on to it."""
 
 import signal
 from pathlib import Path

@@ -46,7 +46,7 @@ def command(config: Path, dry_run: bool, as_json: bool) -> None:
 
 
 def _show(published: "Published") -> None:
-    from rich.console import Console
+    from controller.cli._console import plain_console
 
     if published.status != "online":
         click.echo("Leapstat is offline. This is the last that it reported.")
@@ -54,10 +54,7 @@ def _show(published: "Published") -> None:
         click.echo(
             "Leapstat is online" + (", as a dry run: it commands nothing." if published.dry_run else ".")
         )
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 1000  # One line for each room, for grep.
-    console.print(_table(published.rooms))
+    plain_console().print(_table(published.rooms))
     faults = published.faults + [
         f"{name}: {fault}" for name, room in published.rooms.items() if room for fault in room.faults
     ]

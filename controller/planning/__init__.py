@@ -10,13 +10,13 @@ The names here are the library's surface, and docs/planning.md describes them. I
 numeric library: `solve` imports numpy and highspy only for the problems that need them.
 """
 
-from controller.planning.documents import parse_problem, plan_document
+from controller.planning._documents import parse_problem, plan_document
+from controller.planning._rounding import GridTooCoarseError, round_to_grid
+from controller.planning._validation import validate
 from controller.planning.plan import Limits, Plan, Status
 from controller.planning.problem import Mode, Problem
-from controller.planning.rounding import GridTooCoarseError, round_to_grid
 from controller.planning.schedule import Action, Mix, Repeat, Schedule, Step, expand
 from controller.planning.solve import METHODS, solve
-from controller.planning.validate import validate
 from controller.planning.verify import ScheduleError, Verdict, verify
 
 __all__ = [

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
 
 Floats: TypeAlias = NDArray[np.float64]
-Matrix: TypeAlias = "NDArray[Any] | sparray[Any, Any] | spmatrix[Any]"
+_Matrix: TypeAlias = "NDArray[Any] | sparray[Any, Any] | spmatrix[Any]"
 
 _ROW_WISE = int(highspy.MatrixFormat.kRowwise)
 _MINIMISE = int(highspy.ObjSense.kMinimize)
@@ -80,7 +80,7 @@ class Programme:
     def __init__(
         self,
         cost: ArrayLike,
-        matrix: Matrix,
+        matrix: _Matrix,
         row_low: ArrayLike,
         row_high: ArrayLike,
         low: ArrayLike = 0.0,
@@ -118,7 +118,7 @@ class Programme:
         size = len(chosen)
         _check(self._highs.changeColsBounds(size, chosen, _bound(low, size), _bound(high, size)))
 
-    def add_rows(self, matrix: Matrix, row_low: ArrayLike, row_high: ArrayLike) -> None:
+    def add_rows(self, matrix: _Matrix, row_low: ArrayLike, row_high: ArrayLike) -> None:
         (rows, _), starts, indices, values = _by_rows(matrix)
         bounds = _bound(row_low, rows), _bound(row_high, rows)
         _check(self._highs.addRows(rows, *bounds, len(values), starts, indices, values))

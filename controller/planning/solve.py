@@ -4,11 +4,11 @@ from dataclasses import replace
 from math import inf, isclose
 
 from controller.errors import InputError
+from controller.planning._rounding import GridTooCoarseError, round_to_grid
+from controller.planning._validation import LARGEST, SMALLEST, validate
 from controller.planning.plan import Limits, Plan, Status
 from controller.planning.problem import Problem
-from controller.planning.rounding import GridTooCoarseError, round_to_grid
 from controller.planning.schedule import Schedule
-from controller.planning.validate import validate
 from controller.planning.verify import ScheduleError, Verdict, verify
 
 METHODS = ("exact", "fptas", "approx3", "feasible")
@@ -57,8 +57,10 @@ def _check_options(method: str, epsilon: float, rho: float, limits: Limits, grid
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}. Use one of {', '.join(METHODS)}.")
     for name, value in (("epsilon", epsilon), ("rho", rho), ("the grid", grid_h)):
-        if value is not None and not 1e-30 <= value <= 1e30:
-            raise InputError(f"{name} is {value:g}, but must be a positive number, from 1e-30 to 1e+30.")
+        if value is not None and not SMALLEST <= value <= LARGEST:
+            raise InputError(
+                f"{name} is {value:g}, but must be a positive number, from {SMALLEST:g} to {LARGEST:g}."
+            )
     for name, value in (("the work limit", limits.work), ("the time limit", limits.seconds)):
         if value is not None and not 0 <= value < inf:
             raise InputError(f"{name} is {value:g}, but must be a finite number, 0 or more.")

@@ -8,7 +8,7 @@ from sys import float_info
 from controller.planning.problem import Mode, Problem
 from controller.planning.schedule import Action, Mix, Repeat, Schedule, Step, expand
 
-TOLERANCE = 1e-7
+_TOLERANCE = 1e-7
 """How far past its edge a room may go and still count as inside, as a share of the band's width."""
 
 _HORIZON_TOLERANCE = 1e-9
@@ -32,7 +32,7 @@ class Verdict:
     above_k: tuple[float, ...]
     fills_horizon: bool
     in_band: bool
-    """No excursion is more than `TOLERANCE` and round-off."""
+    """No excursion is more than `_TOLERANCE` and round-off."""
     has_mix: bool
 
     @property
@@ -70,7 +70,7 @@ def verify(problem: Problem, schedule: Schedule) -> Verdict:
     below, above, in_band = [], [], True
     for room, (low, high, start) in enumerate(zip(problem.low, problem.high, problem.start, strict=True)):
         under, over = low - (start + run.lowest[room]), start + run.highest[room] - high
-        allowed = TOLERANCE * (high - low) + _ROUND_OFF * (run.travel[room] + abs(start))
+        allowed = _TOLERANCE * (high - low) + _ROUND_OFF * (run.travel[room] + abs(start))
         in_band = in_band and under <= allowed and over <= allowed
         below.append(max(under, 0.0))
         above.append(max(over, 0.0))

@@ -10,9 +10,7 @@ from functools import partial
 from itertools import count, islice
 from statistics import fmean, median
 
-from controller.planning.plan import Limits, Plan, Status
-from controller.planning.problem import Problem
-from controller.planning.solve import solve
+from controller.planning import Limits, Plan, Problem, Status, solve
 from simulators.benchmarks.planner_baseline import slot_milp
 from simulators.benchmarks.planner_problems import heated_rooms, one_room
 

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from controller.planning import Action, Plan, Problem, ScheduleError, Status, verify
 from controller.planning.lp import Outcome, Programme
-from controller.planning.plan import Plan, Status
-from controller.planning.problem import Problem
-from controller.planning.schedule import Action
-from controller.planning.verify import ScheduleError, verify
 
 _Blocks = list[Any]
 

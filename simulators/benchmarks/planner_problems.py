@@ -2,7 +2,7 @@
 
 from random import Random
 
-from controller.planning.problem import Mode, Problem
+from controller.planning import Mode, Problem
 
 
 def heated_rooms(seed: int, rooms: int, horizon_h: float, *, weak: bool = False) -> Problem:

@@ -4,8 +4,7 @@ import json
 
 import pytest
 
-from controller.planning.problem import Mode, Problem
-from controller.planning.solve import solve
+from controller.planning import Mode, Problem, solve
 from simulators.loop import ClosedLoop
 from simulators.plants import ConstantRatePlant, ThermalPlant
 from simulators.score import score

@@ -1,8 +1,6 @@
 import pytest
 
-from controller.planning.plan import Status
-from controller.planning.problem import Mode, Problem
-from controller.planning.solve import solve
+from controller.planning import Mode, Problem, Status, solve
 from simulators.benchmarks.planner_baseline import slot_milp
 
 

@@ -15,8 +15,8 @@ from controller.planning.many_rooms._totals import Totals, cheapest_totals
 from controller.planning.plan import Limits, Plan, Status
 from controller.planning.problem import Problem
 
-MAX_ROOMS = 64
-MAX_MODES = 256
+_MAX_ROOMS = 64
+_MAX_MODES = 256
 """With start costs, that is. A problem with only free modes is one programme, and may be larger."""
 
 _MOST_ROUNDS = 2**53
@@ -63,8 +63,8 @@ def _template(system: System, route: Route) -> Template:
 
 def _check_size(system: System) -> None:
     rooms, modes = system.rate.shape
-    if rooms > MAX_ROOMS or modes > MAX_MODES:
+    if rooms > _MAX_ROOMS or modes > _MAX_MODES:
         raise InputError(
-            f"there are {rooms} rooms and {modes} modes, and with start costs the limits are {MAX_ROOMS} "
-            f"rooms and {MAX_MODES} modes. Plan separate groups of rooms apart."
+            f"there are {rooms} rooms and {modes} modes, and with start costs the limits are {_MAX_ROOMS} "
+            f"rooms and {_MAX_MODES} modes. Plan separate groups of rooms apart."
         )

@@ -13,7 +13,7 @@ from controller.planning.lp import Floats, Programme
 from controller.planning.many_rooms._system import LP_TOLERANCE, Indices, System
 from controller.planning.many_rooms._totals import Totals
 
-Singles: TypeAlias = NDArray[np.float32]
+_Singles: TypeAlias = NDArray[np.float32]
 
 NO_MODE = -1
 _WAITS_TRIED = 3
@@ -24,10 +24,10 @@ _SHORTEST_SHARE_OF_RUN = 1e-4
 class States(NamedTuple):
     """A population. The last axis of each array runs over its members."""
 
-    rooms: Singles
-    left: Singles
+    rooms: _Singles
+    left: _Singles
     """The time that remains."""
-    waste: Singles
+    waste: _Singles
     """The cost so far, less the value of the time and warmth that it bought."""
     trail: NDArray[np.int32]
     """Three rows: the parent's number, the paid mode waited in and the paid mode run, or `NO_MODE`."""
@@ -93,7 +93,7 @@ class Moves:
         trail = np.array([first_number + member, paid_wait, paid_run], dtype=np.int32)
         return States(rooms[:, useful] + runs.rate[:, run, 0] * ran, left[useful] - ran, waste, trail)
 
-    def _wait_times(self, states: States, random: np.random.Generator) -> Singles:
+    def _wait_times(self, states: States, random: np.random.Generator) -> _Singles:
         """The shortest and longest waits that leave room for a mode's longest run, and a random one."""
         waits = self._waits
         to_edge = ((waits.ahead - states.rooms[:, None]) * waits.pace).min(axis=0)
@@ -134,5 +134,5 @@ def _towards_the_middle(system: System) -> Floats:
     return np.zeros(len(system.free)) if x is None else x[:-1]
 
 
-def _column(values: Floats) -> Singles:
+def _column(values: Floats) -> _Singles:
     return values.astype(np.float32)[..., None]

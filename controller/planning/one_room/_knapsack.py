@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from controller.planning.one_room._shapes import Piece
 
-Item = tuple[int, float]
+_Item = tuple[int, float]
 """A price in units, and hours."""
 
 
@@ -18,13 +18,13 @@ class Table:
     """Either any subset of `_items`, or exactly one of them on top of the `_parent` table."""
 
     _hours: NDArray[np.float64]
-    _items: Sequence[Item]
+    _items: Sequence[_Item]
     _taken: Sequence[NDArray[np.uint8]] = ()
     """For each item, one bit for each budget from its price up: whether taking it gave more hours."""
     _parent: "Table | None" = None
 
     @staticmethod
-    def of_any(items: Sequence[Item], budgets: int) -> "Table":
+    def of_any(items: Sequence[_Item], budgets: int) -> "Table":
         hours = np.zeros(budgets)
         taken = []
         for price, item_h in items:
@@ -33,7 +33,7 @@ class Table:
             np.maximum(hours[price:], with_item, out=hours[price:])
         return Table(hours, items, taken)
 
-    def with_one_of(self, items: Sequence[Item]) -> "Table":
+    def with_one_of(self, items: Sequence[_Item]) -> "Table":
         budgets = len(self._hours)
         hours = np.full(budgets, -inf)
         for price, item_h in items:

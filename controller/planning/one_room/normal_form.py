@@ -19,7 +19,7 @@ from controller.planning.problem import Problem
 from controller.planning.schedule import Action, Schedule, count_actions, expand
 from controller.planning.verify import verify
 
-MAX_ACTIONS = 2_000
+_MAX_ACTIONS = 2_000
 """The procedure works action by action, in quadratic time."""
 
 
@@ -40,8 +40,12 @@ class NormalForm:
 
 def normalise(problem: Problem, schedule: Schedule) -> NormalForm:
     """The normal form of a safe schedule for one room. It lasts as long, is safe, and costs no more."""
-    if len(problem.start) != 1 or count_actions(schedule) > MAX_ACTIONS or not verify(problem, schedule).safe:
-        raise InputError(f"the normal form needs a safe one-room schedule of at most {MAX_ACTIONS} actions.")
+    if (
+        len(problem.start) != 1
+        or count_actions(schedule) > _MAX_ACTIONS
+        or not verify(problem, schedule).safe
+    ):
+        raise InputError(f"the normal form needs a safe one-room schedule of at most {_MAX_ACTIONS} actions.")
     actions = tuple(step for step in expand(schedule) if isinstance(step, Action))
     # A zero-length first action is dropped too: the start that it was spared is of no use to the next.
     actions = _one_flat_action(problem, tuple(action for action in actions if action.hours > 0))

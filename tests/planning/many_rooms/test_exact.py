@@ -4,13 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.planning import one_room
+from controller.planning import Limits, Mode, Status, one_room, verify
 from controller.planning.lp import SolverError
 from controller.planning.many_rooms import _budget, _prefix, exact, feasible
-from controller.planning.plan import Limits, Status
-from controller.planning.problem import Mode
 from controller.planning.schedule import Action, duration_h, expand, truncate
-from controller.planning.verify import verify
 from simulators.benchmarks.planner_problems import heated_rooms
 from tests.planning.many_rooms.brute_force import cheapest_with_at_most
 from tests.planning.many_rooms.problems import in_unit_bands, on_edges, rescaled, spiral

@@ -4,11 +4,9 @@ from math import inf
 import pytest
 
 from controller.errors import InputError
-from controller.planning import one_room
+from controller.planning import Limits, Status, one_room, verify
 from controller.planning.many_rooms import feasible
-from controller.planning.plan import Limits, Status
 from controller.planning.schedule import count_actions
-from controller.planning.verify import verify
 from simulators.benchmarks.planner_problems import heated_rooms
 from tests.planning.many_rooms.brute_force import cheapest_with_at_most
 from tests.planning.many_rooms.problems import in_unit_bands, on_edges, rescaled, spiral

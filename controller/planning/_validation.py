@@ -6,14 +6,14 @@ from math import inf
 from controller.errors import InputError
 from controller.planning.problem import HAIR, Mode, Problem
 
-MAX_ROOMS = 500
-MAX_MODES = 2_000
-MAX_MODES_IN_ONE_ROOM = 100
-"""Lower than `MAX_MODES` because the one-room solvers look at every pair of modes."""
-MAX_NAME_LENGTH = 200
+_MAX_ROOMS = 500
+_MAX_MODES = 2_000
+_MAX_MODES_IN_ONE_ROOM = 100
+"""Lower than `_MAX_MODES` because the one-room solvers look at every pair of modes."""
+_MAX_NAME_LENGTH = 200
 SMALLEST, LARGEST = 1e-30, 1e30
 """Numbers other than 0 lie between these in size, so that products of a few stay within a float."""
-MAX_CROSSINGS = 1e15
+_MAX_CROSSINGS = 1e15
 """Past this many crossings of a band, a float cannot tell the horizon from one crossing more."""
 
 
@@ -35,11 +35,11 @@ def _check_sizes(problem: Problem) -> None:
         raise InputError("low is empty. Give low, high and start one number for each room.")
     if not problem.modes:
         raise InputError("modes is empty. Give at least one mode.")
-    if rooms > MAX_ROOMS:
+    if rooms > _MAX_ROOMS:
         raise InputError(
-            f"there are {rooms} rooms, and the limit is {MAX_ROOMS}. Plan separate groups apart."
+            f"there are {rooms} rooms, and the limit is {_MAX_ROOMS}. Plan separate groups apart."
         )
-    most, scope = (MAX_MODES_IN_ONE_ROOM, " for one room") if rooms == 1 else (MAX_MODES, "")
+    most, scope = (_MAX_MODES_IN_ONE_ROOM, " for one room") if rooms == 1 else (_MAX_MODES, "")
     if len(problem.modes) > most:
         raise InputError(f"there are {len(problem.modes)} modes, and the limit{scope} is {most}. Use fewer.")
     lists = {"high": problem.high, "start": problem.start}
@@ -55,9 +55,9 @@ def _check_sizes(problem: Problem) -> None:
 def _check_names(problem: Problem) -> None:
     names = [mode.name for mode in problem.modes]
     for index, name in enumerate(names):
-        if not name.strip() or len(name) > MAX_NAME_LENGTH:
+        if not name.strip() or len(name) > _MAX_NAME_LENGTH:
             raise InputError(
-                f"modes[{index}].name must have 1 to {MAX_NAME_LENGTH} characters, not all blank."
+                f"modes[{index}].name must have 1 to {_MAX_NAME_LENGTH} characters, not all blank."
             )
     if len(set(names)) < len(names):
         [(name, _)] = Counter(names).most_common(1)
@@ -87,9 +87,9 @@ def _check_mode(problem: Problem, mode: Mode, where: str) -> None:
     for room, rate in enumerate(mode.rate):
         if not SMALLEST <= abs(rate) <= LARGEST:
             _check_number(rate, f"{where}.rate[{room}]")
-        if MAX_CROSSINGS * (problem.high[room] - problem.low[room]) < abs(rate) * problem.horizon_h < inf:
+        if _MAX_CROSSINGS * (problem.high[room] - problem.low[room]) < abs(rate) * problem.horizon_h < inf:
             raise InputError(
-                f"{where}.rate[{room}] crosses the band more than {MAX_CROSSINGS:g} times in the horizon, "
+                f"{where}.rate[{room}] crosses the band more than {_MAX_CROSSINGS:g} times in the horizon, "
                 'which is the limit. Shorten the horizon, or make it "inf".'
             )
 
