@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from controller.building.history import KEPT_S, History, Series
+from controller.building._history import KEPT_S, History, Series
 from controller.building.thermal import DAY_S, GAIN_POINTS, HOUR_S, RoomModel
 from controller.planning.chained.dynamics import AIR, CORE, MASS, Dynamics, Floats, gather_h
 

@@ -7,11 +7,7 @@ from math import inf
 
 from controller.building.request import GroupPlan, PlanRequest, Switch
 from controller.building.thermal import HOUR_S
-from controller.planning.plan import Limits, Plan, Status
-from controller.planning.problem import Mode, Problem
-from controller.planning.schedule import Action, expand
-from controller.planning.solve import solve
-from controller.planning.verify import verify
+from controller.planning import Action, Limits, Mode, Plan, Problem, Status, expand, solve, verify
 
 _MOST_ACTUATORS = 6
 _MOST_ACTIONS = 5000

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from controller.building._history import History
+from controller.building._tracker import Tracker
+from controller.building._weather import Weather
 from controller.building.fit import Fit, FitRequest
-from controller.building.history import History
 from controller.building.request import GroupPlan
 from controller.building.site import Site
 from controller.building.thermal import HOUR_S, SLOW, Outlook, RoomModel, first_model, likely_drift_k_per_h
-from controller.building.tracker import Tracker
-from controller.building.weather import Weather
 from controller.planning.chained.dynamics import AIR, Floats
 
 _FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)
@@ -95,7 +95,7 @@ class Estimator:
             known.working = working.intersection(known.first.effects_k_per_h)
             known.history.set_working(wall_s, known.working)
 
-    def set_disturbed(self, room: str, wall_s: float, disturbed: bool) -> None:
+    def set_disturbed(self, room: str, disturbed: bool) -> None:
         """While a room is disturbed, by an open window or doubtful data, nothing is learned from it."""
         known = self._rooms[room]
         known.disturbed = disturbed

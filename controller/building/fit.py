@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from controller.building.history import History
+from controller.building._history import History
+from controller.building._tracker import Tracker
 from controller.building.thermal import RoomModel
-from controller.building.tracker import Tracker
 from controller.planning.chained.dynamics import Floats
 
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
+from controller.building._history import KEPT_S
 from controller.building._misses import Misses, likeliest_noise
 from controller.building._prior import SHAPE, Unknowns
 from controller.building._record import Record
+from controller.building._tracker import Tracker
 from controller.building.fit import Fit, FitRequest
-from controller.building.history import KEPT_S
 from controller.building.thermal import DAY_S, HOUR_S, RoomModel
-from controller.building.tracker import Tracker
 from controller.planning.chained.dynamics import MASS, Floats
 
 _NUDGE = 1e-4

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from controller.building._weather import DEFAULT_C, Weather
 from controller.building.estimator import Estimator
 from controller.building.learning import fit_room
-from controller.building.weather import DEFAULT_C, Weather
 from tests.field_cases.rig import relay, room, site_of
 
 START_S = datetime(2027, 1, 11, tzinfo=UTC).timestamp()
@@ -22,7 +22,7 @@ def live(days, *, every_min=1, step_k=0.1, outdoor=True, window_hours=()):
         wall_s, hour = START_S + 60 * minute, minute / 60
         outdoor_c = 4 + 4 * np.sin(hour / 11) + 2 * np.sin((hour - 9) * np.pi / 12)
         window_open = int(hour) in window_hours
-        estimator.set_disturbed("den", wall_s, window_open)
+        estimator.set_disturbed("den", window_open)
         if outdoor and minute % 10 == 0:
             estimator.observe_outdoor(wall_s, outdoor_c)
         if minute % every_min == 0:

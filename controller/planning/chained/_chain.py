@@ -5,12 +5,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.planning import Action, Mode, Problem, ScheduleError, Verdict, verify
 from controller.planning.chained._steps import Steps
 from controller.planning.chained.dynamics import Floats
 from controller.planning.chained.problem import ChainedProblem
-from controller.planning.problem import Mode, Problem
-from controller.planning.schedule import Action
-from controller.planning.verify import ScheduleError, Verdict, verify
 
 
 def verify_chain(problem: ChainedProblem, steps: Steps, on: NDArray[np.bool_], air: Floats) -> list[Verdict]:

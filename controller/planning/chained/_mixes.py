@@ -18,7 +18,7 @@ from controller.planning.lp import Programme, SolverError
 _SHORTFALL_STEPS = ((0.5, 0.5), (inf, 3.0))
 """How many kelvin each step of shortfall covers, and the square's slope on it."""
 
-Indices = NDArray[np.int64]
+_Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,8 +90,8 @@ def cheapest_mixes(
 
 
 def _tie_equipment(
-    table: "_Table", problem: ChainedProblem, duty: Indices
-) -> tuple[Indices | None, list[tuple[Indices, list[int]]]]:
+    table: "_Table", problem: ChainedProblem, duty: _Indices
+) -> tuple[_Indices | None, list[tuple[_Indices, list[int]]]]:
     """Add sources, exclusions and the cap. Returns the cap's rows, and those of exclusions between rooms."""
     every_period, effects = np.ones(len(duty)), problem.effects_k_per_h
     rivalries = []
@@ -120,13 +120,13 @@ class _Table:
         self._rows: list[Floats] = []
         self._entries: list[Floats] = []
 
-    def columns(self, cost: ArrayLike, low: ArrayLike, high: ArrayLike) -> Indices:
+    def columns(self, cost: ArrayLike, low: ArrayLike, high: ArrayLike) -> _Indices:
         return _append(self._columns, cost, low, high)
 
-    def rows(self, low: ArrayLike, high: ArrayLike) -> Indices:
+    def rows(self, low: ArrayLike, high: ArrayLike) -> _Indices:
         return _append(self._rows, low, high)
 
-    def enter(self, rows: Indices, columns: Indices, values: ArrayLike) -> None:
+    def enter(self, rows: _Indices, columns: _Indices, values: ArrayLike) -> None:
         _append(self._entries, rows, columns, values)
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -141,7 +141,7 @@ class _Table:
         return solution.x, solution.row_duals * scale
 
 
-def _append(blocks: list[Floats], *arrays: ArrayLike) -> Indices:
+def _append(blocks: list[Floats], *arrays: ArrayLike) -> _Indices:
     first, spread = sum(block.shape[1] for block in blocks), np.broadcast_arrays(*arrays)
     blocks.append(np.array([array.ravel() for array in spread], dtype=float))
     return first + np.arange(spread[0].size).reshape(spread[0].shape)

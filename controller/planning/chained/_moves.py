@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.chained._guide import Guide, edge_limits
+from controller.planning.chained._guide import Guide
+from controller.planning.chained._limits import core_limits
 from controller.planning.chained._room_modes import RoomMode, members
 from controller.planning.chained._steering import Steering, drift_k_per_h
 from controller.planning.chained._steps import Steps
@@ -16,10 +17,6 @@ from controller.planning.chained.dynamics import MASS, Floats, gather_h
 from controller.planning.chained.problem import ChainedProblem
 
 STAY, ENTER = range(2)
-
-_LEEWAY = 1.2
-"""The core's limits are a little generous, since the way forward checks the air itself."""
-_LONGEST_LEAD_H = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +40,8 @@ class Moves:
     ceiling: Floats
     starts: Floats
     """By period, room, mode left and mode entered."""
-    rates: tuple[Floats, Floats]
-    """By period and room: how fast the core can turn up from the floor, and down from the ceiling."""
+    turning_k: tuple[Floats, Floats]
+    """`Floor.turning_k`, at the floor and at the ceiling."""
 
 
 def make_moves(
@@ -70,7 +67,10 @@ def make_moves(
     mass = (guide.states[1:, :, MASS] + guide.states[:-1, :, MASS]) / 2
     mean_push = over_move(drift_k_per_h(problem, 0 * mass, mass)[..., None]) / span_h
     holding = over_move((guide.mass_costs * problem.each_room("mass_rate_per_h"))[..., None]) / 2
-    floor, ceiling, rates = _core_limits(problem, steps, mass, effect, hold_h)
+    below, above = core_limits(problem, steps, mass, effect)
+    pushed = mean_push + effect
+    floor = below.at_end_of(end, steps.times_h, pushed - settling * below.level[end - 1, rooms])
+    ceiling = -above.at_end_of(end, steps.times_h, -pushed - settling * above.level[end - 1, rooms])
     return Moves(
         end=end,
         carry=np.exp(-settling * span_h),
@@ -80,10 +80,10 @@ def make_moves(
         cost=over_move(cost_per_hour),
         holding=holding,
         discomfort=steering.discomfort_per_k2_h * span_h,
-        floor=np.maximum(floor[end - 1, rooms], floor[step, rooms]),
-        ceiling=np.minimum(ceiling[end - 1, rooms], ceiling[step, rooms]),
+        floor=floor,
+        ceiling=np.maximum(ceiling, floor),
         starts=starts,
-        rates=rates,
+        turning_k=(below.turning_k, above.turning_k),
     )
 
 
@@ -114,36 +114,3 @@ def _tabulate(
                     started = list(members(mode.on & ~before.on))
                     starts[:, room, left, m] = (shares[:, started] * guide.start_cost[:, started]).sum(axis=1)
     return effect, turn, cost_per_hour, starts, hold_h
-
-
-def _core_limits(
-    problem: ChainedProblem, steps: Steps, mass: Floats, effect: Floats, hold_h: Floats
-) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-    """Where the core may be at the end of each step, for the lagging air to keep to its limits.
-
-    The core may go a little beyond, since it turns back before the air has caught up. But it must
-    reach a tighter limit early, to give the air time to follow, and because a move is only judged
-    where it ends.
-    """
-    lag_h = problem.each_room("lag_h")
-
-    def rise_and_fall(core: Floats) -> tuple[Floats, Floats]:
-        idle = drift_k_per_h(problem, core, mass)
-        rise = np.where(idle < 0, idle + effect.max(axis=1), idle)
-        fall = np.where(idle < 0, -idle, -idle - effect.min(axis=1))
-        return rise.clip(1e-3), fall.clip(1e-3)
-
-    rise, fall = rise_and_fall(problem.floor)
-    under_k, back_up = rise * lag_h * np.log1p(fall / rise), rise
-    rise, fall = rise_and_fall(problem.ceiling)
-    over_k, back_down = fall * lag_h * np.log1p(rise / fall), fall
-
-    floor, ceiling = edge_limits(problem.floor[steps.period], problem.ceiling[steps.period])
-    lead_h = 2 * lag_h + np.minimum(hold_h.max(axis=1), _LONGEST_LEAD_H)
-    ahead = np.searchsorted(problem.edges_h[1:-1], steps.times_h[1:, None] + lead_h, "right")
-    floor_ahead, ceiling_ahead = (np.take_along_axis(a, ahead, 0) for a in (problem.floor, problem.ceiling))
-    floor = np.where(floor_ahead > floor + 1e-9, floor_ahead, floor - _LEEWAY * under_k[steps.period])
-    ceiling = np.where(
-        ceiling_ahead < ceiling - 1e-9, ceiling_ahead, ceiling + _LEEWAY * over_k[steps.period]
-    )
-    return floor, np.maximum(ceiling, floor), (back_up, back_down)

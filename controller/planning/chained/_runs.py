@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from controller.planning.chained._dispatch import Dispatcher, Wish
 from controller.planning.chained._guide import Guide
 from controller.planning.chained._moves import ENTER, STAY, make_moves
-from controller.planning.chained._room_modes import RoomModes, members
+from controller.planning.chained._room_modes import RoomModes, mask_of, members
 from controller.planning.chained._steering import Steering
 from controller.planning.chained._steps import Steps
 from controller.planning.chained._values import Values
@@ -31,7 +31,7 @@ def cut_into_runs(
     masks, air = [], [problem.start[:, AIR].tolist()]
     for step, time_h in enumerate(steps.times_h[:-1].tolist()):
         free_at_h = {j: at_h for j, at_h in free_at_h.items() if at_h > time_h + 1e-6}
-        locked = sum(1 << j for j in free_at_h)
+        locked = mask_of(free_at_h)
         wishes = [rooms.wishes(step, room, state, on, locked) for room, state in enumerate(states)]
         chosen = dispatcher.choose(wishes, on, locked)
         for j in members(chosen ^ on):
@@ -67,10 +67,7 @@ class _Rooms:
             [steps.carry[first], steps.response[first, ..., None]], axis=-1
         ).tolist()
         self._push = problem.push_k_per_h.tolist()
-        lag_h = problem.each_room("lag_h")
-        self._turning = np.stack(
-            [problem.floor, problem.ceiling, *(r * lag_h for r in moves.rates)], -1
-        ).tolist()
+        self._turning = np.stack([problem.floor, problem.ceiling, *moves.turning_k], axis=-1).tolist()
         self._turn_discomfort = steering.discomfort_per_k2_h * _TURN_LASTS_H
 
     def advance(self, step: int, room: int, state: _State, on: int) -> _State:
@@ -88,23 +85,16 @@ class _Rooms:
         possible = [(mask, m) for mask, m in self._index[room].items() if not (mask ^ now) & locked]
         if len(possible) == 1:
             return [(0.0, now)]
-        starts, moves = (
-            self._starts[period][room][self._index[room][now]],
-            self._moves[step, :, room].tolist(),
-        )
+        starts = self._starts[period][room][self._index[room][now]]
+        moves = self._moves[step, :, room].tolist()
         floor, ceiling, _, _ = self._turning[period][room]
         wishes = []
         for mask, m in possible:
-            end, carry, moved, cost, holding, discomfort, lowest, highest = moves[
-                STAY if mask == now else ENTER
-            ][m]
+            move = moves[STAY if mask == now else ENTER][m]
+            end, carry, moved, cost, holding, discomfort, lowest, highest = move
             after = carry * core + moved
-            beyond_k = lowest - after if after < lowest else after - highest if after > highest else 0.0
-            cost += (
-                holding * (core + after)
-                + discomfort * beyond_k**2
-                + self._values.at(int(end), room, m, after)
-            )
+            cost += holding * (core + after) + discomfort * max(lowest - after, after - highest, 0.0) ** 2
+            cost += self._values.at(int(end), room, m, after)
             if not (floor < after < ceiling and floor < core < ceiling):
                 cost += self._turn_discomfort * self._overshoot_k(step, room, state, mask) ** 2
             wishes.append((cost if mask == now else cost + starts[m], mask))
@@ -119,8 +109,4 @@ class _Rooms:
         floor, ceiling, up_k, down_k = self._turning[self._period[step]][room]
         if core < air:
             return max(floor - core - up_k * log1p((air - core) / up_k), 0.0)
-        return (
-            max(core - down_k * log1p((core - air) / down_k) - ceiling, 0.0)
-            if core > ceiling
-            else max(floor - air, 0.0)
-        )
+        return max(core - down_k * log1p((core - air) / down_k) - ceiling, floor - air, 0.0)

@@ -11,6 +11,7 @@ from controller.planning.chained.problem import ChainedProblem
 
 _MINUTE_H = 1 / 60
 _FINEST_FOR_H = 0.3
+_WIDENING_MIN_PER_H = 0.6
 _COARSEST_H = 10 * _MINUTE_H
 _MOST_STEPS = 500
 
@@ -31,7 +32,7 @@ def make_steps(problem: ChainedProblem) -> Steps:
     longest_h = max(min(crossing_h.min() / 4, _COARSEST_H), problem.edges_h[-1] / _MOST_STEPS, _MINUTE_H)
     begins_h = problem.edges_h[:-1]
     finest_min = 0.5 if crossing_h.min() < 15 * _MINUTE_H else 1
-    wanted_h = np.where(begins_h < _FINEST_FOR_H, finest_min, 2 + begins_h * 0.6) * _MINUTE_H
+    wanted_h = np.where(begins_h < _FINEST_FOR_H, finest_min, 2 + begins_h * _WIDENING_MIN_PER_H) * _MINUTE_H
     counts = [ceil(count - 1e-6) or 1 for count in problem.hours / np.minimum(wanted_h, longest_h)]
     period = np.repeat(np.arange(len(counts)), counts)
     hours = (problem.hours / counts)[period]

@@ -38,35 +38,35 @@ def test_transitions_are_exact(dynamics, hours):
 
 
 def small_problem(seed):
-    """Twelve one-minute steps in three periods, so that every schedule can be tried."""
+    """Twelve half-minute steps in three periods, so that every schedule can be tried."""
     rng = np.random.default_rng(seed)
     low, high = np.full((3, 1), 20.0), np.full((3, 1), 21.5)
-    dynamics = Dynamics(rng.uniform(0.1, 1), rng.uniform(0.5, 4), 0.2, 0.02)
+    dynamics = Dynamics(rng.uniform(0.1, 1), rng.uniform(1, 8), 0.4, 0.01)
     return ChainedProblem(
-        edges_h=np.arange(4) / 15,
+        edges_h=np.arange(4) / 30,
         low=low,
         high=high,
         epsilon=0.1,
         floor=low - 0.05,
         ceiling=high + 0.05,
-        push_k_per_h=dynamics.loss_per_h * 20 - rng.uniform(4, 8, (3, 1)),
-        cost_per_hour=rng.uniform(-0.3, 2, (3, 1)),
+        push_k_per_h=dynamics.loss_per_h * 20 - rng.uniform(8, 16, (3, 1)),
+        cost_per_hour=rng.uniform(-0.6, 4, (3, 1)),
         dynamics=(dynamics,),
         start=np.full((1, 3), 20.3),
-        equipment=(Equipment("heater", (rng.uniform(14, 20),), start_cost=0.02),),
+        equipment=(Equipment("heater", (rng.uniform(28, 40),), start_cost=0.02),),
     )
 
 
 def try_every_schedule(problem):
     """Each schedule, its cost and its air temperatures."""
     on = np.array(list(product([0, 1], repeat=12)))
-    step, states, air = exactly(problem.dynamics[0], 1 / 60), np.tile(problem.start, (len(on), 1)), []
-    for minute in range(12):
-        push = problem.push_k_per_h[minute // 4] + on[:, minute] * problem.equipment[0].effect_k_per_h
+    step, states, air = exactly(problem.dynamics[0], 1 / 120), np.tile(problem.start, (len(on), 1)), []
+    for index in range(12):
+        push = problem.push_k_per_h[index // 4] + on[:, index] * problem.equipment[0].effect_k_per_h
         states = np.column_stack([states, push]) @ step.T
         air.append(states[:, AIR])
     starts = (np.diff(on, prepend=0) > 0).sum(axis=1)
-    return on, on @ problem.cost_per_hour.repeat(4) / 60 + 0.02 * starts, np.array(air).T
+    return on, on @ problem.cost_per_hour.repeat(4) / 120 + 0.02 * starts, np.array(air).T
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -81,5 +81,5 @@ def test_the_bound_is_below_and_the_plan_near_the_best_of_all_schedules(seed):
 
     beyond_k = np.maximum(20 - air, air - 21.5).max(axis=1)
     assert plan.lower_bound <= costs[beyond_k <= 0.1].min() + 1e-9
-    one_minute = np.abs(problem.cost_per_hour).max() / 60
-    assert plan.cost <= costs[beyond_k <= 0].min() + one_minute
+    one_step = np.abs(problem.cost_per_hour).max() / 120
+    assert plan.cost <= costs[beyond_k <= 0].min() + one_step

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.building.history import History
+from controller.building._history import History
 from controller.building.thermal import DISTURBANCE_LASTS_H, HOUR_S, QUICK, SLOW, SUN, SUN_SPREAD, RoomModel
 from controller.planning.chained.dynamics import AIR, CORE, MASS, Dynamics, Floats
 
-UNTRIED_ERROR_K = 0.3
+_UNTRIED_ERROR_K = 0.3
 """The prediction error assumed of a model that has not yet been put to the test."""
 
 _LONGEST_STEP_S = 900.0
@@ -28,7 +28,7 @@ class Tracker:
     def __init__(self, model: RoomModel, wall_s: float, temp_c: float) -> None:
         self.model, self.wall_s = model, wall_s
         self.state = np.array([temp_c, temp_c, temp_c, 0, 0, 0], dtype=float)
-        self.error_k = UNTRIED_ERROR_K
+        self.error_k = _UNTRIED_ERROR_K
         self._spread = np.diag([0.1, 1.0, 0.0, *_disturbance_variances(model)]) * model.learns
         self._spread[_TOGETHER] += model.noise_k**2
         self._read_s = wall_s
