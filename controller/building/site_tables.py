@@ -152,8 +152,12 @@ class Tariff(Table):
         (), alias="topic", description="Where live prices are published: one topic, or a list."
     )
     path: str | None = Field(None, description="Where the price or the list of prices is in the payload.")
-    scale: Number = Field(
-        1.0, gt=0, le=1e6, description="Multiplies live prices: 0.01 for cents, 0.001 for MWh."
+    scale: Number | None = Field(
+        None,
+        gt=0,
+        le=1e6,
+        description="Multiplies live prices: 0.01 for cents, 0.001 for MWh. Unless it is set, "
+        "a feed whose unit is known is converted, and any other is taken as it is.",
     )
 
     @model_validator(mode="after")

@@ -34,7 +34,7 @@ _Row = dict[str, Any]
 
 
 def read_prices(
-    parsed: Any, path: str | None, scale: float, zone: tzinfo, wall_s: float, topic: str = ""
+    parsed: Any, path: str | None, scale: float | None, zone: tzinfo, wall_s: float, topic: str = ""
 ) -> tuple[PriceSlot, ...]:
     """Slots in time order. `path` leads either to the prices, or to the price within each row."""
     value, row_path = _narrow(parsed, path)
@@ -53,6 +53,7 @@ def read_prices(
         slots = [PriceSlot(wall_s, None, payloads.number(value if now is None else now))]
     if not slots:
         raise Absent("the payload holds no prices")
+    scale = scale or _known_scale(parsed, rows)
     if any(abs(slot.price * scale) > _MAX_PRICE for slot in slots):
         raise Unreadable(f"a price is beyond {_MAX_PRICE:g} for a kWh")
     return tuple(PriceSlot(slot.start_s, slot.end_s, slot.price * scale) for slot in slots)
@@ -107,6 +108,15 @@ class SplitRows:
     def restart(self) -> None:
         """A count of rows opens each new list. Cells left from the last one must not join its rows."""
         self._cells.clear()
+
+
+def _known_scale(parsed: Any, rows: list[_Row]) -> float:
+    """From what gives a feed's unit away. The size of its prices does not, as currencies differ."""
+    keys = rows[0].keys() if rows else set()
+    if "entryPerArea" in keys:  # Nord Pool's API, for a MWh.
+        return 0.001
+    in_pence = keys >= {"valid_from", "value_inc_vat"}  # Octopus's API. Home Assistant's rows have `start`.
+    return 0.01 if in_pence or payloads.optional(parsed, "price_in_cents") is True else 1.0
 
 
 def _narrow(parsed: Any, path: str | None) -> tuple[Any, str | None]:

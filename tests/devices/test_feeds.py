@@ -53,8 +53,8 @@ def _evcc(step_s):
 
 SHAPES = {
     "nord-pool": ("", _nord_pool),
-    "nord-pool-api": ("scale = 0.001", _nord_pool_api),
-    "nord-pool-areas": ('scale = 0.001\npath = "entryPerArea.SE3"', lambda s: _nord_pool_api(s, FI=5)),
+    "nord-pool-api": ("", _nord_pool_api),
+    "nord-pool-areas": ('path = "entryPerArea.SE3"', lambda s: _nord_pool_api(s, FI=5)),
     "tibber-action": ("", lambda s: {"prices": {"Home": _rows(s, "start_time", None, "price")}}),
     "tibber-homes": (
         'path = "prices.B"',
@@ -63,9 +63,14 @@ SHAPES = {
     "tibber-api": ("", _tibber_api),
     "octopus": ("", lambda s: {"rates": _rows(s, "start", "end", "value_inc_vat"), "min_rate": -0.05}),
     "octopus-api": (
-        "scale = 0.01",
+        "",
         lambda s: {"count": 4, "results": _rows(s, "valid_from", "valid_to", "value_inc_vat", 100)[::-1]},
     ),
+    "nord-pool-cents": (
+        "",
+        lambda s: {"price_in_cents": True, "raw_today": _rows(s, "start", "end", "value", 100)},
+    ),
+    "scale-beats-shape": ("scale = 1", lambda s: _rows(s, "valid_from", "valid_to", "value_inc_vat")),
     "evcc": ("", lambda s: _rows(s, "start", "end", "value")),
     "evcc-old": ("", lambda s: _rows(s, "start", "end", "price")),
     "evcc-arrays": ("", _evcc),
