@@ -45,6 +45,7 @@ def room_message(site: Site, name: str, room: RoomStatus) -> Message:
         "high": _temperature(site, room.band_c[1]),
         "mode": room.mode,
         "action": room.action,
+        "window_open": room.window_open,
         "faults": _fault_lines(room.faults),
         "next_switch": switch
         and {**_switch(site, switch.wall_s, switch.actuator, switch.on), "reason": switch.reason},

@@ -1,6 +1,7 @@
 """The retained status topics, each published only when its text has changed."""
 
 import math
+from dataclasses import replace
 
 from structlog.typing import FilteringBoundLogger
 
@@ -12,6 +13,8 @@ from controller.devices import topics
 from controller.devices.message import Message
 
 _PLAN_WAITS_AT_MOST_S = 30.0
+_SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_not_saved")
+"""Each room's overrides and model are at stake, and a dashboard may show nothing but rooms."""
 
 
 def status_topics(site: Site) -> list[str]:
@@ -23,6 +26,7 @@ class News:
     def __init__(self, site: Site, supervisor: Supervisor, log: FilteringBoundLogger) -> None:
         self._site, self._supervisor, self._log = site, supervisor, log
         self._logged: dict[str | None, tuple[Fault, ...]] = {}
+        self._shared_faults: tuple[Fault, ...] = ()
         self.start_over()
 
     def start_over(self) -> None:
@@ -37,10 +41,13 @@ class News:
         """While `planning` goes on, the plan waits: it lists every group, and they finish one by one."""
         site, supervisor, messages = self._site, self._supervisor, []
         rooms, self._rooms_due = self._rooms_due + supervisor.changed_rooms(), []
+        shared = tuple(fault for fault in faults if fault.code in _SHOWN_IN_ROOMS)
+        if shared != self._shared_faults:
+            self._shared_faults, rooms = shared, list(site.rooms)
         for name in rooms:
             status = supervisor.room_status(name, now)
             self._log_changes(name, status.faults)
-            messages.append(topics.room_message(site, name, status))
+            messages.append(topics.room_message(site, name, replace(status, faults=status.faults + shared)))
         if faults != self._faults:
             self._faults = faults
             self._log_changes(None, faults)

@@ -70,12 +70,16 @@ class _Reader:
 
     def read(self, heard: dict[str, str]) -> Published:
         status, faults, *rooms = (heard.get(topic, "") for topic in self.topics)
+        site_faults = _parse(_FAULTS, faults) or []
+        reports = {name: _parse(_ROOM, room) for name, room in zip(self.site.rooms, rooms, strict=True)}
+        for report in filter(None, reports.values()):  # Say once what every room repeats.
+            report.faults = [fault for fault in report.faults if fault not in site_faults]
         return Published(
             prefix=self.site.mqtt.prefix,
             dry_run=self.dry_run,
             status="online" if status == "online" else "offline" if status else None,
-            rooms={name: _parse(_ROOM, room) for name, room in zip(self.site.rooms, rooms, strict=True)},
-            faults=_parse(_FAULTS, faults) or [],
+            rooms=reports,
+            faults=site_faults,
         )
 
 

@@ -46,6 +46,7 @@ def test_a_room_is_published_retained_in_local_time():
         "high": 22.22,
         "mode": "auto",
         "action": "heating",
+        "window_open": False,
         "faults": ["sensor_stale: No reading."],
         "next_switch": {
             "at": "2026-01-12T13:00:00+01:00",

@@ -50,6 +50,13 @@ def test_a_status_is_sent_only_when_it_changes():
     assert repeated == []
 
 
+def test_lost_state_shows_in_each_room(tmp_path):
+    (tmp_path / "state.sqlite3").write_text("not a database")
+    (answer,) = answers([line("07:00")], state_dir=tmp_path)
+    room = next(json.loads(out["payload"]) for out in answer if out["topic"] == "leapstat/rooms/den")
+    assert [fault.partition(":")[0] for fault in room["faults"]] == ["state_corrupt"]
+
+
 def test_the_example_in_the_manual_is_true():
     manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
     given, shown = re.findall(r"```json\n(.*?)```", manual, re.DOTALL)
