@@ -53,7 +53,7 @@ class Comfort:
 
     @property
     def frost_only(self) -> bool:
-        return self.mode == "off" or self._window_opened_s < math.inf
+        return self.mode == "off" or self.window_open
 
     @property
     def overridden(self) -> bool:

@@ -104,7 +104,7 @@ class Room:
         disturbed = doubtful or any(unit.unaccounted for unit in self.equipment)
         if disturbed != self._disturbed:
             self._disturbed = disturbed
-            self._estimator.set_disturbed(self.name, now.wall_s, disturbed)
+            self._estimator.set_disturbed(self.name, disturbed)
 
     def faults(self) -> Iterator[Fault]:
         yield from self.sensors.faults()

@@ -8,44 +8,44 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 Documents = Mapping[str, Any]
 
 
-class Document(BaseModel):
+class _Document(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class SavedOverride(Document):
+class SavedOverride(_Document):
     low_c: float | None
     high_c: float | None
     until_s: float
     length_s: float
 
 
-class SavedRoom(Document):
+class SavedRoom(_Document):
     mode: Literal["off", "auto"] = "auto"
     override: SavedOverride | None = None
     silent: bool = False
 
 
-class SavedEquipment(Document):
+class SavedEquipment(_Document):
     on: bool | None = None
     untold: bool = False
     changed_s: float | None = None
     held_until_s: float | None = None
 
 
-class SavedAccount(Document):
+class SavedAccount(_Document):
     cost: float = 0.0
     energy_kwh: float = 0.0
     starts: int = 0
 
 
-class SavedReading(Document):
+class SavedReading(_Document):
     room: str
     source: str
     temp_c: float
     heard_s: float
 
 
-class Handover(Document):
+class Handover(_Document):
     """What is known only of the present. It holds across a reload, but not across time spent stopped."""
 
     wall_s: float = 0.0
@@ -56,7 +56,7 @@ class Handover(Document):
     offline: tuple[str, ...] = ()
 
 
-_D = TypeVar("_D", bound=Document)
+_D = TypeVar("_D", bound=_Document)
 
 
 def read(kind: type[_D], saved: Documents, key: str) -> _D:

@@ -103,8 +103,8 @@ class Sensors:
         probe = self._probes[sensor]
         probe.offline_s = math.inf if online else min(probe.offline_s, mono_s)
 
-    def expire(self, now: Moment) -> bool:
-        """Say whether a sensor went silent, or came back online within its limit."""
+    def expire(self, now: Moment) -> None:
+        """Note which sensors have gone silent, or have come back online within their limit."""
         changed = False
         for probe in self._probes:
             limit_s = min(probe.heard_s + probe.spec.stale_after_s, probe.offline_s + _OFFLINE_GRACE_S)
@@ -112,7 +112,6 @@ class Sensors:
                 probe.stale, changed = not probe.stale, True
         if changed:
             self._combine()
-        return changed
 
     def faults(self) -> Iterator[Fault]:
         for number, probe in enumerate(self._probes, 1):

@@ -40,31 +40,31 @@ class Moment:
         return self.wall_s + (mono_s - self.mono_s)
 
 
-Task = Callable[[Moment], None]
+_Task = Callable[[Moment], None]
 
 
 class Agenda:
     """Tasks, each with one wake-up time. A task that has run is due again at its next deadline."""
 
     def __init__(self) -> None:
-        self._due_s: dict[Task, float] = {}
-        self._queued_s: dict[Task, float] = {}
-        self._queue: list[tuple[float, int, Task]] = []
+        self._due_s: dict[_Task, float] = {}
+        self._queued_s: dict[_Task, float] = {}
+        self._queue: list[tuple[float, int, _Task]] = []
         self._order = count()
 
-    def run(self, task: Task, now: Instant | Moment) -> None:
+    def run(self, task: _Task, now: Instant | Moment) -> None:
         moment = Moment(now)
         task(moment)
         self.book(task, moment.wake_s)
 
-    def book(self, task: Task, mono_s: float) -> None:
+    def book(self, task: _Task, mono_s: float) -> None:
         # Every reading postpones its room's task. Queueing each of those would fill memory in a flood.
         self._due_s[task] = mono_s
         if mono_s < self._queued_s.get(task, math.inf):
             self._queued_s[task] = mono_s
             heapq.heappush(self._queue, (mono_s, next(self._order), task))
 
-    def book_by(self, task: Task, mono_s: float) -> None:
+    def book_by(self, task: _Task, mono_s: float) -> None:
         self.book(task, min(mono_s, self._due_s.get(task, math.inf)))
 
     def next_s(self) -> float:

@@ -1,7 +1,7 @@
 """What the supervisor shows of itself. Temperatures are in °C and times in Unix seconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from controller.building.request import GroupPlan
@@ -51,5 +51,3 @@ class SiteStatus:
     """By group name."""
     faults: tuple[Fault, ...]
     """Those that belong to no one room."""
-    prices_estimated_from_s: Mapping[str, float] = field(default_factory=dict)
-    """For each live tariff, where its real prices end."""

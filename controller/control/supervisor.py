@@ -94,16 +94,11 @@ class Supervisor:
             self._of_actuator[name].released(name, moment)
 
     def status(self, now: Instant) -> SiteStatus:
-        shared = self._shared
-        estimated = {name: shared.prices.estimated_from_s(name, now.wall_s) for name in shared.site.tariffs}
         return SiteStatus(
-            rooms={name: self.room_status(name, now) for name in shared.site.rooms},
+            rooms={name: self.room_status(name, now) for name in self._shared.site.rooms},
             running=frozenset(name for name, group in self._of_actuator.items() if group.units[name].running),
             plans={control.group.name: control.plans.plan for control in self._groups if control.plans.plan},
             faults=self.site_faults(),
-            prices_estimated_from_s={
-                name: from_s for name, from_s in estimated.items() if from_s is not None
-            },
         )
 
     def room_status(self, room: str, now: Instant) -> RoomStatus:

@@ -39,7 +39,6 @@ def test_estimated_prices_are_reported_from_when_the_real_ones_end():
     bench.tell(Prices("spot", (PriceSlot(START_S, START_S + 900, 0.1),)))
     bench.until(899)
     assert bench.faults() == []
-    assert bench.supervisor.status(bench.now).prices_estimated_from_s == {"spot": START_S + 900}
     bench.until(900)
     assert bench.faults() == ["prices_estimated"]
 
