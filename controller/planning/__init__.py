@@ -12,12 +12,12 @@ numeric library: `solve` imports numpy and highspy only for the problems that ne
 
 from controller.planning._documents import parse_problem, plan_document
 from controller.planning._rounding import GridTooCoarseError, round_to_grid
+from controller.planning._solve import METHODS, solve
 from controller.planning._validation import validate
+from controller.planning._verify import ScheduleError, Verdict, verify
 from controller.planning.plan import Limits, Plan, Status
 from controller.planning.problem import Mode, Problem
 from controller.planning.schedule import Action, Mix, Repeat, Schedule, Step, expand
-from controller.planning.solve import METHODS, solve
-from controller.planning.verify import ScheduleError, Verdict, verify
 
 __all__ = [
     "METHODS",

@@ -4,6 +4,7 @@ from collections import defaultdict
 from math import inf, ulp
 
 from controller.errors import InputError
+from controller.planning._verify import ScheduleError, verify
 from controller.planning.problem import Problem
 from controller.planning.schedule import (
     Action,
@@ -16,7 +17,6 @@ from controller.planning.schedule import (
     repeated,
     truncate,
 )
-from controller.planning.verify import ScheduleError, verify
 
 _UNROLL_PASSES = 8
 

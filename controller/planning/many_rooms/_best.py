@@ -2,11 +2,11 @@
 
 from math import inf
 
+from controller.planning._verify import verify
 from controller.planning.many_rooms._system import SLACK, System
 from controller.planning.plan import Plan, Status
 from controller.planning.problem import Problem
 from controller.planning.schedule import Schedule
-from controller.planning.verify import verify
 
 
 class Best:

@@ -1,10 +1,10 @@
 """What the finite-horizon solvers say when they are done."""
 
+from controller.planning._verify import verify
 from controller.planning.one_room._band import Band
 from controller.planning.plan import Plan, Status
 from controller.planning.problem import Problem
 from controller.planning.schedule import Schedule
-from controller.planning.verify import verify
 
 
 def bounded_plan(problem: Problem, method: str, schedule: Schedule, lower_bound: float, reason: str) -> Plan:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.errors import InputError
+from controller.planning._verify import verify
 from controller.planning.one_room.operations import (
     Actions,
     rates,
@@ -17,7 +18,6 @@ from controller.planning.one_room.operations import (
 )
 from controller.planning.problem import Problem
 from controller.planning.schedule import Action, Schedule, count_actions, expand
-from controller.planning.verify import verify
 
 _MAX_ACTIONS = 2_000
 """The procedure works action by action, in quadratic time."""

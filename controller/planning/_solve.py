@@ -6,10 +6,10 @@ from math import inf, isclose
 from controller.errors import InputError
 from controller.planning._rounding import GridTooCoarseError, round_to_grid
 from controller.planning._validation import LARGEST, SMALLEST, validate
+from controller.planning._verify import ScheduleError, Verdict, verify
 from controller.planning.plan import Limits, Plan, Status
 from controller.planning.problem import Problem
 from controller.planning.schedule import Schedule
-from controller.planning.verify import ScheduleError, Verdict, verify
 
 METHODS = ("exact", "fptas", "approx3", "feasible")
 
