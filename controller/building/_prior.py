@@ -23,6 +23,7 @@ _EFFECT_LIMITS_K_PER_H = (0.05, 300.0)
 _EFFECT_LOG_DOUBT = 0.5
 _LIGHTNESS_LOG_DOUBT = 0.7
 _FIRST_STATE_DOUBT_K = (1.0, 1.5)
+_LEAST_LIFT_K = 6.0
 
 
 class Unknowns:
@@ -33,6 +34,11 @@ class Unknowns:
         self._model, self._first_c = model, first_c
         self._signs = np.sign(list(model.effects_k_per_h.values()))
         self._logs = SHAPE + len(self._signs)
+        # Gains grow with how light the air is, but equipment is sized to outdo them. Without that, a few
+        # odd readings could talk a young model into a heatwave.
+        strongest_k_per_h = max(map(abs, model.effects_k_per_h.values()), default=0)
+        settling_per_h = min(model.dynamics.settling_per_h, strongest_k_per_h / _LEAST_LIFT_K)
+        self._gain_scale_per_h = max(settling_per_h, TYPICAL_DYNAMICS.settling_per_h)
 
     def of(self, model: RoomModel) -> Floats:
         positive = (*astuple(model.dynamics), *map(abs, model.effects_k_per_h.values()))
@@ -65,14 +71,13 @@ class Unknowns:
 
     def likely(self, like: RoomModel) -> Floats:
         """The dynamics and effects of another model, with typical gains."""
-        gains = typical_gains_k_per_h(self._model.dynamics)
+        gains = typical_gains_k_per_h(self._gain_scale_per_h)
         return self.of(replace(like, gains_k_per_h=gains, weekend_k_per_h=0.0, shelter_per_h=0.0))
 
     def surprise_weights(self, outdoor_known: bool) -> Floats:
         """They turn a distance from what is likely into independent surprises of size one."""
-        effects, dynamics = len(self._signs), self._model.dynamics
-        loss = max(dynamics.loss_per_h, TYPICAL_DYNAMICS.loss_per_h)
-        settling = max(dynamics.settling_per_h, TYPICAL_DYNAMICS.settling_per_h)
+        effects, settling = len(self._signs), self._gain_scale_per_h
+        loss = max(self._model.dynamics.loss_per_h, TYPICAL_DYNAMICS.loss_per_h)
         logs = (*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects)
         covariance = np.diag(
             np.square([*logs, *[0] * GAIN_POINTS, settling, 0.3 * loss, *_FIRST_STATE_DOUBT_K])

@@ -19,6 +19,9 @@ from controller.planning.chained.dynamics import AIR, Floats
 _FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)
 _FEWEST_READINGS = 4
 _NORMAL_DEVIATION_K = 0.1
+_ABRUPT_K = 0.7
+_FASTEST_IDLE_K_PER_H = 6.0
+_FASTEST_WORKING_K_PER_H = 25.0
 
 
 class _Room:
@@ -44,6 +47,13 @@ class _Room:
         self.interrupted = True
         """Whether something unrecorded may have happened since the last trusted reading."""
         self.fitted_s: float = saved["fitted_s"] if saved else 0.0
+
+    def is_abrupt(self, wall_s: float, miss_k: float) -> bool:
+        """Whether no error of the model could explain a reading: a door, a moved sensor or a new one."""
+        hours = (wall_s - self.reading[0]) / HOUR_S if self.reading else 0.0
+        return abs(miss_k) > _ABRUPT_K + hours * (
+            _FASTEST_WORKING_K_PER_H if self.working else _FASTEST_IDLE_K_PER_H
+        )
 
 
 class Estimator:
@@ -71,6 +81,7 @@ class Estimator:
             known.fitted_s = wall_s
         else:
             known.tracker.advance(wall_s, known.working, self._weather.temp_c(wall_s))
+            known.interrupted |= known.is_abrupt(wall_s, temp_c - float(known.tracker.state[AIR]))
             known.tracker.correct(temp_c, trusted=not known.interrupted)
         known.reading, known.offset_k = (wall_s, temp_c), temp_c - known.tracker.state[AIR]
         if known.disturbed:

@@ -122,16 +122,16 @@ def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
         effects[name] = sign * (guess or _TYPICAL_EFFECT_K_PER_H)
     if site.control.learn:
         offsets = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() or timedelta() for month in (1, 7))
-        gains = typical_gains_k_per_h(TYPICAL_DYNAMICS)
+        gains = typical_gains_k_per_h(TYPICAL_DYNAMICS.settling_per_h)
         return RoomModel(TYPICAL_DYNAMICS, effects, gains, midnight_s=-min(offsets).total_seconds())
     drift = site.rooms[room].drift_k_per_h
     gains = (likely_drift_k_per_h(effects) if drift is None else drift,) * GAIN_POINTS
     return RoomModel(Dynamics(), effects, gains, learns=False)
 
 
-def typical_gains_k_per_h(dynamics: Dynamics) -> tuple[float, ...]:
+def typical_gains_k_per_h(settling_per_h: float) -> tuple[float, ...]:
     """Enough to hold the air a little above the mass at noon."""
-    return tuple((_TYPICAL_NOON_K * dynamics.settling_per_h * DAYLIGHT**2).tolist())
+    return tuple((_TYPICAL_NOON_K * settling_per_h * DAYLIGHT**2).tolist())
 
 
 def likely_drift_k_per_h(effects_k_per_h: Mapping[str, float]) -> float:

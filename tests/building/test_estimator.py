@@ -153,3 +153,12 @@ def test_a_forecast_is_used_once_the_sensors_difference_has_faded():
     _, expected_c = weather.expected(START_S)
     assert expected_c[[0, 24]] == pytest.approx([3, -11], abs=0.01)
     assert weather.temp_c(START_S + 12 * 3600) == pytest.approx(-5)  # The sensor has gone quiet.
+
+
+def test_a_sensor_that_was_moved_does_not_teach_a_heatwave():
+    estimator, noon_s = Estimator(SITE), START_S + 12 * 3600
+    for minute in range(-180, -60):
+        estimator.observe_room("den", noon_s + 60 * minute, 20.0 if minute == -180 else 21.4)
+        for request in estimator.due_fits(noon_s + 60 * minute):
+            estimator.adopt(fit_room(request), noon_s + 60 * minute)
+        assert estimator.outlook("den", noon_s + 60 * minute).model.gain_k_per_h(noon_s) < 2

@@ -6,6 +6,7 @@ That holds whatever the prices are; the LP over the periods only supplies good o
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.planning.chained._guide import edge_limits
 from controller.planning.chained._mixes import cheapest_mixes
@@ -45,7 +46,7 @@ def lower_bound(problem: ChainedProblem, steering: Steering, steps: Steps, air: 
     return max(float(scale * owed + _least(problem, cost - scale * paid)) for scale in _SCALES)
 
 
-def _spread(problem: ChainedProblem, steps: Steps, last: Floats, edge_prices: Floats) -> Floats:
+def _spread(problem: ChainedProblem, steps: Steps, last: NDArray[np.int64], edge_prices: Floats) -> Floats:
     """Spread each edge's price over the steps around it, unless the band or a price changes there."""
     changes = np.diff(problem.low, axis=0).astype(bool) | np.diff(problem.high, axis=0).astype(bool)
     changes |= np.diff(problem.cost_per_hour, axis=0).any(axis=1, keepdims=True)
@@ -53,7 +54,7 @@ def _spread(problem: ChainedProblem, steps: Steps, last: Floats, edge_prices: Fl
     around_h = problem.hours + np.append(problem.hours[1:], 0)
     density = np.where(sharp, 0, edge_prices) / around_h[:, None]
     density[1:] += density[:-1].copy()
-    prices = density[steps.period] * steps.hours[:, None]
+    prices: Floats = density[steps.period] * steps.hours[:, None]
     prices[last] += np.where(sharp, edge_prices, 0)
     return prices
 

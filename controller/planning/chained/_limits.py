@@ -16,7 +16,7 @@ from controller.planning.chained.dynamics import Floats
 from controller.planning.chained.problem import ChainedProblem
 
 _LEAD_LAGS = 2
-_LEEWAY = 1.2
+_LEEWAY = 1.1
 """The limits are a little generous, since the way forward checks the air itself."""
 
 

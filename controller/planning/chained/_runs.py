@@ -1,6 +1,6 @@
 """Cuts the abstract schedule into runs: goes forward through the exact model, switching as the values say."""
 
-from math import log1p
+from math import inf, log1p
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,8 @@ class _Rooms:
         ).tolist()
         self._push = problem.push_k_per_h.tolist()
         self._turning = np.stack([problem.floor, problem.ceiling, *moves.turning_k], axis=-1).tolist()
+        turned_h = steps.times_h[1:, None] + problem.each_room("lag_h") / 2
+        self._turning_period = np.searchsorted(problem.edges_h[1:], turned_h).tolist()
         self._turn_discomfort = steering.discomfort_per_k2_h * _TURN_LASTS_H
 
     def advance(self, step: int, room: int, state: _State, on: int) -> _State:
@@ -107,6 +109,11 @@ class _Rooms:
         """
         core, _, air = self.advance(step, room, state, on)
         floor, ceiling, up_k, down_k = self._turning[self._period[step]][room]
+        # By the time the air turns, a band may have ended.
+        later = self._turning_period[step][room]
+        lowest, highest = self._turning[later][room][:2] if later < len(self._turning) else (-inf, inf)
         if core < air:
-            return max(floor - core - up_k * log1p((air - core) / up_k), 0.0)
-        return max(core - down_k * log1p((core - air) / down_k) - ceiling, floor - air, 0.0)
+            beyond_k = min(floor, lowest) - core - up_k * log1p((air - core) / up_k)
+        else:
+            beyond_k = core - down_k * log1p((core - air) / down_k) - max(ceiling, highest)
+        return max(beyond_k, floor - air, air - ceiling, 0.0)

@@ -4,6 +4,7 @@ This is where a start is weighed against the loss from holding extra heat, and a
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.planning.chained._guide import Guide
 from controller.planning.chained._moves import ENTER, STAY, Moves
@@ -48,7 +49,7 @@ class Values:
     def _cores(self, steps: slice) -> Floats:
         return self._lowest[steps, :, None] + self._spacing[steps, :, None] * np.arange(_POINTS)
 
-    def _prepare(self, steps: slice) -> tuple[Floats, Floats, Floats]:
+    def _prepare(self, steps: slice) -> tuple[NDArray[np.intp], Floats, Floats]:
         """For each move from each point: the table's entry below its end, how far above that, its cost."""
         moves, (_, rooms, modes, _) = self._moves, self._table.shape
         end, room = moves.end[steps], np.arange(rooms)[:, None]
