@@ -53,7 +53,7 @@ class Comfort:
 
     @property
     def frost_only(self) -> bool:
-        return self.mode == "off" or self.window_open
+        return self.window_open or (self.mode == "off" and not self.overridden)
 
     @property
     def overridden(self) -> bool:
@@ -70,7 +70,11 @@ class Comfort:
         control = self._site.control
         low_c, high_c = request.low_c, request.high_c
         length_s = control.override_for_s if request.for_s is None else request.for_s
-        if objection := self._objection(low_c, high_c, length_s):
+        objection = self._objection(low_c, high_c, length_s)
+        if self.mode == "off" and request.for_s is None:
+            # Home Assistant sends a band whenever its dial moves, and expects an off room to stay off.
+            objection = objection or 'the room is off; set it to "auto", or say "for" how long'
+        if objection:
             self._refusal = Fault("override_refused", f"An override was refused: {objection}.")
             self._refused_s = now.mono_s
             return
@@ -104,16 +108,19 @@ class Comfort:
     def targets(self, start_s: float, end_s: float, now: Moment) -> Timeline[Band]:
         """The band to keep to. A window is taken to stay open, since its closing causes a replan."""
         scheduled = band_timeline(self._site, self._room, start_s, end_s)
-        until_s = math.inf if self.frost_only else self.override_until_s(now)
-        if until_s is None:
+        if not self.frost_only and not self.overridden:
             return scheduled
         from_s = now.wall_s
+        until_s = self.override_until_s(now) or from_s
         edges_s = {start_s, *(t for t in (*scheduled.starts_s, from_s, until_s) if start_s < t < end_s)}
 
         def band_at(wall_s: float) -> Band:
-            if not from_s <= wall_s < until_s:
-                return scheduled.at(wall_s)
-            return self._frost_band() if self.frost_only else self._with_override(scheduled.at(wall_s))
+            band_c = scheduled.at(wall_s)
+            if wall_s < from_s:
+                return band_c
+            if self.window_open or (self.mode == "off" and wall_s >= until_s):
+                return self._frost_band()
+            return self._with_override(band_c) if wall_s < until_s else band_c
 
         return steps_to_timeline((wall_s, band_at(wall_s)) for wall_s in sorted(edges_s))
 

@@ -48,6 +48,8 @@ class Equipment:
         self.changed_s = -math.inf
         self.sent_s = -math.inf
         """When it was last told anything. Set back to have it told again at once."""
+        self.delivery_s = -math.inf
+        """The earliest that the command in force can have reached it."""
         self.wanted = False
         """Whether it is on for a reason, and not just until a minimum time ends or a reading comes."""
         self.held_until_s: float | None = None

@@ -23,6 +23,7 @@ from controller.control._wishes import gather_wishes
 from controller.control.events import (
     ActuatorAvailability,
     ActuatorReport,
+    Command,
     Reading,
     SensorAvailability,
     SetBand,
@@ -56,7 +57,8 @@ class GroupControl:
             )
             for name, units in serving.items()
         }
-        self.readbacks = {unit: ReadBack(unit, now) for unit in self.units.values()}
+        capped = group.max_power_kw is not None
+        self.readbacks = {unit: ReadBack(unit, capped, now) for unit in self.units.values()}
         self.plans = PlanKeeper(shared.site.control.replan_every_s)
         totals = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in self.rooms}
         self.accounts = Accounts(totals, shared.prices, now.mono_s)
@@ -184,7 +186,7 @@ class GroupControl:
             return
         before, faults = unit.condition(), tuple(self.readbacks[unit].faults())
         while commands := self._guard.restate(unit, now):
-            self._shared.commands += commands
+            self._post(commands)
         if faults != tuple(self.readbacks[unit].faults()):
             self._show(unit)
         self._react(unit, before, now)
@@ -224,7 +226,7 @@ class GroupControl:
             )
             if not commands:
                 break
-            self._shared.commands += commands
+            self._post(commands)
             for command in commands:
                 unit = self.units[command.actuator]
                 self.plans.note_switch(unit.name, command.on)
@@ -234,6 +236,13 @@ class GroupControl:
         self._restate_soon(
             (unit for unit in self.units.values() if unit.wanted and unit not in was_wanted), now
         )
+
+    def _post(self, commands: list[Command]) -> None:
+        self._shared.commands += commands
+        for command in commands:
+            unit = self.units[command.actuator]
+            if command.purpose != "refresh" and not unit.repeats:
+                unit.delivery_s = self._shared.delivery_s
 
     def _note_working(self, now: Moment) -> None:
         running = {unit for unit in self.units.values() if unit.running}

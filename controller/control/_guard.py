@@ -121,7 +121,7 @@ class Guard:
             return
         load = self._present_load()
         for unit in sorted(starting, key=lambda unit: bool(unit.valves)):
-            if not now.reached(unit.free_at_s) or unit.stopping:
+            if not now.reached(unit.free_at_s) or (unit.stopping and now.mono_s >= unit.delivery_s):
                 continue
             if not _has_flow(unit, granted):
                 continue

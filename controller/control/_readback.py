@@ -32,7 +32,7 @@ class _DropOut(NamedTuple):
 
 
 class ReadBack:
-    def __init__(self, unit: Equipment, now: Moment) -> None:
+    def __init__(self, unit: Equipment, capped: bool, now: Moment) -> None:
         self._unit = unit
         spec = unit.spec
         self._patience_s = _SLEEPY_CONFIRM_WITHIN_S if spec.is_thermostat else CONFIRM_WITHIN_S
@@ -47,8 +47,12 @@ class ReadBack:
         self._doubt_s = math.inf
         """When to send the command again although it was confirmed, because it may have been undone."""
         self._quiet_until_s = -math.inf
+        tied = capped or unit.rivals or unit.source or unit.valves
+        self._restart_wait_s = _REPORTS_ARRIVE_S if tied or spec.min_off_s or spec.manual_hold_s else 0.0
+        """After a restart, ON waits for reports only if one of them could forbid it."""
         # It may have been released when we stopped, and ON again too soon would cut its rest short.
-        self._no_on_before_s = now.mono_s + max(spec.min_off_s, _REPORTS_ARRIVE_S) if unit.on else -math.inf
+        rest_s = max(spec.min_off_s, self._restart_wait_s)
+        self._no_on_before_s = now.mono_s + rest_s if unit.on else -math.inf
 
     def sent(self, command: Command, mono_s: float) -> None:
         unit = self._unit
@@ -69,7 +73,7 @@ class ReadBack:
             return None
         if unit.on and not self._may_repeat_on(now):
             return None
-        if not unit.confirmed:
+        if not unit.confirmed and self._has_had_time(now):
             return "correct" if self._lose_patience(now) else None
         if unit.held_until_s is not None:
             return None
@@ -117,7 +121,8 @@ class ReadBack:
     def reconnected(self, mono_s: float, lost_from_s: float) -> None:
         """Restate the command. ON waits a moment for reports, in case the device has since gone off."""
         self._in_touch = False
-        self._no_on_before_s = max(self._no_on_before_s, mono_s + _REPORTS_ARRIVE_S)
+        wait_s = self._restart_wait_s if self._unit.assumed else _REPORTS_ARRIVE_S
+        self._no_on_before_s = max(self._no_on_before_s, mono_s + wait_s)
         self._unit.sent_s = -math.inf
         if self._expectation.since_s >= lost_from_s:
             self._doubt_s = mono_s
@@ -149,6 +154,12 @@ class ReadBack:
             # The guard decides first, so that the state set by hand is not restated as ours.
             unit.held_until_s = None
             self._quiet_until_s = self._doubt_s = now.mono_s + _REPORTS_ARRIVE_S
+
+    def _has_had_time(self, now: Moment) -> bool:
+        """A command whose delivery was delayed is not overdue until the device could have answered it."""
+        unit = self._unit
+        delayed = unit.delivery_s > self._expectation.since_s and unit.sent_s > -math.inf
+        return not delayed or now.reached(unit.delivery_s + self._patience_s)
 
     def _lose_patience(self, now: Moment) -> bool:
         """Say whether an unconfirmed command is due again, and count it against the device if so."""

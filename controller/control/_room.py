@@ -22,6 +22,7 @@ _ROUNDING_K = 1e-6
 _HYSTERESIS_K = 1.0
 _NEAR_FROST_K = 2.0
 _DUTY_CYCLE_S = 20 * 60.0
+_CHANGEOVER_S = 3 * 3600.0
 _NO_EFFECT_S, _PROGRESS_K = 90 * 60.0, 0.15
 
 
@@ -67,6 +68,7 @@ class Room:
         self.needy_since_s = now.mono_s
         self._started_s = self._lost_since_s = now.mono_s
         self._load, self._load_since_s = 0, math.inf
+        self._last_worked_s = {1: -math.inf, -1: -math.inf}
         self._worst_k, self._progress_s = 0.0, math.inf
         self._no_effect = self._disturbed = False
 
@@ -75,6 +77,11 @@ class Room:
         """How far outside its band the room is. Negative inside."""
         low_c, high_c = self.need.band_c
         return max(low_c - self.temp_c, self.temp_c - high_c)
+
+    def would_undo(self, sign: int, mono_s: float) -> bool:
+        """Whether working in this direction would take back recent work, while that is still of use."""
+        recent = self._load == -sign or mono_s < self._last_worked_s[-sign] + _CHANGEOVER_S
+        return recent and sign * (self.temp_c - sum(self.need.band_c) / 2) > 0
 
     def hear(self, reading: Reading, now: Moment) -> None:
         if self.sensors.hear(reading, now.mono_s, self._load_since_s):
@@ -88,6 +95,8 @@ class Room:
         """Called when some of the room's equipment has begun or ceased to work."""
         load = next((unit.sign for unit in self.equipment if unit.working), 0)
         if load != self._load:
+            if self._load:
+                self._last_worked_s[self._load] = mono_s
             self._load, self._load_since_s = load, mono_s if load else math.inf
             self._progress_s = math.inf
 

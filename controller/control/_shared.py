@@ -1,5 +1,6 @@
 """What the supervisor and all its groups have in common."""
 
+import math
 from dataclasses import dataclass, field
 
 from controller.building.estimator import Estimator
@@ -20,6 +21,8 @@ class Shared:
     inputs: Inputs
     agenda: Agenda = field(default_factory=Agenda)
     connected: bool = True
+    delivery_s: float = -math.inf
+    """No command reaches a device before this."""
     working: frozenset[str] = frozenset()
 
     # Groups fill these, and the supervisor empties them. Dicts serve as sets that keep their order.

@@ -85,6 +85,13 @@ def _wish(unit: Equipment, rooms: list[Room], plans: PlanKeeper, now: Moment) ->
     if needy:
         return _urgent(unit, needy, plans, now) if _outweigh(unit, needy, harmed, now) else None
     if all(plans.covers(room.name) for room in known):
+        if (
+            unit.name in plans.on
+            and not unit.on
+            and all(room.would_undo(unit.sign, now.mono_s) for room in known)
+        ):
+            now.wake_in(_LOOK_AGAIN_S)  # A young model may foresee a swing that never comes.
+            return None
         return _by_plan(unit, plans)
     if any(plans.awaited(room.name, now) for room in known):
         return _AS_IT_IS if unit.on is not False else None

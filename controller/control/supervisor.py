@@ -70,6 +70,10 @@ class Supervisor:
         """When `tick` is next needed, or infinity."""
         return self._shared.agenda.next_s()
 
+    def delay_delivery(self, mono_s: float) -> None:
+        """Commands made before this will reach their devices only then, so no answer is overdue sooner."""
+        self._shared.delivery_s = mono_s
+
     def request_replan(self) -> None:
         for control in self._groups:
             control.ask_for_plan(Moment(self._now))

@@ -41,6 +41,7 @@ class Lockstep:
         """Let time pass, firing each timer at its own instant."""
         if wall_s < self.wall_s:
             raise ValueError("simulated time cannot run backwards")
+        self.engine.supervisor.delay_delivery(wall_s)  # The caller sees no command until this returns.
         while (wake_s := self.next_wake_s) <= wall_s:
             self._now = Instant(wake_s, wake_s)
             commands = self.engine.tick(self._now)

@@ -40,6 +40,17 @@ def test_the_plan_is_overridden_strictly_beyond_epsilon(temp_c, planned, running
     assert bench.on == running
 
 
+@pytest.mark.parametrize(("temp_c", "start_s"), [(21.5, 600), (20.5, 60 + 3 * 3600)])
+def test_a_plan_may_not_cool_the_lower_half_of_the_band_soon_after_heating(temp_c, start_s):
+    bench = Bench(sites.heated_and_cooled())
+    bench.script = [(0, "heater", True), (60, "heater", False), (600, "cooler", True)]
+    bench.hold(3600, den=temp_c)
+    for _ in range(3):
+        bench.supervisor.request_replan()
+        bench.hold(3600)
+    assert bench.switches[2] == (start_s, "cooler", True)
+
+
 def test_an_override_lasts_until_the_room_is_in_band_and_a_fresh_plan_has_come():
     bench = Bench(sites.den())
     bench.hold(60, den=19.5)

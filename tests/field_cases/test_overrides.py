@@ -40,6 +40,19 @@ def test_f11_an_override_raises_the_low_bound_keeps_a_gap_and_expires(asked, hig
     assert not any(name == "cooler" for _, name, _ in rig.switches)
 
 
+def test_a_timed_band_heats_a_room_that_is_off_and_then_leaves_it_off():
+    rig = Rig(site_of(room("den", [20, 22]), relay("heater", 'heats = ["den"]')))
+    rig.send("leapstat/rooms/den/set", {"mode": "off"})
+    rig.run(1, den=16)
+    rig.send("leapstat/rooms/den/set", {"band": [21, None]})
+    assert "the room is off" in rig.status("den")["faults"][0]
+
+    rig.send("leapstat/rooms/den/set", {"band": [21, 23], "for": "20min"})
+    rig.run(40)
+    assert rig.switches == [(1, "heater", True), (21, "heater", False)]
+    assert rig.status("den")["mode"] == "off"
+
+
 def test_f12_fahrenheit_survives_restarts_and_the_valve_gets_celsius(tmp_path):
     valve = '[actuators.trv]\nheats = ["den"]\nsetpoint = { topic = "trv/set", unit = "C", step = 0.5 }'
     site = site_of(room("den", [68, 72], sensor='unit = "F"'), valve, top='timezone = "UTC"\nunit = "F"')

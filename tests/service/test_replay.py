@@ -43,6 +43,23 @@ def test_a_timer_fires_at_its_own_instant_between_lines():
     assert next(command for command in commands(later) if command[1] == "OFF") == ("07:10:00", "OFF")
 
 
+@pytest.mark.parametrize("answered", [True, False])
+def test_a_switch_between_two_lines_is_not_overdue_before_the_second(answered):
+    site = DEN + 'min_on = "10min"\nstate = { topic = "den/state" }'
+    lines = [line("07:00", "den/temperature", "19"), line("07:00", "den/state", "ON")]
+    lines += [line("07:02", "den/temperature", "23"), line("07:25")]
+    lines += [line("07:25", "den/state", "OFF")] * answered + [line("07:30")]
+    *before, last = answers(lines, site)
+    assert "actuator_unresponsive" not in str(before)
+    assert ("actuator_unresponsive" in str(last)) != answered
+
+
+def test_after_a_restart_a_lone_heater_is_told_on_with_the_first_cold_reading(tmp_path):
+    answers([line("07:00", "den/temperature", "18")], state_dir=tmp_path)
+    (answer,) = answers([line("07:05", "den/temperature", "18")], state_dir=tmp_path)
+    assert commands(answer) == [("07:05:00", "ON")]
+
+
 def test_a_status_is_sent_only_when_it_changes():
     reading = line("07:00", "den/temperature", "21.5")
     first, repeated = answers([reading, reading])
