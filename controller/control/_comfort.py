@@ -17,7 +17,6 @@ from controller.control.status import Fault
 _LOOK_AHEAD_S = 24 * 3600.0
 _NO_CEILING_C = 45.0
 """The top of the frost band. A room that is switched off is not cooled."""
-_NARROWEST_K = 0.5
 _REFUSAL_SHOWN_S = 600.0
 _WINDOW_FORGOTTEN_S = 3600.0
 
@@ -35,6 +34,9 @@ class _Override:
 class Comfort:
     def __init__(self, site: Site, room: str, signs: set[int], saved: SavedRoom, now: Moment) -> None:
         self._site, self._room, self._signs = site, room, signs
+        # With both a heater and a cooler, an overshoot of one must not start the other.
+        self._gap_k = 2.0 if len(signs) > 1 else 1.0
+        self._narrowest_k = self._gap_k / 2
         self.mode: Literal["off", "auto"] = saved.mode
         self._override = self._restore(saved.override, now) if saved.override else None
         self._window_opened_s = math.inf
@@ -78,10 +80,10 @@ class Comfort:
             self._refusal = Fault("override_refused", f"An override was refused: {objection}.")
             self._refused_s = now.mono_s
             return
-        if low_c is not None and high_c is not None and high_c - low_c < _NARROWEST_K:
+        if low_c is not None and high_c is not None and high_c - low_c < self._narrowest_k:
             low_c, high_c = (low_c, None) if 1 in self._signs else (None, high_c)
         elif self._override:
-            low_c, high_c = _merged(low_c, high_c, self._override)
+            low_c, high_c = _merged(low_c, high_c, self._override, self._narrowest_k)
         length_s = min(length_s, control.override_max_s)
         self._override, self._refusal = _Override(low_c, high_c, length_s, now.mono_s + length_s), None
 
@@ -165,15 +167,13 @@ class Comfort:
         if self._override is None:
             return scheduled_c
         low_c, high_c = self._override.low_c, self._override.high_c
-        # With both a heater and a cooler, an overshoot of one must not start the other.
-        gap_k = 2.0 if len(self._signs) > 1 else 1.0
         if low_c is None:
             assert high_c is not None
-            low_c = min(scheduled_c[0], high_c - gap_k)
+            low_c = min(scheduled_c[0], high_c - self._gap_k)
         elif high_c is None:
-            high_c = max(scheduled_c[1], low_c + gap_k)
+            high_c = max(scheduled_c[1], low_c + self._gap_k)
         low_c = max(low_c, self._frost_band()[0])
-        return low_c, max(high_c, low_c + _NARROWEST_K)
+        return low_c, max(high_c, low_c + self._narrowest_k)
 
     def _frost_band(self) -> Band:
         """A room that is meant to be colder than the frost limit, such as a cellar, keeps its own bound."""
@@ -181,10 +181,12 @@ class Comfort:
         return min(self._site.control.frost_c, low_c), max(_NO_CEILING_C, high_c)
 
 
-def _merged(low_c: float | None, high_c: float | None, old: _Override) -> tuple[float | None, float | None]:
+def _merged(
+    low_c: float | None, high_c: float | None, old: _Override, narrowest_k: float
+) -> tuple[float | None, float | None]:
     """Bounds may arrive one at a time. The earlier one stays, unless it is in the way."""
-    if low_c is None and high_c is not None and old.low_c is not None and high_c - old.low_c >= _NARROWEST_K:
+    if low_c is None and high_c is not None and old.low_c is not None and high_c - old.low_c >= narrowest_k:
         return old.low_c, high_c
-    if high_c is None and low_c is not None and old.high_c is not None and old.high_c - low_c >= _NARROWEST_K:
+    if high_c is None and low_c is not None and old.high_c is not None and old.high_c - low_c >= narrowest_k:
         return low_c, old.high_c
     return low_c, high_c

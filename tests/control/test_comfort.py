@@ -17,7 +17,7 @@ from tests.field_cases.rig import START_S
         ([(None, 19)], (17, 19)),
         ([(24, None), (None, 25)], (24, 25)),
         ([(24, 26), (None, 18)], (16, 18)),
-        ([(None, 7)], (7, 7.5)),
+        ([(None, 7)], (7, 8)),
     ],
     ids=str,
 )

@@ -22,7 +22,7 @@ def test_f05_a_room_switched_off_stays_off_after_a_kill(tmp_path, relay_still_on
 
 
 @pytest.mark.parametrize(
-    ("asked", "high"), [({"temperature": 21}, 25), ({"band": [21, 21]}, 25), ({"band": [21, 23]}, 23)]
+    ("asked", "high"), [({"temperature": 21}, 25), ({"band": [21, 21.5]}, 25), ({"band": [21, 23]}, 23)]
 )
 def test_f11_an_override_raises_the_low_bound_keeps_a_gap_and_expires(asked, high):
     site = site_of(
