@@ -19,7 +19,7 @@ def price_messages(plant: Plant, tariff: str, feed: FeedWire) -> list[Message]:
     known_until = datetime.combine(now.date() + timedelta(1 + (now.hour >= _AUCTION_HOUR)), time(), site.zone)
     prices = true_prices(site, tariff, plant.seed, plant.wall_s, known_until.timestamp() - 1)
     rows = [
-        {"start": start_s, "end": start_s + SLOT_S, "value": price / site.tariffs[tariff].scale}
+        {"start": start_s, "end": start_s + SLOT_S, "value": price / (site.tariffs[tariff].scale or 1)}
         for start_s, price in zip(prices.starts_s, prices.values, strict=True)
     ]
     return as_messages([Field(feed.topics[0], feed.path, rows)])
