@@ -1,5 +1,6 @@
 """Mistakes that show only between the tables of a site file."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -103,7 +104,7 @@ def _idle_actuators(site: "Site") -> _Mistakes:
 def _clashing_commands(site: "Site") -> _Mistakes:
     """Actuators may share a topic, as the modes of one unit do, if what switches them on differs."""
     sensor_topics = {sensor.topic for room in site.rooms.values() for sensor in room.sensors}
-    prefix = site.mqtt.prefix
+    own_topics = re.escape(site.mqtt.prefix) + "/(status|plan|faults|(rooms|dry-run)/.*)"
     owners: dict[tuple[tuple[str, str], ...], str] = {}
     for name, actuator in site.actuators.items():
         if (command := actuator.command) is None:
@@ -120,5 +121,5 @@ def _clashing_commands(site: "Site") -> _Mistakes:
         for topic, _ in (*on, *command.messages(command.off)):
             if topic in sensor_topics:
                 yield key, f'"{topic}" is also a sensor\'s topic. Use the topic that takes commands.'
-            if topic in (f"{prefix}/status", f"{prefix}/plan") or topic.startswith(f"{prefix}/rooms/"):
+            if re.fullmatch(own_topics, topic):
                 yield key, f'"{topic}" is one of Leapstat\'s own topics. Use another, or change mqtt.prefix.'

@@ -238,6 +238,7 @@ MISTAKES = {
     'other.command: "heater" has the same command': site_text(more=other(command='{ topic = "heater/set" }')),
     "also a sensor's topic": site_text(more=other(command='{ topic = "den/t" }')),
     "one of Leapstat's own topics": site_text(more=other(command='{ topic = "leapstat/rooms/den/set" }')),
+    '"leapstat/faults" is one of': site_text(more=other(command='{ topic = "leapstat/faults" }')),
     '"on" and "off" are the same': site_text(more=other(command='{ topic = "a", on = "OFF" }')),
     "other.command.on[1].payload: this is missing": site_text(
         more=other(command='{ on = [{ topic = "a" }] }')
