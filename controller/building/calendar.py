@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from controller.building.site import Site
 from controller.building.site_tables import Entry
-from controller.building.site_values import DAY_S
 from controller.building.timeline import Band, Timeline
+from controller.building.units import DAY_S
 
 T = TypeVar("T")
-E = TypeVar("E", bound=Entry)
+_E = TypeVar("_E", bound=Entry)
 
 
 def band_timeline(site: Site, room: str, start_s: float, end_s: float) -> Timeline[Band]:
@@ -38,7 +38,12 @@ def format_moment(zone: ZoneInfo, wall_s: float) -> str:
 
 
 def weekly_timeline(
-    zone: ZoneInfo, entries: Sequence[E], value_of: Callable[[E], T], default: T, start_s: float, end_s: float
+    zone: ZoneInfo,
+    entries: Sequence[_E],
+    value_of: Callable[[_E], T],
+    default: T,
+    start_s: float,
+    end_s: float,
 ) -> Timeline[T]:
     """The value from `start_s` to `end_s`. Where entries overlap, the first in the list wins."""
     if not entries:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from controller.building.site_values import (
-    DAY_S,
     BandValue,
     Days,
     Difference,
@@ -34,6 +33,7 @@ from controller.building.site_wires import (
     StateTopic,
     Window,
 )
+from controller.building.units import DAY_S
 
 
 def _host(text: str) -> str:

@@ -26,6 +26,7 @@ from pydantic_core import PydanticCustomError
 
 from controller.building.timeline import Band
 from controller.building.units import (
+    DAY_S,
     Unit,
     format_band,
     format_duration,
@@ -34,7 +35,6 @@ from controller.building.units import (
     to_kelvins,
 )
 
-DAY_S = 86400
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _DAY_WORDS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}

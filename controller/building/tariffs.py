@@ -109,9 +109,6 @@ class PriceBook:
         feed = self._feeds.get(tariff, _Feed())
         return steps_to_timeline(self._steps(feed, table, start_s, end_s))
 
-    def price(self, tariff: str | None, wall_s: float) -> float:
-        return self.timeline(tariff, wall_s, wall_s).values[0]
-
     def estimated_from_s(self, tariff: str | None, wall_s: float) -> float | None:
         """Where the live prices that cover `wall_s` end: `wall_s` if there are none, None if not live."""
         if tariff is None or tariff not in self._feeds:

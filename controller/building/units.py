@@ -8,12 +8,14 @@ from controller.errors import InputError
 
 Unit = Literal["C", "F"]
 
+DAY_S = 86400
+
 _F_PER_K = 1.8
 _SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86400),
+    **dict.fromkeys(("d", "day", "days"), DAY_S),
 }
 _PART = re.compile(r"\s*([0-9]{1,12}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})\s*([a-z]+)\s*")
 

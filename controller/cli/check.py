@@ -38,7 +38,7 @@ def command(config: Path, live: bool, seconds: float) -> None:
         lines += ["", "Advice", *(f"  - {line}" for line in advice)]
     click.echo("\n".join(map(printable, lines)))
     if live:
-        from controller.service.survey import check_live
+        from controller.cli._survey import check_live
 
         click.echo()
         if not check_live(site, seconds):

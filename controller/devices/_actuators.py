@@ -6,8 +6,8 @@ from controller.building.site import Actuator, CommandTopic, Publish, Setpoint, 
 from controller.building.units import Unit, format_duration, from_celsius
 from controller.devices import payloads
 from controller.devices._device import Device, Key, availability_flags, mistake, plain_word, words
+from controller.devices._profiles import ActuatorProfile, SetpointProfile
 from controller.devices.message import Message
-from controller.devices.profiles import ActuatorProfile, SetpointProfile
 from controller.devices.wires import (
     LEASE,
     SETPOINT,
@@ -42,8 +42,6 @@ def wire_actuator(site: Site, name: str) -> ActuatorWire:
 
 
 def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
-    if actuator.kind not in (None, "relay") and actuator.setpoint is None:
-        raise mistake((*key, "kind"), 'without a profile, a thermostat needs "setpoint". Add it.')
     command, given = actuator.command, actuator.setpoint
     on = _messages(command, command.on) if command else ()
     off = _messages(command, command.off) if command else ()

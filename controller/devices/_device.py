@@ -7,8 +7,8 @@ from typing import TypeVar
 from controller.building.site import Availability, SiteKeyError
 from controller.building.site_wires import Profiled
 from controller.devices import payloads
+from controller.devices._profiles import Place, Template, families, fill
 from controller.devices.message import Message
-from controller.devices.profiles import Place, Template, families, fill
 from controller.devices.wires import Flag
 
 Key = tuple[str | int, ...]

@@ -8,13 +8,11 @@ from controller.building.site import Site
 from controller.control.events import Event, Instant
 from controller.control.status import Fault
 from controller.devices import payloads
-from controller.devices.feeds import SplitRows
-from controller.devices.limits import DEVICES_PER_SHARED_TOPIC, RATE_PER_S, Allowance
+from controller.devices._feeds import SplitRows
+from controller.devices.limits import DEVICES_PER_SHARED_TOPIC, FAULT_SHOWN_S, RATE_PER_S, Allowance
 from controller.devices.listeners import OVERRIDE, Listener, listeners
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
-
-_FAULT_SHOWN_S = 900.0
 
 
 class _TooFast(Unreadable):
@@ -113,4 +111,4 @@ class Decoder:
         else:
             # One bad reading is ordinary. If they go on, the supervisor reports the silence.
             return
-        self._faults[listener.topic, problem.counter] = (now.mono_s + _FAULT_SHOWN_S, fault)
+        self._faults[listener.topic, problem.counter] = (now.mono_s + FAULT_SHOWN_S, fault)

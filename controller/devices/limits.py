@@ -10,6 +10,8 @@ RATE_PER_S = 20
 """Messages from one device, sustained."""
 DEVICES_PER_SHARED_TOPIC = 20
 """A topic that is read through a `match` filter may carry this many times the traffic of one device."""
+FAULT_SHOWN_S = 900.0
+"""How long a message that was dropped or refused shows as a fault."""
 
 
 class Allowance:

@@ -20,9 +20,9 @@ from controller.control.events import (
     WindowState,
 )
 from controller.devices import payloads, topics
-from controller.devices.feeds import SplitRows, read_forecast, read_prices
+from controller.devices._feeds import SplitRows, read_forecast, read_prices
+from controller.devices._overrides import read_override
 from controller.devices.message import Message
-from controller.devices.overrides import read_override
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import ActuatorWire, FeedWire, Flag, SensorWire, Thermometer
 from controller.devices.wiring import wire

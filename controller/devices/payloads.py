@@ -28,18 +28,18 @@ class Absent(Unreadable):
     """A message about something else, which is normal on a topic that carries several values."""
 
 
-class TooLarge(Unreadable):
+class _TooLarge(Unreadable):
     counter = "too_large"
 
 
-class TooDeep(Unreadable):
+class _TooDeep(Unreadable):
     counter = "too_deep"
 
 
 def parse(payload: str, max_bytes: int = MAX_PAYLOAD_BYTES) -> Any:
     """The JSON value of a payload, or its text if it is not JSON."""
     if len(payload) * 4 > max_bytes and len(payload.encode(errors="replace")) > max_bytes:
-        raise TooLarge(f"the payload is over {max_bytes // 1024} KiB")
+        raise _TooLarge(f"the payload is over {max_bytes // 1024} KiB")
     text = payload.strip(_PADDING)
     try:
         value = json.loads(text)
@@ -49,7 +49,7 @@ def parse(payload: str, max_bytes: int = MAX_PAYLOAD_BYTES) -> Any:
     except RecursionError:
         too_deep = True
     if too_deep:
-        raise TooDeep(f"the payload nests more than {MAX_DEPTH} levels deep")
+        raise _TooDeep(f"the payload nests more than {MAX_DEPTH} levels deep")
     return value
 
 

@@ -36,6 +36,12 @@ def faults_topic(site: Site) -> str:
     return f"{site.mqtt.prefix}/faults"
 
 
+def own_topics(site: Site) -> list[str]:
+    """Every topic on which Leapstat reports."""
+    rooms = [room_topic(site, name) for name in site.rooms]
+    return [status_topic(site), plan_topic(site), faults_topic(site), *rooms]
+
+
 def room_message(site: Site, name: str, room: RoomStatus) -> Message:
     switch = room.next_switch
     document = {

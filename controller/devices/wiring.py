@@ -7,8 +7,8 @@ from controller.building.site import Site
 from controller.devices import home_assistant, topics
 from controller.devices._actuators import wire_actuator
 from controller.devices._device import mistake
+from controller.devices._feeds import SplitRows
 from controller.devices._inputs import possible_range_c, wire_sensor, wire_window
-from controller.devices.feeds import SplitRows
 from controller.devices.wires import POSSIBLE_C, ActuatorWire, FeedWire, Wiring
 
 
@@ -88,6 +88,5 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
 def _publications(site: Site, wiring: Wiring) -> Iterator[str]:
     for actuator in wiring.actuators.values():
         yield from (message.topic for message in (*actuator.on, *actuator.off, *actuator.release))
-    yield from (topics.status_topic(site), topics.plan_topic(site), topics.faults_topic(site))
-    yield from (topics.room_topic(site, name) for name in site.rooms)
+    yield from topics.own_topics(site)
     yield from home_assistant.publications(site)

@@ -5,6 +5,7 @@ import zlib
 from typing import Generic, TypeVar
 
 from controller.control.status import Fault
+from controller.devices.limits import FAULT_SHOWN_S
 from controller.devices.message import Message
 
 _MOST_MESSAGES = 20_000
@@ -12,7 +13,6 @@ _MOST_PER_LANE = 1_000
 _LANES = 4096
 """Topics are counted by hash, so that one that floods crowds out few others, in fixed memory."""
 _MOST_CHARACTERS = 8 << 20
-_FAULT_SHOWN_S = 900.0
 
 ItemT = TypeVar("ItemT")
 
@@ -49,7 +49,7 @@ class Inbox(Generic[ItemT]):
 
     def faults(self, mono_s: float) -> tuple[Fault, ...]:
         if self._dropped != self._dropped_when_asked:
-            self._dropped_when_asked, self._fault_until_s = self._dropped, mono_s + _FAULT_SHOWN_S
+            self._dropped_when_asked, self._fault_until_s = self._dropped, mono_s + FAULT_SHOWN_S
         if mono_s >= self._fault_until_s:
             return ()
         # Rounded down to a power of ten, or a flood would be answered with a flood of fault messages.

@@ -17,11 +17,6 @@ _SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_
 """Each room's overrides and model are at stake, and a dashboard may show nothing but rooms."""
 
 
-def status_topics(site: Site) -> list[str]:
-    rooms = [topics.room_topic(site, name) for name in site.rooms]
-    return [topics.status_topic(site), topics.plan_topic(site), topics.faults_topic(site), *rooms]
-
-
 class News:
     def __init__(self, site: Site, supervisor: Supervisor, log: FilteringBoundLogger) -> None:
         self._site, self._supervisor, self._log = site, supervisor, log

@@ -34,7 +34,8 @@ def apply_environment(document: dict[str, Any]) -> dict[str, Any]:
             hint = f" Did you mean {close[0]}?" if close else ""
             _log.warning("%s is not a setting, and is ignored.%s", printable(name), hint)
             del variables[name]
-    return _merge(document, _read(variables))
+    merged: dict[str, Any] = _merge(document, _read(variables))
+    return merged
 
 
 def variable_behind(key: tuple[str | int, ...]) -> str | None:
@@ -76,9 +77,7 @@ def _read(variables: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _merge(table: Any, overrides: Any) -> Any:
-    if not isinstance(overrides, dict):
-        return overrides
-    if not isinstance(table, dict):
+    if not isinstance(overrides, dict) or not isinstance(table, dict):
         return overrides
     spelling = {key.lower(): key for key in table}
     merged = dict(table)

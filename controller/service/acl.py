@@ -1,10 +1,10 @@
 """The least that Leapstat needs of a broker, as a Mosquitto ACL."""
 
 from controller.building.site import Site
+from controller.devices.topics import own_topics
 from controller.devices.wiring import wire
 from controller.errors import InputError
-from controller.service._news import status_topics
-from controller.service.dry_run import dry_run_prefix
+from controller.service._dry_run import dry_run_prefix
 
 
 def mosquitto_acl(site: Site, user: str, *, dry_run: bool = False) -> str:
@@ -12,7 +12,7 @@ def mosquitto_acl(site: Site, user: str, *, dry_run: bool = False) -> str:
     if not user.isprintable() or not user or user != user.strip():
         raise InputError("the user name must be one line of text, with no space at either end")
     wiring, prefix = wire(site), site.mqtt.prefix
-    own = status_topics(site)
+    own = own_topics(site)
     aside = [dry_run_prefix(site) + topic.removeprefix(prefix) for topic in own]
     # `leapstat status` reads Leapstat's own topics with the daemon's login.
     readable = dict.fromkeys([*wiring.subscriptions, *own, *aside])

@@ -15,20 +15,20 @@ from controller.control.jobs import Job
 from controller.control.status import Fault, SiteStatus
 from controller.devices.message import Message
 from controller.errors import InputError
-from controller.service import systemd
+from controller.service import _systemd
+from controller.service._dry_run import DryRunEngine
 from controller.service._inbox import Inbox
 from controller.service._page import Page
+from controller.service._recording import Recorder
 from controller.service._replans import Replans
+from controller.service._saving import Saver
+from controller.service._uplink import Connected, Disconnected, Uplink
 from controller.service.clock import Clock, RealClock
-from controller.service.dry_run import DryRunEngine
 from controller.service.engine import Engine
 from controller.service.link import check_login
-from controller.service.recording import Recorder
 from controller.service.release import Release, release_in_turn
 from controller.service.rescue import rescue_documents
-from controller.service.saving import Saver
 from controller.service.store import Documents, Store
-from controller.service.uplink import Connected, Disconnected, Uplink
 from controller.service.worker import Outcome, Worker
 
 _LONGEST_SLEEP_S = 1.0
@@ -94,8 +94,8 @@ class Daemon:
         """Control until `stop`. However it ends, the equipment is released."""
         with ExitStack() as stack:
             self._start(stack)
-            watchdog = systemd.Watchdog()
-            systemd.notify("READY=1")
+            watchdog = _systemd.Watchdog()
+            _systemd.notify("READY=1")
             while not self._stopping:
                 now_s = self._clock.now().mono_s
                 sleep_s = min(self._clock.real_s(self._next_wake_mono_s() - now_s), watchdog.every_s)
@@ -167,14 +167,14 @@ class Daemon:
             case Connected() if item.uplink is self._uplink:
                 self._line, self._outage = item, ""
                 _log.info("connected", broker=f"{self._engine.site.mqtt.host}:{self._engine.site.mqtt.port}")
-                systemd.notify("STATUS=Connected to the broker")
+                _systemd.notify("STATUS=Connected to the broker")
                 return self._engine.connect(now)
             case Disconnected() if item.uplink is self._uplink:
                 self._go_offline(now)
                 if item.reason != self._outage:
                     self._outage = item.reason
                     _log.error(item.reason, action="trying again")
-                    systemd.notify(f"STATUS={item.reason}")
+                    _systemd.notify(f"STATUS={item.reason}")
             case _Reload():
                 self._reload(item.load, now)
             case _Settle():
@@ -214,7 +214,7 @@ class Daemon:
         _log.info("reloaded", rooms=len(site.rooms), actuators=len(site.actuators))
 
     def _shut_down(self) -> None:
-        systemd.notify("STOPPING=1")
+        _systemd.notify("STOPPING=1")
         self._await_connection()
         if self._line:
             release_in_turn(self._engine.safe_state(self._clock.now()), self._release)

@@ -22,7 +22,7 @@ from controller.devices.encode import Encoder
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.wiring import wire
-from controller.service._news import News, status_topics
+from controller.service._news import News
 from controller.service.release import Release, safe_state
 from controller.service.worker import Outcome
 
@@ -116,8 +116,8 @@ class Engine:
         """Carry on with another site file, having released and cleared away what it no longer names."""
         releases = self._releases_for(site, now)
         self.supervisor.stop(now, [release.actuator for release in releases])
-        kept = set(status_topics(site))
-        erasures = [self._erasure(topic) for topic in status_topics(self.site) if topic not in kept]
+        kept = set(topics.own_topics(site))
+        erasures = [self._erasure(topic) for topic in topics.own_topics(self.site) if topic not in kept]
         old_discovery = self._discovery
         self._take_site(site, now, self.supervisor.snapshot(now))
         erasures += old_discovery.remove_missing_from(self._discovery)

@@ -5,8 +5,8 @@ from structlog.typing import FilteringBoundLogger
 from controller.building.site import Site
 from controller.control.events import Instant
 from controller.devices.message import Message
+from controller.service._saving import Saver
 from controller.service.engine import SILENT, Engine
-from controller.service.saving import Saver
 from controller.service.store import Store
 from controller.service.worker import attempt
 

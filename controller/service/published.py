@@ -7,13 +7,13 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from controller.building.site import Site
 from controller.devices import topics
-from controller.service.dry_run import dry_run_prefix
+from controller.service._dry_run import dry_run_prefix
 from controller.service.link import listen
 
 _WAIT_S = 2.0
 
 
-class NextSwitchReport(BaseModel, extra="allow"):
+class _NextSwitchReport(BaseModel, extra="allow"):
     reason: str
 
 
@@ -26,7 +26,7 @@ class RoomReport(BaseModel, extra="allow"):
     high: float
     action: str
     faults: list[str]
-    next_switch: NextSwitchReport | None = None
+    next_switch: _NextSwitchReport | None = None
     override_until: str | None = None
     cost: float = 0.0
     starts: int = 0

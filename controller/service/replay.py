@@ -7,8 +7,8 @@ import structlog
 
 from controller.building.site import Site
 from controller.errors import InputError
+from controller.service._recording import as_fields, parse_line
 from controller.service.lockstep import Lockstep
-from controller.service.recording import as_fields, parse_line
 from controller.service.store import Store
 
 

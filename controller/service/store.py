@@ -16,7 +16,7 @@ import structlog
 from controller.control.status import Fault
 from controller.errors import InputError
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 FILE_NAME = "state.sqlite3"
 _KEPT_ASIDE = 3
 _SCHEMA = "CREATE TABLE documents (key TEXT PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)"
@@ -127,14 +127,14 @@ class Store:
         mode = "rw" if self.may_write else "ro"  # Undoing a write cut short by a crash needs "rw".
         with closing(sqlite3.connect(f"{self._file.resolve().as_uri()}?mode={mode}", uri=True)) as database:
             version = _version(database)
-            if version > FORMAT_VERSION:
+            if version > _FORMAT_VERSION:
                 self.may_write = False
                 self._report(
                     "state_too_new",
-                    f"{self._file} has format {version} and this Leapstat reads format {FORMAT_VERSION}; "
+                    f"{self._file} has format {version} and this Leapstat reads format {_FORMAT_VERSION}; "
                     "it is left alone and nothing is saved until you upgrade, or move it away",
                 )
-            if version != FORMAT_VERSION:
+            if version != _FORMAT_VERSION:
                 return {}
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise ValueError("it fails SQLite's own check")
@@ -158,7 +158,7 @@ class Store:
             database.execute("BEGIN IMMEDIATE")
             if _version(database) == 0:
                 database.execute(_SCHEMA)
-                database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                database.execute(f"PRAGMA user_version = {_FORMAT_VERSION}")
             rows = [(key, text, _checksum(key, text)) for key, text in changed.items()]
             database.executemany("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", rows)
             database.executemany("DELETE FROM documents WHERE key = ?", [(key,) for key in gone])

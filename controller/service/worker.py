@@ -24,21 +24,21 @@ _NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 
-class Runnable(Protocol):
+class _Runnable(Protocol):
     def run(self) -> Any: ...
 
 
-JobT = TypeVar("JobT", bound=Runnable)
+_JobT = TypeVar("_JobT", bound=_Runnable)
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome(Generic[JobT]):
-    job: JobT
+class Outcome(Generic[_JobT]):
+    job: _JobT
     result: Any = None
     failure: str | None = None
 
 
-def attempt(job: JobT) -> Outcome[JobT]:
+def attempt(job: _JobT) -> Outcome[_JobT]:
     """Run a job here and now. Whatever goes wrong in it is an outcome, as control must go on."""
     try:
         return Outcome(job, job.run())
@@ -46,24 +46,24 @@ def attempt(job: JobT) -> Outcome[JobT]:
         return Outcome(job, failure=f"{type(error).__name__}: {error}")
 
 
-class Worker(Generic[JobT]):
+class Worker(Generic[_JobT]):
     """Runs jobs in order, and calls `tell` from its own thread with the outcome of each."""
 
     def __init__(
         self,
-        tell: Callable[[Outcome[JobT]], None],
+        tell: Callable[[Outcome[_JobT]], None],
         time_limit_s: float = _TIME_LIMIT_S,
         idle_limit_s: float = _IDLE_LIMIT_S,
     ) -> None:
         self._tell = tell
         self._time_limit_s, self._idle_limit_s = time_limit_s, idle_limit_s
-        self._jobs: queue.SimpleQueue[JobT | None] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[_JobT | None] = queue.SimpleQueue()
         self._child: _Child | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._dispatch, name="worker", daemon=True)
         self._thread.start()
 
-    def submit(self, job: JobT) -> None:
+    def submit(self, job: _JobT) -> None:
         self._jobs.put(job)
 
     def is_alive(self) -> bool:
@@ -83,14 +83,14 @@ class Worker(Generic[JobT]):
             self._tell(self._run(job))
         self._end_child()
 
-    def _next_job(self) -> JobT | None:
+    def _next_job(self) -> _JobT | None:
         try:
             return self._jobs.get(timeout=self._idle_limit_s)
         except queue.Empty:
             self._end_child()
             return self._jobs.get()
 
-    def _run(self, job: JobT) -> Outcome[JobT]:
+    def _run(self, job: _JobT) -> Outcome[_JobT]:
         if self._child and self._child.process.poll() is not None:
             self._end_child()
         try:

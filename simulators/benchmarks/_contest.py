@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 
+from controller.building.units import DAY_S
 from controller.service.logs import configure_logs
 from simulators.loop import ClosedLoop
 from simulators.plants import Plant
 from simulators.rivals import Hysteresis, Thermostat, TimeProportional, best_run
 from simulators.score import Score, score
 
-_DAY_S = 86400.0
 _RIVALS: Mapping[str, Callable[[], Thermostat]] = {
     "hysteresis": Hysteresis,
     "time-proportional": TimeProportional,
@@ -33,11 +33,11 @@ def contest(case: str, make_plant: Callable[[], Plant], days: int) -> dict[str, 
     for controller in (*_RIVALS, "leapstat"):
         began_s = time.process_time()
         if controller in _RIVALS:
-            trace = best_run(make_plant, _RIVALS[controller], days * _DAY_S, settle_s=_DAY_S)
+            trace = best_run(make_plant, _RIVALS[controller], days * DAY_S, settle_s=DAY_S)
         else:
             with closing(make_plant()) as plant:
-                trace = ClosedLoop(plant).run(days * _DAY_S)
-        scores[controller] = result = score(trace, settle_s=_DAY_S)
+                trace = ClosedLoop(plant).run(days * DAY_S)
+        scores[controller] = result = score(trace, settle_s=DAY_S)
         cells = _cells(result, scores["hysteresis"].cost)
         print(_ROW.format(case, controller, *cells, f"{time.process_time() - began_s:.0f}"), flush=True)
     return scores

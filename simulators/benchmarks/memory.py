@@ -11,6 +11,7 @@ from importlib.resources import files
 
 import psutil
 
+from controller.building.units import DAY_S
 from controller.control.events import Instant
 from controller.service.clock import FastClock
 from simulators.benchmarks._live import live_daemon, python
@@ -19,7 +20,6 @@ from simulators.plants import ThermalPlant
 from simulators.sites import packaged_site
 from simulators.trace import Trace
 
-_DAY_S = 86400.0
 _MIB = 2**20
 _SEASON_REPLAN_S = 6 * 3600.0
 _DEPENDENCIES = (
@@ -44,7 +44,7 @@ def _season(days: int) -> None:
     plant = ThermalPlant(site.model_copy(update={"control": control}))
     loop = ClosedLoop(plant)
     for day in range(1, days + 1):
-        loop.run(_DAY_S)
+        loop.run(DAY_S)
         loop.building.trace = Trace(plant.site, plant.seed)  # The simulator's own record is meant to grow.
         if day % (days // 6) == 0:
             supervisor = loop.lockstep.engine.supervisor

@@ -26,13 +26,17 @@ def steps(prices, from_h, to_h):
     return [((at_s - T0) / HOUR_S, p) for at_s, p in zip(timeline.starts_s, timeline.values, strict=True)]
 
 
+def price_at(prices, tariff, wall_s):
+    return prices.timeline(tariff, wall_s, wall_s).values[0]
+
+
 def test_time_of_use_follows_local_time_and_is_no_estimate():
     assert steps(book(NIGHT_RATE), 0, 24) == [(0, 0.1), (6, 0.3), (22, 0.1)]
     assert book(NIGHT_RATE).estimated_from_s("grid", T0) is None
 
 
 def test_no_tariff_and_no_data_both_cost_one():
-    assert book().price(None, T0) == book().price("grid", T0) == 1
+    assert price_at(book(), None, T0) == price_at(book(), "grid", T0) == 1
 
 
 @pytest.mark.parametrize("per_hour", [1, 2, 4])
@@ -71,7 +75,7 @@ def test_with_no_known_day_the_table_stands_in_and_else_the_last_price():
         prices.update("grid", slots([7, 8]))
     assert steps(with_table, 0, 12) == [(0, 7), (1, 8), (2, 0.1), (6, 0.3)]
     assert steps(without, 0, 12) == [(0, 7), (1, 8)]
-    assert with_table.price("grid", T0 + 30 * DAY_S) == 0.1
+    assert price_at(with_table, "grid", T0 + 30 * DAY_S) == 0.1
 
 
 def test_the_price_now_holds_until_the_next_and_then_teaches_tomorrow():
@@ -127,4 +131,4 @@ def test_a_timeline_agrees_with_the_price_at_every_instant(seed):
         )
     timeline = prices.timeline("grid", T0, T0 + 2 * DAY_S)
     for wall_s in (T0 + rng.uniform(0, 2 * DAY_S) for _ in range(100)):
-        assert timeline.at(wall_s) == prices.price("grid", wall_s)
+        assert timeline.at(wall_s) == price_at(prices, "grid", wall_s)

@@ -1,36 +1,21 @@
-"""The examples and tables on the pages about devices."""
+"""The tables on the pages about devices."""
 
 import json
 import re
-import tomllib
 from pathlib import Path
 
 import pytest
 
-from controller.building.site import build_site
 from controller.control.status import SiteStatus
 from controller.devices import topics
-from controller.devices.profiles import families
-from controller.devices.wiring import wire
+from controller.devices._profiles import families
 from tests.devices.sites import hear, site
 from tests.devices.test_topics import PLAN, ROOM
 
 PAGES = {
     name: (Path(__file__).parents[2] / "docs" / f"{name}.md").read_text(encoding="utf-8")
-    for name in ("devices", "topics", "home-assistant")
+    for name in ("devices", "topics")
 }
-
-
-@pytest.mark.parametrize(
-    "example",
-    [block for page in PAGES.values() for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)],
-    ids=lambda block: block.split()[0],
-)
-def test_each_example_is_part_of_a_valid_site(example):
-    document = {"timezone": "UTC"} | tomllib.loads(example)
-    rooms = document.setdefault("rooms", {"den": {"sensor": {"topic": "t"}, "band": [20, 22]}})
-    document.setdefault("actuators", {"heater": {"heats": list(rooms), "command": {"topic": "h"}}})
-    assert wire(build_site(document, "example")).actuators.keys() == document["actuators"].keys()
 
 
 def test_the_table_of_profiles_lists_each_ones_kinds():

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from controller.control.events import ActuatorAvailability, ActuatorReport, Command, Reading, WindowState
+from controller.devices._profiles import families
 from controller.devices.encode import Encoder
-from controller.devices.profiles import families
 from controller.devices.wiring import wire
 from controller.errors import InputError
 from tests.devices.sites import RELAY, hear, pairs, site

@@ -3,7 +3,7 @@ import json
 from controller.building.site import parse_site
 from controller.control.events import Instant
 from controller.devices.message import Message
-from controller.service.dry_run import DryRunEngine
+from controller.service._dry_run import DryRunEngine
 from controller.service.engine import Engine
 from controller.service.release import safe_state
 from tests.support.sites import ATTIC, BOILER, DEN

@@ -4,7 +4,7 @@ import queue
 
 from controller.building.site import Mqtt
 from controller.devices.message import Message
-from controller.service.uplink import Connected, Disconnected, Uplink
+from controller.service._uplink import Connected, Disconnected, Uplink
 from tests.support.jobs import freeze_solver
 from tests.support.sites import DEN
 from tests.support.waiting import PATIENCE_S, wait_for

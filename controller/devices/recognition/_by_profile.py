@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from controller.devices.profiles import Family, Place, families, fill, pattern
+from controller.devices._profiles import Family, Place, families, fill, pattern
 from controller.devices.recognition._found import Found, Role
 
 _NOT_A_DEVICE = re.compile(r"bridge(/.*)?|.*/(set|get|availability)(/.*)?")

@@ -7,9 +7,9 @@ from typing import Any
 
 from controller.building.site import build_site
 from controller.devices import payloads
+from controller.devices._profiles import families, fill
 from controller.devices.message import Message
 from controller.devices.payloads import Unreadable
-from controller.devices.profiles import families, fill
 from controller.devices.recognition._announcements import announced, is_announcement
 from controller.devices.recognition._by_profile import Clue, clues
 from controller.devices.recognition._found import Found

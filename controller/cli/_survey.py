@@ -5,14 +5,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import click
+
 from controller.building.site import Site
 from controller.building.units import format_temperature
 from controller.control import events
-from controller.control.events import Event, Instant
+from controller.control.events import Event
 from controller.devices.decode import Decoder, Heard
 from controller.devices.listeners import AVAILABILITY, OVERRIDE
 from controller.devices.message import Message
 from controller.devices.payloads import Absent
+from controller.service.clock import RealClock
 from controller.service.link import Connection
 from controller.text import printable
 
@@ -46,7 +49,7 @@ def check_live(site: Site, seconds: float) -> bool:
     """Prints the findings. True if every source was understood and no device is offline."""
     survey = _Survey(site)
     with Connection(site.mqtt) as connection:
-        print(f"Listening to {site.mqtt.host}:{site.mqtt.port} for up to {seconds:g} s.", flush=True)
+        click.echo(f"Listening to {site.mqtt.host}:{site.mqtt.port} for up to {seconds:g} s.")
         connection.subscribe(survey.topics)
         # The retained messages come first, and one of them may say that a device is offline.
         connection.confirm()
@@ -54,7 +57,7 @@ def check_live(site: Site, seconds: float) -> bool:
         deadline_s = time.monotonic() + seconds
         while not survey.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
             survey.hear(connection.poll(left_s))
-    print("\n".join(map(printable, survey.report())))
+    click.echo("\n".join(map(printable, survey.report())))
     return not survey.wanting
 
 
@@ -79,7 +82,7 @@ class _Survey:
 
     def hear(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            for heard in self._decoder.hear(message, Instant(time.time(), time.monotonic())):
+            for heard in self._decoder.hear(message, RealClock().now()):
                 if source := self._sources.get((heard.listener.owner, heard.listener.role)):
                     self._note(source, message, heard)
 

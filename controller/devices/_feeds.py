@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from controller.building.tariffs import PriceSlot
-from controller.building.units import Unit
+from controller.building.units import DAY_S, Unit
 from controller.devices import payloads
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import NO_VALUE, Thermometer
@@ -28,7 +28,6 @@ _TEMPERATURES = (
 )
 _MAX_PRICE = 1e6
 """For one kWh, in any currency."""
-_DAY_S = 86400
 
 _Row = dict[str, Any]
 
@@ -64,7 +63,7 @@ def read_forecast(parsed: Any, path: str | None, unit: Unit, zone: tzinfo) -> tu
     if stated := str(payloads.optional(parsed, "temperature_unit") or "")[-1:]:
         unit = "F" if stated == "F" else "C"
     offset_s = payloads.optional(parsed, "utc_offset_seconds")
-    if isinstance(offset_s, int) and abs(offset_s) < _DAY_S:
+    if isinstance(offset_s, int) and abs(offset_s) < DAY_S:
         zone = timezone(timedelta(seconds=offset_s))
     value, row_path = _narrow(parsed, path)
     thermometer = Thermometer(topic="", unit=unit)
@@ -195,7 +194,7 @@ def _day_slots(prices: list[Any], zone: tzinfo, wall_s: float, days_ahead: int) 
     edges = range(len(prices) + 1)
     if step_s % 60 == 0:
         edges_s = [midnight.timestamp() + i * step_s for i in edges]
-    elif _DAY_S / len(prices) % 60 == 0:
+    elif DAY_S / len(prices) % 60 == 0:
         # 24 entries on a day of 23 or 25 hours follow the clock on the wall. A skipped hour gets no time.
         on_wall_s = [(midnight + timedelta(days=i / len(prices))).timestamp() for i in edges]
         edges_s = [min(on_wall_s[i:]) for i in edges]
