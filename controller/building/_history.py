@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.building.thermal import DAY_S
+from controller.building.units import DAY_S
 from controller.planning.chained.dynamics import Floats
 
 KEPT_S = 7 * DAY_S

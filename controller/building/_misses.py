@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from controller.building._record import Record
-from controller.building.thermal import DAY_S, DISTURBANCE_LASTS_H, HOUR_S, SUN_SPREAD, RoomModel
+from controller.building.thermal import DISTURBANCE_LASTS_H, SUN_SPREAD, RoomModel
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import Floats
 
 _WANDER_LIMITS_K_PER_H = (0.03, 10.0)

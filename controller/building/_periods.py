@@ -6,7 +6,8 @@ from math import inf
 import numpy as np
 
 from controller.building.request import PlanRequest
-from controller.building.thermal import HOUR_S, QUICK, RoomModel
+from controller.building.thermal import QUICK, RoomModel
+from controller.building.units import HOUR_S
 from controller.planning.chained.dynamics import Floats
 from controller.planning.chained.problem import ChainedProblem, Equipment
 

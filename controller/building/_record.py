@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from controller.building._history import KEPT_S, History, Series
-from controller.building.thermal import DAY_S, GAIN_POINTS, HOUR_S, RoomModel
+from controller.building.thermal import GAIN_POINTS, RoomModel
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import AIR, CORE, MASS, Dynamics, Floats, gather_h
 
 _STEP_S = 120.0
@@ -66,7 +67,8 @@ class Record:
         times_s, values = working.arrays()
         times_s = np.append(times_s, max([self._edges_s[-1], *times_s[-1:]]))
         worked_s = np.append(0, np.cumsum(values * np.diff(times_s)))
-        return np.diff(np.interp(self._edges_s, times_s, worked_s)) / _STEP_S
+        duty: Floats = np.diff(np.interp(self._edges_s, times_s, worked_s)) / _STEP_S
+        return duty
 
     def _gain_shares(self, midnight_s: float) -> Floats:
         position = (self.middles_s - midnight_s) % DAY_S / DAY_S * GAIN_POINTS

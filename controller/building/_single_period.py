@@ -6,7 +6,7 @@ from itertools import combinations, islice
 from math import inf
 
 from controller.building.request import GroupPlan, PlanRequest, Switch
-from controller.building.thermal import HOUR_S
+from controller.building.units import HOUR_S
 from controller.planning import Action, Limits, Mode, Plan, Problem, Status, expand, solve, verify
 
 _MOST_ACTUATORS = 6

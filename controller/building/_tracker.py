@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from controller.building._history import History
-from controller.building.thermal import DISTURBANCE_LASTS_H, HOUR_S, QUICK, SLOW, SUN, SUN_SPREAD, RoomModel
+from controller.building.thermal import DISTURBANCE_LASTS_H, QUICK, SLOW, SUN, SUN_SPREAD, RoomModel
+from controller.building.units import HOUR_S
 from controller.planning.chained.dynamics import AIR, CORE, MASS, Dynamics, Floats
 
 _UNTRIED_ERROR_K = 0.3

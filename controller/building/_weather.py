@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.building._history import Series
-from controller.building.thermal import DAY_S, HOUR_S
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import Floats
 
 DEFAULT_C = 10.0

@@ -13,7 +13,8 @@ from controller.building._weather import Weather
 from controller.building.fit import Fit, FitRequest
 from controller.building.request import GroupPlan
 from controller.building.site import Site
-from controller.building.thermal import HOUR_S, SLOW, Outlook, RoomModel, first_model, likely_drift_k_per_h
+from controller.building.thermal import SLOW, Outlook, RoomModel, first_model, likely_drift_k_per_h
+from controller.building.units import HOUR_S
 from controller.planning.chained.dynamics import AIR, Floats
 
 _FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)

@@ -17,7 +17,8 @@ from controller.building._prior import SHAPE, Unknowns
 from controller.building._record import Record
 from controller.building._tracker import Tracker
 from controller.building.fit import Fit, FitRequest
-from controller.building.thermal import DAY_S, HOUR_S, RoomModel
+from controller.building.thermal import RoomModel
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import MASS, Floats
 
 _NUDGE = 1e-4

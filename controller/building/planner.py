@@ -7,7 +7,7 @@ import numpy as np
 from controller.building._periods import chained_problem
 from controller.building._single_period import plan_single_period
 from controller.building.request import GroupPlan, PlanRequest, Switch
-from controller.building.thermal import HOUR_S
+from controller.building.units import HOUR_S
 from controller.planning.chained.solve import solve_chained
 from controller.planning.plan import Status
 

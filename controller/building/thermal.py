@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.building.site import Site
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import AIR, Dynamics, Floats
-
-HOUR_S = 3600.0
-DAY_S = 24 * HOUR_S
 
 GAIN_POINTS = 12
 """The daily gains are a line through this many points, evenly spaced from midnight."""
@@ -109,8 +107,9 @@ class Outlook:
         fading = np.exp((self.wall_s - wall_s) / HOUR_S / DISTURBANCE_LASTS_H[:, None])
         quick, slow, sun = np.array(self.state[QUICK:])[:, None] * fading
         outdoors = self.model.outdoor_k_per_h(np.interp(wall_s, self.outdoor_times_s, self.outdoor_c))
-        push: Floats = outdoors + self.model.gain_k_per_h(wall_s) + sun * self.model.sun_k_per_h(wall_s)
-        return push + quick + slow
+        gains = self.model.gain_k_per_h(wall_s) + sun * self.model.sun_k_per_h(wall_s)
+        push: Floats = outdoors + gains + quick + slow
+        return push
 
 
 def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:

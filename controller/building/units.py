@@ -8,6 +8,7 @@ from controller.errors import InputError
 
 Unit = Literal["C", "F"]
 
+HOUR_S = 3600
 DAY_S = 86400
 
 _F_PER_K = 1.8

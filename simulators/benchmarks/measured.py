@@ -12,7 +12,8 @@ import numpy as np
 from controller.building.estimator import Estimator
 from controller.building.learning import fit_room
 from controller.building.site import parse_site
-from controller.building.thermal import DAY_S, HOUR_S, QUICK, Outlook
+from controller.building.thermal import QUICK, Outlook
+from controller.building.units import DAY_S, HOUR_S
 from controller.planning.chained.dynamics import AIR, Floats
 
 _AHEAD_S = 3 * HOUR_S

@@ -15,7 +15,7 @@ from controller.planning.chained.dynamics import CORE, MASS, Floats
 from controller.planning.chained.problem import ChainedProblem
 
 _SURE_OF_TURN = 0.9
-_STARTS_PER_LEAP = 0.5
+_STARTS_PER_LEAP = 0.2
 _LEAST_SHARE = 0.02
 _BRAKING_K2_H = 0.05
 """How much discomfort it takes to set a cooler against a heater's overshoot, or the other way round."""
@@ -87,8 +87,9 @@ def _mass_costs(problem: ChainedProblem, mixes: Mixes, guessed: Floats) -> Float
         return costs
     left_h, trust = problem.edges_h[-1] - problem.edges_h[1:], problem.trust[-1]
     lasting = np.exp(-np.outer(left_h, problem.each_room("mass_rate_per_h")))
-    correction: Floats = (trust * costs[0] - guessed) / np.maximum(1 - trust * lasting[0], 0.2)
-    return costs + lasting * correction
+    correction = (trust * costs[0] - guessed) / np.maximum(1 - trust * lasting[0], 0.2)
+    corrected: Floats = costs + lasting * correction
+    return corrected
 
 
 def _shares(problem: ChainedProblem, mixes: Mixes) -> Floats:
@@ -118,8 +119,8 @@ def _brakes(problem: ChainedProblem, mixes: Mixes) -> NDArray[np.bool_]:
         used = np.pad(mixes.duty @ side > 1e-6, ((1, 1), (0, 0)))
         useful = used[:-2] | used[1:-1] | used[2:] | ~drifts_back | ~opposite.any(axis=0)
         brakes &= ~(useful @ side.T)
-    movers: NDArray[np.bool_] = effects.any(axis=1)
-    return brakes & movers
+    brakes[:, ~effects.any(axis=1)] = False
+    return brakes
 
 
 def _turns(problem: ChainedProblem, mixes: Mixes) -> Floats:

@@ -41,7 +41,8 @@ class Floor:
         next_rise = np.minimum.accumulate(np.where(self.rises, step, count - 1)[::-1])[::-1]
         late_h = np.maximum(times_h[end] - times_h[next_rise + 1][:, None, :, None], 0)
         level: Floats = np.maximum(self.level[end - 1, room], self.level[:, None, :, None])
-        return level + late_h * np.maximum(rate_k_per_h, 0)
+        level += late_h * np.maximum(rate_k_per_h, 0)
+        return level
 
 
 def core_limits(problem: ChainedProblem, steps: Steps, mass: Floats, effect: Floats) -> tuple[Floor, Floor]:
