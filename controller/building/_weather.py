@@ -13,7 +13,7 @@ DEFAULT_C = 10.0
 """Stands in until something is known. A room's learned gains make up the difference."""
 
 _FRESH_S = 2 * HOUR_S
-_AHEAD_S = np.arange(73) * HOUR_S
+_AHEAD_S: Floats = np.arange(73, dtype=np.float64) * HOUR_S
 _FORECAST_BIAS_LASTS_S = 4 * HOUR_S
 _ANOMALY_LASTS_S = 2 * DAY_S
 _PATTERN_DAYS = 4
