@@ -19,7 +19,8 @@ _MARKS = ((4 * HOUR_S, HOUR_S / 2), (24 * HOUR_S, HOUR_S), (inf, 3 * HOUR_S))
 
 _DOUBT_PER_K = 0.05
 _YOUNG_DOUBT = 0.03
-_CAUTION_PER_ERROR = 1.0
+_REACTION_H = 0.05
+"""How long a room can wander before a new plan answers."""
 _LEAST_CAUTION = 0.25
 """The share of ε that is left unused even by a perfect model."""
 
@@ -131,8 +132,9 @@ def _doubt_per_h(model: RoomModel) -> float:
 
 def _aims(request: PlanRequest, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Use ε as far as the model can be trusted, but be inside a band, without ε, when it begins."""
-    errors_k = np.array([room.outlook.error_k for room in request.rooms.values()])
-    caution_k = np.maximum(_CAUTION_PER_ERROR * errors_k, _LEAST_CAUTION * request.epsilon_k)
+    outlooks = [room.outlook for room in request.rooms.values()]
+    doubts_k = np.array([o.error_k + _REACTION_H * o.model.wander_k_per_h * o.model.learns for o in outlooks])
+    caution_k = np.maximum(doubts_k, _LEAST_CAUTION * request.epsilon_k)
     inward_k = np.minimum(caution_k - request.epsilon_k, (high - low) / 4)
     arriving_k = np.maximum(inward_k, np.minimum(caution_k / 2, (high - low) / 4))
     floor = low + np.where(np.diff(low, axis=0, prepend=low[:1]) > 0, arriving_k, inward_k)
