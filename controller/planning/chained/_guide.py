@@ -14,7 +14,8 @@ from controller.planning.chained._steering import Steering, drift_k_per_h
 from controller.planning.chained.dynamics import CORE, MASS, Floats
 from controller.planning.chained.problem import ChainedProblem
 
-_SURE_OF_TURN = 0.9
+_SURE_OF_TURN = 0.75
+"""Rooms that take turns count on less than their share, since minimum times make the turns coarse."""
 _STARTS_PER_LEAP = 0.2
 _LEAST_SHARE = 0.02
 _BRAKING_K2_H = 0.05
