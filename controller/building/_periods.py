@@ -27,7 +27,8 @@ _LEAST_CAUTION = 0.25
 
 def chained_problem(request: PlanRequest) -> ChainedProblem:
     """Equipment that cannot be switched, or that serves no room being planned, is taken as it is."""
-    names, steady = _switchable(request), _steadily_working(request)
+    names = _switchable(request)
+    steady = _steadily_working(request, set(names))
     actuators, rooms = request.group.actuators, request.rooms.values()
     edges_s = _edges_s(request)
     middles_s = (edges_s[1:] + edges_s[:-1]) / 2
@@ -73,8 +74,8 @@ def _switchable(request: PlanRequest) -> list[str]:
     return [name for name in actuators if name in movers | sources]
 
 
-def _steadily_working(request: PlanRequest) -> list[str]:
-    switchable, states = _switchable(request), request.equipment
+def _steadily_working(request: PlanRequest, switchable: set[str]) -> list[str]:
+    states = request.equipment
     return [
         name
         for name, actuator in request.group.actuators.items()
@@ -106,10 +107,8 @@ def _edges_s(request: PlanRequest) -> Floats:
     bands_s = {wall_s for room in request.rooms.values() for wall_s in room.bands_c.starts_s[1:]}
     changes_s = bands_s | {wall_s for prices in request.prices.values() for wall_s in prices.starts_s[1:]}
     edges_s = [start_s, *sorted({round(t) for t in changes_s if start_s + 1 < t < end_s - 1}), end_s]
-    marks_s, reached_s = (
-        [start_s + _FIRST_PERIOD_S, *sorted(t + _ARRIVAL_S for t in bands_s)],
-        start_s + _FIRST_PERIOD_S,
-    )
+    reached_s = start_s + _FIRST_PERIOD_S
+    marks_s = [reached_s, *sorted(t + _ARRIVAL_S for t in bands_s)]
     for ahead_s, every_s in _MARKS:
         until_s = min(start_s + ahead_s, end_s)
         marks_s += np.arange((reached_s // every_s + 1) * every_s, until_s, every_s).tolist()

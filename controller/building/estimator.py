@@ -201,9 +201,8 @@ class Estimator:
         if guess is None and not self._weather.known:
             guess = likely_drift_k_per_h(model.effects_k_per_h)
         if model.learns and guess is not None:
-            typical = model.dynamics.loss_per_h * (
-                self._weather.temp_c(wall_s) - temp_c
-            ) + model.gain_k_per_h(wall_s)
+            difference_k = self._weather.temp_c(wall_s) - temp_c
+            typical = model.dynamics.loss_per_h * difference_k + model.gain_k_per_h(wall_s)
             tracker.state[SLOW] = (guess - typical) * (0.5 if self._weather.known else 1)
         return tracker
 
