@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.building.request import Switch
+from controller.mpc.request import Switch
 from simulators.equipment import working
 from simulators.plants import Plant
 from simulators.trace import Trace

@@ -4,7 +4,7 @@ from collections.abc import Set
 from itertools import combinations
 from typing import Literal
 
-from controller.building.site import Site
+from controller.site import Site
 
 _Clash = Literal["heat_and_cool", "excludes"]
 

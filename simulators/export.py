@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.building.units import from_celsius
+from controller.site.units import from_celsius
 from simulators.plants.base import Array
 from simulators.trace import Trace
 

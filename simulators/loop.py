@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from controller.control.events import Instant
 from controller.control.status import SiteStatus
 from controller.devices.message import Message
-from controller.service.lockstep import Lockstep
+from controller.service.playback.lockstep import Lockstep
 from simulators.building import Building
 from simulators.devices import Fleet
 from simulators.plants import Plant

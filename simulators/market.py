@@ -5,9 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.building.site import Site
-from controller.building.tariffs import PriceBook
-from controller.building.timeline import Timeline
+from controller.site import Site
+from controller.site.tariffs import PriceBook
+from controller.site.timeline import Timeline
 
 SLOT_S = 3600.0
 _UNSTATED_PRICE = 0.25

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from controller.building.site import Mqtt
 from controller.errors import InputError
-from controller.service.clock import Clock, FastClock, RealClock
-from controller.service.link import Connection
-from controller.service.site_file import load_site
+from controller.service.host.clock import Clock, FastClock, RealClock
+from controller.service.host.site_file import load_site
+from controller.service.mqtt.link import Connection
+from controller.site import Mqtt
 from simulators.broker import HOST
 from simulators.building import Building
 from simulators.devices import Fleet

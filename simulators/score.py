@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from controller.building.timeline import Timeline
+from controller.site.timeline import Timeline
 from simulators.equipment import clashes, power_kw, valves_by_source, working
 from simulators.trace import Trace
 

@@ -9,11 +9,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from controller.building.site import Mqtt, Site, Web
 from controller.devices.message import Message
-from controller.service.clock import SteppedClock
 from controller.service.daemon import Daemon, Settled
-from controller.service.link import Connection
+from controller.service.host.clock import SteppedClock
+from controller.service.mqtt.link import Connection
+from controller.site import Mqtt, Site, Web
 from simulators.broker import HOST, EmbeddedBroker
 from simulators.building import Building
 from simulators.devices import Fleet

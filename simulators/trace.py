@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.building.calendar import band_timeline
-from controller.building.request import Switch
-from controller.building.site import Site
-from controller.building.timeline import Timeline
+from controller.mpc.request import Switch
+from controller.site import Site
+from controller.site.calendar import band_timeline
+from controller.site.timeline import Timeline
 from simulators.equipment import working
 from simulators.market import true_prices
 from simulators.plants.base import Array, Plant

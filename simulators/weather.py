@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from controller.building.site import Site
+from controller.site import Site
 
 Season = Literal["winter", "spring", "summer"]
 

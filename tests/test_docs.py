@@ -14,10 +14,10 @@ import pytest
 from click.testing import CliRunner
 
 from controller import planning
-from controller.building.site import build_site
 from controller.cli.main import cli
 from controller.devices.wiring import wire
 from controller.errors import InputError
+from controller.site import build_site
 from simulators.benchmarks.__main__ import _benchmarks
 from tests.support.manual import PAGES, README, ROOT, Page, calls
 

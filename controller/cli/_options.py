@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from controller.building.units import parse_duration_s
 from controller.errors import InputError
+from controller.site.units import parse_duration_s
 
 config_option = click.option(
     "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."

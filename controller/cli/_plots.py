@@ -72,7 +72,7 @@ def plot_runs(path: Path, traces: Mapping[str, "Trace"]) -> None:
     """Each room under each controller, with their equipment's runs and the prices on the same time axis."""
     import numpy as np
 
-    from controller.building.units import from_celsius
+    from controller.site.units import from_celsius
 
     first = next(iter(traces.values()))
     site, times_s = first.site, np.array(first.times_s)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator
 
-from controller.building.site import Actuator, Site
-from controller.building.site_values import is_loopback
+from controller.site import Actuator, Site
+from controller.site.values import is_loopback
 
 _COMPRESSOR_OR_BURNER = re.compile(r"heat.?pump|compressor|boiler|burner|furnace", re.IGNORECASE)
 _NAMES_SHOWN = 6

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from controller.building.groups import find_groups
-from controller.building.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
-from controller.building.site_tables import Entry
-from controller.building.site_values import format_clock, format_days
-from controller.building.units import format_band, format_duration, format_temperature, from_kelvins
+from controller.equipment.groups import find_groups
+from controller.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
+from controller.site.tables import Entry
+from controller.site.units import format_band, format_duration, format_temperature, from_kelvins
+from controller.site.values import format_clock, format_days
 
 
 def describe(site: Site) -> Iterator[str]:

@@ -7,16 +7,16 @@ from datetime import datetime
 
 import click
 
-from controller.building.site import Site
-from controller.building.units import format_temperature
 from controller.control import events
 from controller.control.events import Event
 from controller.devices.decode import Decoder, Heard
 from controller.devices.listeners import AVAILABILITY, OVERRIDE
 from controller.devices.message import Message
 from controller.devices.payloads import Absent
-from controller.service.clock import RealClock
-from controller.service.link import Connection
+from controller.service.host.clock import RealClock
+from controller.service.mqtt.link import Connection
+from controller.site import Site
+from controller.site.units import format_temperature
 from controller.text import printable
 
 _LIKELY_CAUSES = (

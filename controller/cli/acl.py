@@ -21,8 +21,8 @@ def command(config: Path, user: str | None, dry_run: bool) -> None:
       leapstat acl --config site.toml
       leapstat acl --config site.toml --user leapstat >> /etc/mosquitto/acl
     """
-    from controller.service.acl import mosquitto_acl
-    from controller.service.site_file import load_site
+    from controller.service.host.site_file import load_site
+    from controller.service.mqtt.acl import mosquitto_acl
 
     site = load_site(config)
     click.echo(mosquitto_acl(site, user or site.mqtt.username or "leapstat", dry_run=dry_run))

@@ -30,7 +30,7 @@ def command(config: Path, live: bool, seconds: float) -> None:
     """
     from controller.cli._site_advice import advise
     from controller.cli._site_description import describe
-    from controller.service.site_file import load_site
+    from controller.service.host.site_file import load_site
 
     site = load_site(config)
     lines = [f"{config} is valid.", *describe(site)]

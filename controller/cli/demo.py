@@ -49,7 +49,7 @@ def command(keep: bool, port: int, seconds: int) -> None:
     """
     from rich.console import Console
 
-    from controller.service.logs import configure_logs
+    from controller.service.host.logs import configure_logs
     from simulators.plants import Sensors, ThermalPlant
     from simulators.sites import packaged_site
     from simulators.staged import StageError, open_stage

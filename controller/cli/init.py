@@ -12,8 +12,8 @@ from controller.cli._output_files import check_writable
 from controller.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.building.site import Site
     from controller.devices.recognition import Found
+    from controller.site import Site
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 _PAIR = "ROOM=DEVICE"
@@ -70,10 +70,10 @@ def command(
       leapstat init --host broker.local --yes --seconds 300
       leapstat init --host broker.local --yes --sensor den=aqara1 --heater den=plug3
     """
-    from controller.building.site import parse_site
     from controller.cli import _init_rooms
     from controller.cli._init_file import site_text
     from controller.devices.wiring import wire
+    from controller.site import parse_site
 
     _check_new(config)
     ask = sys.stdin.isatty() if ask is None else ask
@@ -98,7 +98,7 @@ def _trial_site(
     settings: dict[str, Any], timezone: str | None, band: tuple[float, float], ask: bool
 ) -> "Site":
     """A site with a stand-in room, so that a bad option is refused before the wait and not after it."""
-    from controller.building.site import build_site
+    from controller.site import build_site
 
     mqtt = dict(settings["mqtt"])
     if "username" in mqtt:
@@ -117,7 +117,7 @@ def _trial_site(
 
 def _find_devices(site: "Site", seconds: float) -> "list[Found]":
     from controller.devices.recognition import MAX_ANNOUNCEMENT_BYTES, Traffic
-    from controller.service.link import listen
+    from controller.service.mqtt.link import listen
 
     click.echo(
         f"Listening to {site.mqtt.host}:{site.mqtt.port} for {seconds:g} s. "

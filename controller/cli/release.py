@@ -24,7 +24,7 @@ def command(config: Path, state_dir: Path | None, wait: str | None) -> None:
       leapstat release --config site.toml
       leapstat release --config site.toml --wait 5min
     """
-    from controller.service.logs import configure_logs
+    from controller.service.host.logs import configure_logs
     from controller.service.release import LONGEST_WAIT_S
     from controller.service.rescue import release_site
 

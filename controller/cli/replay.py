@@ -25,10 +25,10 @@ def command(config: Path, state_dir: Path | None) -> None:
       leapstat replay --config site.toml < traffic.jsonl
       echo '{"at": "2027-01-14T07:00Z"}' | leapstat replay --config site.toml
     """
-    from controller.service.logs import configure_logs
-    from controller.service.replay import replay
-    from controller.service.site_file import load_site
-    from controller.service.store import Store
+    from controller.service.host.logs import configure_logs
+    from controller.service.host.site_file import load_site
+    from controller.service.playback.replay import replay
+    from controller.service.state.store import Store
 
     configure_logs(logging.WARNING)
     site = load_site(config)

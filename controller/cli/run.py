@@ -36,10 +36,10 @@ def command(
     # Starting takes seconds on a small gateway. A signal waits until there is a daemon to take it.
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     try:
-        from controller.service.clock import FastClock
         from controller.service.daemon import Daemon
-        from controller.service.logs import configure_logs
-        from controller.service.site_file import load_site
+        from controller.service.host.clock import FastClock
+        from controller.service.host.logs import configure_logs
+        from controller.service.host.site_file import load_site
 
         configure_logs()
         daemon = Daemon(

@@ -15,7 +15,7 @@ from controller.cli._plots import plot_option, plot_runs
 from controller.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.building.site import Site
+    from controller.site import Site
     from simulators.plants import Plant
     from simulators.trace import Trace
     from simulators.weather import Season
@@ -70,8 +70,8 @@ def command(
     from rich.console import Console
 
     from controller.cli._summary import print_summary
-    from controller.service.logs import configure_logs
-    from controller.service.site_file import load_site
+    from controller.service.host.logs import configure_logs
+    from controller.service.host.site_file import load_site
     from simulators.export import write_csv
     from simulators.score import score
 

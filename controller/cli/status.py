@@ -13,7 +13,7 @@ from controller.text import printable
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from controller.service.published import Published, RoomReport
+    from controller.service.mqtt.published import Published, RoomReport
 
 
 @click.command()
@@ -30,8 +30,8 @@ def command(config: Path, dry_run: bool, as_json: bool) -> None:
       leapstat status --config site.toml
       leapstat status --config site.toml --json
     """
-    from controller.service.published import read_published
-    from controller.service.site_file import load_site
+    from controller.service.host.site_file import load_site
+    from controller.service.mqtt.published import read_published
 
     site = load_site(config)
     published = read_published(site, dry_run)

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller.building.tariffs import PriceBook
 from controller.control._equipment import Equipment
 from controller.control._time import Moment
+from controller.site.tariffs import PriceBook
 
 
 @dataclass(slots=True)

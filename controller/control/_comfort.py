@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.building.calendar import band_timeline, steps_to_timeline
-from controller.building.site import Site
-from controller.building.timeline import Band, Timeline
-from controller.building.units import format_band
 from controller.control._saved import SavedOverride, SavedRoom
 from controller.control._time import Moment
 from controller.control.events import SetBand
 from controller.control.status import Fault
+from controller.site import Site
+from controller.site.calendar import band_timeline, steps_to_timeline
+from controller.site.timeline import Band, Timeline
+from controller.site.units import format_band
 
 _LOOK_AHEAD_S = 24 * 3600.0
 _NO_CEILING_C = 45.0

@@ -5,14 +5,14 @@ from collections import deque
 from collections.abc import Mapping
 from itertools import count
 
-from controller.building.calendar import horizon_end_s
-from controller.building.fit import Fit, FitRequest
-from controller.building.request import EquipmentState, GroupPlan, PlanRequest, RoomRequest
 from controller.control._equipment import Equipment
 from controller.control._group import GroupControl
 from controller.control._shared import Shared
 from controller.control._time import Moment
 from controller.control.jobs import FitJob, Job, PlanJob
+from controller.mpc.request import EquipmentState, GroupPlan, PlanRequest, RoomRequest
+from controller.site.calendar import horizon_end_s
+from controller.thermal.fit import Fit, FitRequest
 
 _MOST_PLANS_OUT = 2
 """A request describes the moment when it was made, so it should not wait in a long queue."""

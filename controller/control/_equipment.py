@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.building.site import Actuator
 from controller.control._saved import SavedEquipment
 from controller.control._time import Moment
+from controller.site import Actuator
 
 
 class Condition(NamedTuple):

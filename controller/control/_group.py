@@ -7,8 +7,6 @@ group of any size.
 from collections.abc import Iterable
 from functools import partial
 
-from controller.building.groups import Group
-from controller.building.request import GroupPlan
 from controller.control._accounts import Account, Accounts
 from controller.control._equipment import Condition, Equipment, connect
 from controller.control._guard import Guard
@@ -30,6 +28,8 @@ from controller.control.events import (
     SetMode,
     WindowState,
 )
+from controller.equipment.groups import Group
+from controller.mpc.request import GroupPlan
 
 RoomEvent = Reading | SensorAvailability | WindowState | SetMode | SetBand
 DeviceEvent = ActuatorReport | ActuatorAvailability

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Container, Iterator
 
-from controller.building.estimator import Estimator
-from controller.building.site import Site
-from controller.building.tariffs import PriceBook
-from controller.building.units import format_duration
 from controller.control._time import Moment
 from controller.control.events import OutdoorForecast, OutdoorReading
 from controller.control.status import Fault
+from controller.site import Site
+from controller.site.tariffs import PriceBook
+from controller.site.units import format_duration
+from controller.thermal.estimator import Estimator
 
 _PRICES_MAY_RESUME_S = 300.0
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from controller.building.request import GroupPlan, Switch
 from controller.control._time import Moment
 from controller.control.status import Fault
+from controller.mpc.request import GroupPlan, Switch
 
 _PATIENCE_S = 10.0
 """How long equipment is left as it is for a plan that is on its way. After that a thermostat acts."""

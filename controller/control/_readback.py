@@ -8,12 +8,12 @@ import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from controller.building.units import format_duration
 from controller.control._equipment import Equipment
 from controller.control._expectation import CROSSED_IN_POST_S, LATE_ECHO_S, Expectation
 from controller.control._time import Moment
 from controller.control.events import ActuatorReport, Command
 from controller.control.status import Fault
+from controller.site.units import format_duration
 
 CONFIRM_WITHIN_S = 30.0
 _SLEEPY_CONFIRM_WITHIN_S = 120.0

@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.building.request import GroupPlan, Switch
-from controller.building.site import Site
-from controller.building.timeline import Band, Timeline
-from controller.building.units import format_temperature
+from controller.mpc.request import GroupPlan, Switch
+from controller.site import Site
+from controller.site.timeline import Band, Timeline
+from controller.site.units import format_temperature
 
 LOOK_AHEAD_S = 12 * 3600.0
 _INTO_THE_RUN_S = 600.0

@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from controller.building.request import Switch
 from controller.control._group import GroupControl
 from controller.control._reasons import LOOK_AHEAD_S, Situation
 from controller.control._room import Room
 from controller.control._shared import Shared
 from controller.control._time import Moment
 from controller.control.status import Fault, NextSwitch, RoomStatus
+from controller.mpc.request import Switch
 
 
 class Reporter:

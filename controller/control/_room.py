@@ -4,9 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.building.estimator import Estimator
-from controller.building.site import Site
-from controller.building.timeline import Band
 from controller.control._comfort import Comfort
 from controller.control._equipment import Equipment
 from controller.control._saved import SavedRoom
@@ -14,6 +11,9 @@ from controller.control._sensors import Sensors
 from controller.control._time import Moment
 from controller.control.events import Reading
 from controller.control.status import Fault
+from controller.site import Site
+from controller.site.timeline import Band
+from controller.thermal.estimator import Estimator
 
 _CHECK_EVERY_S = 75.0
 """Between the readings of a slow sensor, the estimate moves on."""

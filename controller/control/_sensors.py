@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from statistics import median
 
-from controller.building.site import Sensor
-from controller.building.units import format_duration
 from controller.control._saved import SavedReading
 from controller.control._time import Moment
 from controller.control.events import Reading
 from controller.control.status import Fault
+from controller.site import Sensor
+from controller.site.units import format_duration
 
 _JUMP_K = 5.0
 _OFFLINE_GRACE_S = 120.0

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
-from controller.building.estimator import Estimator
-from controller.building.site import Site
-from controller.building.tariffs import PriceBook
 from controller.control._equipment import Equipment
 from controller.control._inputs import Inputs
 from controller.control._room import Room
 from controller.control._time import Agenda
 from controller.control.events import Command
+from controller.site import Site
+from controller.site.tariffs import PriceBook
+from controller.thermal.estimator import Estimator
 
 
 @dataclass(slots=True)

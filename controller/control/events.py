@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.building.tariffs import PriceSlot
+from controller.site.tariffs import PriceSlot
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from controller.building.fit import Fit, FitRequest
-from controller.building.request import GroupPlan, PlanRequest
+from controller.mpc.request import GroupPlan, PlanRequest
+from controller.thermal.fit import Fit, FitRequest
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +16,7 @@ class PlanJob:
         return f"plan for {self.request.group.name}"
 
     def run(self) -> GroupPlan:
-        from controller.building.planner import plan_group  # Only the process that solves loads the solvers.
+        from controller.mpc.planner import plan_group  # Only the process that solves loads the solvers.
 
         return plan_group(self.request)
 
@@ -31,7 +31,7 @@ class FitJob:
         return f"model of {self.request.room}"
 
     def run(self) -> Fit:
-        from controller.building.learning import fit_room
+        from controller.thermal.learning import fit_room
 
         return fit_room(self.request)
 

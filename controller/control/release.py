@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.building.site import Site
+from controller.site import Site
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.building.request import GroupPlan
-from controller.building.timeline import Band
+from controller.mpc.request import GroupPlan
+from controller.site.timeline import Band
 
 
 @dataclass(frozen=True, slots=True)

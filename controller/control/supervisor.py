@@ -8,13 +8,6 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from controller.building.estimator import Estimator
-from controller.building.fit import Fit
-from controller.building.groups import find_groups
-from controller.building.request import GroupPlan
-from controller.building.site import Site
-from controller.building.tariffs import PriceBook
-from controller.building.timeline import Band, Timeline
 from controller.control._dispatch import Dispatch
 from controller.control._group import DeviceEvent, GroupControl, RoomEvent
 from controller.control._inputs import Inputs
@@ -25,6 +18,13 @@ from controller.control._time import Moment
 from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
 from controller.control.jobs import Job
 from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.equipment.groups import find_groups
+from controller.mpc.request import GroupPlan
+from controller.site import Site
+from controller.site.tariffs import PriceBook
+from controller.site.timeline import Band, Timeline
+from controller.thermal.estimator import Estimator
+from controller.thermal.fit import Fit
 
 _CLOCK_STEP_S = 2.0
 _OUTAGE_NOTICED_WITHIN_S = 120.0

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from controller.building.site import Actuator, CommandTopic, Publish, Setpoint, Site, StateTopic
-from controller.building.units import Unit, format_duration, from_celsius
 from controller.devices import payloads
 from controller.devices._device import Device, Key, availability_flags, mistake, plain_word, words
 from controller.devices._profiles import ActuatorProfile, SetpointProfile
@@ -17,6 +15,8 @@ from controller.devices.wires import (
     SetpointWire,
     Thermometer,
 )
+from controller.site import Actuator, CommandTopic, Publish, Setpoint, Site, StateTopic
+from controller.site.units import Unit, format_duration, from_celsius
 
 _MIN_LEASE_S = 15
 _ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
-from controller.building.site import Availability, SiteKeyError
-from controller.building.site_wires import Profiled
 from controller.devices import payloads
 from controller.devices._profiles import Place, Template, families, fill
 from controller.devices.message import Message
 from controller.devices.wires import Flag
+from controller.site import Availability, SiteKeyError
+from controller.site.wires import Profiled
 
 Key = tuple[str | int, ...]
 _Profile = TypeVar("_Profile")

@@ -9,11 +9,11 @@ from datetime import datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Any
 
-from controller.building.tariffs import PriceSlot
-from controller.building.units import DAY_S, Unit
 from controller.devices import payloads
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import NO_VALUE, Thermometer
+from controller.site.tariffs import PriceSlot
+from controller.site.units import DAY_S, Unit
 
 _STARTS = ("start", "start_time", "startsAt", "valid_from", "deliveryStart", "from", "datetime", "time", "dt")
 _ENDS = ("end", "end_time", "endsAt", "valid_to", "deliveryEnd", "to", "till")

@@ -1,9 +1,9 @@
 """The wires of what only speaks: thermometers and window contacts."""
 
-from controller.building.site import Outdoor, Room, Sensor, Window
 from controller.devices import payloads
 from controller.devices._device import Device, Key, availability_flags, mistake, words
 from controller.devices.wires import POSSIBLE_C, Flag, SensorWire, Thermometer
+from controller.site import Outdoor, Room, Sensor, Window
 
 _BEYOND_BAND_K = 15.0
 

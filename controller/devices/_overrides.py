@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from controller.building.site import Site
-from controller.building.units import parse_duration_s
 from controller.control.events import SetBand, SetMode
 from controller.devices import payloads
 from controller.devices.payloads import Unreadable, quoted
 from controller.devices.wires import Thermometer
+from controller.site import Site
+from controller.site.units import parse_duration_s
 
 _KEYS = ("mode", "band", "temperature", "for")
 _EXAMPLES = 'send {"mode": "off"}, {"mode": "auto"} or {"band": [21, 23], "for": "2h"}'

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.building.site import Site
 from controller.control.events import Event, Instant
 from controller.control.status import Fault
 from controller.devices import payloads
@@ -13,6 +12,7 @@ from controller.devices.limits import DEVICES_PER_SHARED_TOPIC, FAULT_SHOWN_S, R
 from controller.devices.listeners import OVERRIDE, Listener, listeners
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
+from controller.site import Site
 
 
 class _TooFast(Unreadable):

@@ -1,10 +1,10 @@
 """Commands to messages. None is ever retained: a relay that reconnects must not be sent an old ON."""
 
-from controller.building.site import Site
 from controller.control.events import Command
 from controller.devices.message import Message
 from controller.devices.wires import SETPOINT
 from controller.devices.wiring import wire
+from controller.site import Site
 
 
 class Encoder:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
-from controller.building.site import Site
-from controller.building.units import from_celsius
 from controller.devices import topics
 from controller.devices.message import Message
+from controller.site import Site
+from controller.site.units import from_celsius
 
 _COMPONENTS = ("climate", "sensor")
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from controller.building.site import Site
 from controller.control.events import (
     ActuatorAvailability,
     ActuatorReport,
@@ -26,6 +25,7 @@ from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import ActuatorWire, FeedWire, Flag, SensorWire, Thermometer
 from controller.devices.wiring import wire
+from controller.site import Site
 
 _Hear = Callable[[Any, Message, Instant], Sequence[Event]]
 

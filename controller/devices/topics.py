@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from controller.building.request import GroupPlan
-from controller.building.site import Site
-from controller.building.units import from_celsius
 from controller.control.status import Fault, RoomStatus, SiteStatus
 from controller.devices.message import Message
+from controller.mpc.request import GroupPlan
+from controller.site import Site
+from controller.site.units import from_celsius
 
 _SWITCHES_SHOWN = 200
 """Shared between the plans, since the whole message is built in the control loop whenever one changes."""

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from controller.building.units import Unit, from_celsius, to_celsius
 from controller.devices import payloads
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
+from controller.site.units import Unit, from_celsius, to_celsius
 
 SETPOINT = "{setpoint}"
 """Stands in a payload for the setpoint, in the device's unit."""

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from controller.building.site import Site
 from controller.devices import home_assistant, topics
 from controller.devices._actuators import wire_actuator
 from controller.devices._device import mistake
 from controller.devices._feeds import SplitRows
 from controller.devices._inputs import possible_range_c, wire_sensor, wire_window
 from controller.devices.wires import POSSIBLE_C, ActuatorWire, FeedWire, Wiring
+from controller.site import Site
 
 
 def wire(site: Site) -> Wiring:

@@ -8,13 +8,13 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from controller.building.site import HomeAssistant, Site
 from controller.control.events import ActuatorReport, Command, Event, Instant
 from controller.control.status import Fault
 from controller.devices import topics
 from controller.devices.message import Message
 from controller.service.engine import Engine
 from controller.service.release import Release
+from controller.site import HomeAssistant, Site
 
 _RETAINED_ARRIVE_S = 1.0
 

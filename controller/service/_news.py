@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from structlog.typing import FilteringBoundLogger
 
-from controller.building.site import Site
 from controller.control.events import Instant
 from controller.control.status import Fault
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
 from controller.devices.message import Message
+from controller.site import Site
 
 _PLAN_WAITS_AT_MOST_S = 30.0
 _SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_not_saved")

@@ -6,7 +6,7 @@ from datetime import UTC
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from controller.service.clock import Clock
+from controller.service.host.clock import Clock
 
 _OVERDUE_AFTER_PERIODS = 1.5
 

@@ -9,27 +9,27 @@ from pathlib import Path
 
 import structlog
 
-from controller.building.site import Site
 from controller.control.events import Instant
 from controller.control.jobs import Job
 from controller.control.status import Fault, SiteStatus
 from controller.devices.message import Message
 from controller.errors import InputError
-from controller.service import _systemd
 from controller.service._dry_run import DryRunEngine
 from controller.service._inbox import Inbox
-from controller.service._page import Page
-from controller.service._recording import Recorder
 from controller.service._replans import Replans
-from controller.service._saving import Saver
-from controller.service._uplink import Connected, Disconnected, Uplink
-from controller.service.clock import Clock, RealClock
 from controller.service.engine import Engine
-from controller.service.link import check_login
+from controller.service.host import _systemd
+from controller.service.host.clock import Clock, RealClock
+from controller.service.mqtt._uplink import Connected, Disconnected, Uplink
+from controller.service.mqtt.link import check_login
+from controller.service.playback._recording import Recorder
 from controller.service.release import Release, release_in_turn
 from controller.service.rescue import rescue_documents
-from controller.service.store import Documents, Store
+from controller.service.state._saving import Saver
+from controller.service.state.store import Documents, Store
+from controller.service.web._hosting import Page
 from controller.service.worker import Outcome, Worker
+from controller.site import Site
 
 _LONGEST_SLEEP_S = 1.0
 _LAST_CHANCE_S = 2.5

@@ -11,7 +11,6 @@ from typing import Any
 import structlog
 from structlog.typing import FilteringBoundLogger
 
-from controller.building.site import Site
 from controller.control.events import Command, Event, Instant, Link
 from controller.control.jobs import Job, PlanJob
 from controller.control.status import Fault
@@ -25,6 +24,7 @@ from controller.devices.wiring import wire
 from controller.service._news import News
 from controller.service.release import Release, safe_state
 from controller.service.worker import Outcome
+from controller.site import Site
 
 SILENT = structlog.wrap_logger(
     structlog.ReturnLogger(), [], structlog.make_filtering_bound_logger(logging.CRITICAL)

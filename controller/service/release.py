@@ -7,11 +7,11 @@ from itertools import groupby
 
 import structlog
 
-from controller.building.site import Site
 from controller.control.events import Command
 from controller.control.release import release_order
 from controller.devices.encode import Encoder
 from controller.devices.message import Message
+from controller.site import Site
 
 LONGEST_WAIT_S = 5.0
 """Whoever stops a program expects it to end. With its source off, a valve left open does no harm."""

@@ -9,13 +9,13 @@ from pathlib import Path
 import structlog
 from pydantic import SecretStr, TypeAdapter
 
-from controller.building.site import Mqtt, Site
 from controller.errors import InputError
-from controller.service.clock import RealClock
-from controller.service.link import BrokerError, Connection
+from controller.service.host.clock import RealClock
+from controller.service.host.site_file import load_password, load_site
+from controller.service.mqtt.link import BrokerError, Connection
 from controller.service.release import Release, release_in_turn, safe_state
-from controller.service.site_file import load_password, load_site
-from controller.service.store import Documents, StateInUseError, Store
+from controller.service.state.store import Documents, StateInUseError, Store
+from controller.site import Mqtt, Site
 
 _KEY = "release"
 _KEEP_TRYING_S = 2.0

@@ -131,7 +131,7 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
         # A hung solve never looks at its pipe, so the kernel must end it if the daemon is killed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     os.nice(_NICENESS)
-    import_module("controller.building.planner")
+    import_module("controller.mpc.planner")
     with suppress(EOFError, OSError):
         while True:
             outcome = attempt(pipe.recv())

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 
-from controller.building.units import DAY_S
-from controller.service.logs import configure_logs
+from controller.service.host.logs import configure_logs
+from controller.site.units import DAY_S
 from simulators.loop import ClosedLoop
 from simulators.plants import Plant
 from simulators.rivals import Hysteresis, Thermostat, TimeProportional, best_run

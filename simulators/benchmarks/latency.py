@@ -12,9 +12,9 @@ from itertools import cycle
 
 import psutil
 
-from controller.building.site import Mqtt
 from controller.devices.message import Message
-from controller.service.link import Connection
+from controller.service.mqtt.link import Connection
+from controller.site import Mqtt
 from simulators.benchmarks._live import live_daemon
 from simulators.broker import HOST
 

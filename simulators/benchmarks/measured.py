@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 import numpy as np
 
-from controller.building.estimator import Estimator
-from controller.building.learning import fit_room
-from controller.building.site import parse_site
-from controller.building.thermal import QUICK, Outlook
-from controller.building.units import DAY_S, HOUR_S
-from controller.planning.chained.dynamics import AIR, Floats
+from controller.site import parse_site
+from controller.site.units import DAY_S, HOUR_S
+from controller.thermal.dynamics import AIR, Floats
+from controller.thermal.estimator import Estimator
+from controller.thermal.learning import fit_room
+from controller.thermal.model import QUICK, Outlook
 
 _AHEAD_S = 3 * HOUR_S
 _SITE = """

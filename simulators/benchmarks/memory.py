@@ -11,9 +11,9 @@ from importlib.resources import files
 
 import psutil
 
-from controller.building.units import DAY_S
 from controller.control.events import Instant
-from controller.service.clock import FastClock
+from controller.service.host.clock import FastClock
+from controller.site.units import DAY_S
 from simulators.benchmarks._live import live_daemon, python
 from simulators.loop import ClosedLoop
 from simulators.plants import ThermalPlant

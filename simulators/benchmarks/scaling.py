@@ -7,10 +7,10 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any
 
-from controller.building.site import Site, build_site
 from controller.control.events import Instant, Reading
 from controller.control.supervisor import Supervisor
-from controller.service.logs import configure_logs
+from controller.service.host.logs import configure_logs
+from controller.site import Site, build_site
 from simulators.building import Building
 from simulators.plants import ThermalPlant
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from controller.building.units import to_celsius
 from controller.devices.message import Message
 from controller.devices.wires import SETPOINT, ActuatorWire
+from controller.site.units import to_celsius
 from simulators.building import Building
 from simulators.devices._payloads import Field, as_messages, flag_field, temperature_fields
 

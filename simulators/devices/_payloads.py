@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from controller.building.units import from_celsius
 from controller.devices import payloads
 from controller.devices.message import Message
 from controller.devices.wires import ANY_PROBE, Flag, Thermometer
+from controller.site.units import from_celsius
 
 
 class Field(NamedTuple):

@@ -8,13 +8,13 @@ from functools import partial
 from random import Random
 from typing import Any, Literal
 
-from controller.building.request import GroupPlan, PlanRequest, Switch
-from controller.building.site import Site
 from controller.control.events import Command, Event, Instant, Link
 from controller.control.jobs import Job, PlanJob
 from controller.control.supervisor import Supervisor
+from controller.mpc.request import GroupPlan, PlanRequest, Switch
 from controller.planning.plan import Status
 from controller.service.worker import attempt
+from controller.site import Site
 from simulators.faults._diary import Diary
 from simulators.faults._referee import Breach
 

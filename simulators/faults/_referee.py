@@ -7,8 +7,8 @@ times, unless a device has lately disobeyed or a message to or from one has gone
 import math
 from collections.abc import Set
 
-from controller.building.site import Site
 from controller.control.events import Command
+from controller.site import Site
 from simulators.equipment import clashes, power_kw, valves_by_source
 
 _TOLERANCE_S = 0.5

@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-from controller.building.site import Site, build_site
+from controller.site import Site, build_site
 
 _BOILER = {
     "boiler": {},

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.building.calendar import band_timeline
-from controller.building.site import Site
+from controller.site import Site
+from controller.site.calendar import band_timeline
 
 Array = NDArray[np.float64]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 
 import numpy as np
 
-from controller.building.site import Site
+from controller.site import Site
 from simulators.plants.base import EXACT_SENSORS, Sensors, as_vector, first_temps_c, stated_rates_k_per_h
 from simulators.weather import CLIMATES, first_midnight_s, season_for
 

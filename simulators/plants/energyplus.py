@@ -7,8 +7,8 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from controller.building.site import Site
 from controller.errors import InputError
+from controller.site import Site
 from simulators.plants._office_model import ZONES
 from simulators.plants.base import TYPICAL_SENSORS, Array, Sensors, as_vector, stated_rates_k_per_h
 from simulators.weather import CLIMATES, Season, first_midnight_s, season_for

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.building.site import Site
+from controller.site import Site
 from simulators.plants.base import (
     TYPICAL_SENSORS,
     Array,

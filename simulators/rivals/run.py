@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
-from controller.building.calendar import band_timeline
-from controller.building.site import Site
-from controller.building.timeline import Band, Timeline
+from controller.site import Site
+from controller.site.calendar import band_timeline
+from controller.site.timeline import Band, Timeline
 from simulators.building import Building
 from simulators.market import true_prices
 from simulators.plants import Plant

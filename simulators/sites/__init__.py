@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from controller.building.site import Site, parse_site
+from controller.site import Site, parse_site
 
 
 def packaged_site(name: str) -> Site:

@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
-from tests.building.test_site import other, site_text
+from tests.site.test_site import other, site_text
 
 CONFIG = Path(__file__).parents[2] / "config"
 
@@ -91,5 +91,5 @@ def test_check_loads_neither_the_solvers_nor_the_web_server():
         CONFIG / "full.toml",
     ]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "controller.building.site" in imports
+    assert "controller.site" in imports
     assert [name for name in ("scipy", "highspy", "bottle", "pygal") if name in imports] == []

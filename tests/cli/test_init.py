@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
-from controller.service.site_file import load_site
+from controller.service.host.site_file import load_site
 from tests.support.waiting import wait_for
 
 HOME = {

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from controller.building.site import parse_site
 from controller.cli.main import cli
 from controller.control.status import Fault, NextSwitch, RoomStatus
 from controller.devices.topics import faults_message, room_message
-from tests.building.test_site import site_text
+from controller.site import parse_site
+from tests.site.test_site import site_text
 
 NAME = "[bold]den :fire:"
 SWITCH = NextSwitch(1.8e9, "heater", True, "heating from 05:40, to reach 20 °C by 07:00 on the night rate")

@@ -2,10 +2,10 @@
 
 import json
 
-from controller.building.request import GroupPlan, Switch
 from controller.control.events import ActuatorReport, Instant, Reading
 from controller.control.jobs import PlanJob
 from controller.control.supervisor import Supervisor
+from controller.mpc.request import GroupPlan, Switch
 from controller.planning.plan import Status
 from tests.field_cases.rig import START_S
 

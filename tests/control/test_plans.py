@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from controller.building.tariffs import PriceSlot
 from controller.control.events import ActuatorAvailability, Prices, SetBand, SetMode, WindowState
 from controller.control.jobs import FitJob
+from controller.site.tariffs import PriceSlot
 from tests.control import sites
 from tests.control.bench import Bench
 from tests.field_cases.rig import START_S, relay, room, site_of

@@ -1,8 +1,8 @@
 import pytest
 
-from controller.building.tariffs import PriceSlot
 from controller.control.events import Prices, SetBand, SetMode, WindowState
 from controller.control.supervisor import Supervisor
+from controller.site.tariffs import PriceSlot
 from tests.control import sites
 from tests.control.bench import Bench
 from tests.field_cases.rig import START_S

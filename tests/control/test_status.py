@@ -1,7 +1,7 @@
 import pytest
 
-from controller.building.tariffs import PriceSlot
 from controller.control.events import Prices
+from controller.site.tariffs import PriceSlot
 from tests.control import sites
 from tests.control.bench import Bench
 from tests.field_cases.rig import START_S

@@ -3,10 +3,10 @@
 import json
 from datetime import UTC, datetime
 
-from controller.building.site import parse_site
 from controller.control.events import Instant
 from controller.devices.decode import Decoder
 from controller.devices.message import Message
+from controller.site import parse_site
 
 NOON_S = datetime(2026, 1, 12, 12, tzinfo=UTC).timestamp()
 RELAY = 'command = { topic = "heater/set", on = "ON", off = "OFF" }'

@@ -3,10 +3,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.building.tariffs import PriceSlot
 from controller.control.events import OutdoorForecast, Prices
 from controller.devices.decode import Decoder
 from controller.devices.wiring import wire
+from controller.site.tariffs import PriceSlot
 from tests.devices.sites import NOON_S, at, hear, site
 
 BERLIN = ZoneInfo("Europe/Berlin")

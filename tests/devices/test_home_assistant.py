@@ -8,12 +8,12 @@ from datetime import datetime
 import pytest
 from jinja2 import StrictUndefined, Template
 
-from controller.building.site import parse_site
 from controller.control.events import SetBand, SetMode
 from controller.devices import topics
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.wiring import wire
+from controller.site import parse_site
 from tests.devices.sites import NOON_S, hear
 from tests.devices.test_topics import ROOM
 

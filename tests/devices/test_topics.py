@@ -1,9 +1,9 @@
 import json
 from dataclasses import replace
 
-from controller.building.request import GroupPlan, Switch
 from controller.control.status import Fault, NextSwitch, RoomStatus, SiteStatus
 from controller.devices import topics
+from controller.mpc.request import GroupPlan, Switch
 from controller.planning.plan import Status
 from tests.devices.sites import NOON_S, site
 

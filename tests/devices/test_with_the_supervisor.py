@@ -3,7 +3,7 @@
 import json
 
 from controller.devices.message import Message
-from controller.service.lockstep import Lockstep
+from controller.service.playback.lockstep import Lockstep
 from tests.devices.sites import NOON_S, site
 
 WARM_COLD_WARM_C = [22.5] * 30 + [19.0] * 30 + [22.5] * 30

@@ -8,9 +8,9 @@ import json
 from datetime import UTC, datetime
 from itertools import pairwise
 
-from controller.building.site import parse_site
 from controller.devices.message import Message
-from controller.service.lockstep import Lockstep
+from controller.service.playback.lockstep import Lockstep
+from controller.site import parse_site
 
 START_S = datetime(2027, 1, 12, 9, tzinfo=UTC).timestamp()
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.service.lockstep import Lockstep
+from controller.service.playback.lockstep import Lockstep
 from simulators.loop import ClosedLoop
 from simulators.plants import Sensors, ThermalPlant
 from simulators.score import score

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.service.store import Store
+from controller.service.state.store import Store
 from tests.field_cases.rig import Rig, relay, room, site_of
 
 

@@ -10,9 +10,9 @@ from datetime import datetime
 
 import psutil
 
-from controller.building.site import parse_site
-from controller.service.replay import replay
-from controller.service.store import Store
+from controller.service.playback.replay import replay
+from controller.service.state.store import Store
+from controller.site import parse_site
 from tests.support.jobs import freeze_solver
 from tests.support.mosquitto import free_port
 from tests.support.sites import ATTIC, BOILER, DEN, write_site

@@ -1,11 +1,11 @@
 import json
 
-from controller.building.site import parse_site
 from controller.control.events import Instant
 from controller.devices.message import Message
 from controller.service._dry_run import DryRunEngine
 from controller.service.engine import Engine
 from controller.service.release import safe_state
+from controller.site import parse_site
 from tests.support.sites import ATTIC, BOILER, DEN
 
 COLD_DEN, COLD_ATTIC = Message("den/temperature", "18"), Message("attic/temperature", "18")

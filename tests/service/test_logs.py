@@ -6,7 +6,7 @@ import sys
 
 def test_a_terminal_gets_a_readable_line_that_cannot_steer_it():
     program = (
-        "import structlog; from controller.service.logs import configure_logs; configure_logs();"
+        "import structlog; from controller.service.host.logs import configure_logs; configure_logs();"
         r"structlog.get_logger('controller.test').info('payload \x1b[2J refused', room='den')"
     )
     screen, terminal = pty.openpty()

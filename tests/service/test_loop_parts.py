@@ -6,9 +6,9 @@ from structlog.testing import capture_logs
 
 from controller.devices.message import Message
 from controller.service._inbox import Inbox
-from controller.service._recording import Recorder
 from controller.service._replans import Replans
-from controller.service.clock import FastClock, RealClock, SteppedClock
+from controller.service.host.clock import FastClock, RealClock, SteppedClock
+from controller.service.playback._recording import Recorder
 from tests.support.waiting import PATIENCE_S
 
 

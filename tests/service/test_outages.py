@@ -2,9 +2,9 @@
 
 import queue
 
-from controller.building.site import Mqtt
 from controller.devices.message import Message
-from controller.service._uplink import Connected, Disconnected, Uplink
+from controller.service.mqtt._uplink import Connected, Disconnected, Uplink
+from controller.site import Mqtt
 from tests.support.jobs import freeze_solver
 from tests.support.sites import DEN
 from tests.support.waiting import PATIENCE_S, wait_for

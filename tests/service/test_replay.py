@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.building.site import parse_site
 from controller.errors import InputError
-from controller.service.replay import replay
-from controller.service.store import Store
+from controller.service.playback.replay import replay
+from controller.service.state.store import Store
+from controller.site import parse_site
 from tests.support.sites import DEN
 
 

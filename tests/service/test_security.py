@@ -7,10 +7,10 @@ import subprocess
 import pytest
 from click.testing import CliRunner
 
-from controller.building.site import parse_site
 from controller.cli.main import cli
 from controller.devices.message import Message
-from controller.service.link import BrokerError, Connection
+from controller.service.mqtt.link import BrokerError, Connection
+from controller.site import parse_site
 from tests.support.mosquitto import free_port
 from tests.support.sites import DEN, write_site
 from tests.support.waiting import PATIENCE_S, wait_for

@@ -1,8 +1,8 @@
 import pytest
 
 from controller.errors import InputError
-from controller.service.site_file import load_password, load_site
-from tests.building.test_site import site_text
+from controller.service.host.site_file import load_password, load_site
+from tests.site.test_site import site_text
 
 TEXT = site_text(top='[mqtt]\nhost = "broker"\npassword = "from-file"').replace("rooms.den", 'rooms."Küche"')
 TEXT = TEXT.replace('"den"', '"Küche"')

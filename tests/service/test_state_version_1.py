@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from controller.building.site import parse_site
 from controller.control.events import Instant
 from controller.service.engine import Engine
 from controller.service.rescue import rescue_documents
-from controller.service.store import FILE_NAME, Store
+from controller.service.state.store import FILE_NAME, Store
 from controller.service.web.board import Board
+from controller.site import parse_site
 
 FOLDER = Path(__file__).parents[1] / "data" / "state-v1"
 SITE = parse_site((FOLDER / "site.toml").read_text("utf-8"))

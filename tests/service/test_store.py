@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager
 import pytest
 from structlog.testing import capture_logs
 
-from controller.building.site import parse_site
 from controller.devices.message import Message
-from controller.service.lockstep import Lockstep
-from controller.service.store import FILE_NAME, StateInUseError, Store
+from controller.service.playback.lockstep import Lockstep
+from controller.service.state.store import FILE_NAME, StateInUseError, Store
+from controller.site import parse_site
 from tests.support.sites import DEN
 
 START_S = 1_800_000_000.0

@@ -1,6 +1,6 @@
 """Small site files, put together from parts."""
 
-from controller.building.site import parse_site
+from controller.site import parse_site
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S

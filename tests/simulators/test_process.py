@@ -1,7 +1,7 @@
 import csv
 import time
 
-from controller.service.clock import FastClock
+from controller.service.host.clock import FastClock
 from tests.simulators.sites import actuator, room, text_of
 
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from controller.building.site import build_site
 from controller.devices import payloads
 from controller.devices._profiles import families, fill
 from controller.devices.message import Message
@@ -16,6 +15,7 @@ from controller.devices.recognition._found import Found
 from controller.devices.wires import CHIP_PROBE, USUAL_WORDS
 from controller.devices.wiring import wire
 from controller.errors import InputError
+from controller.site import build_site
 
 MAX_ANNOUNCEMENT_BYTES = 8 << 20
 """Zigbee2MQTT lists all its devices in one message."""

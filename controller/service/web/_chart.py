@@ -16,10 +16,10 @@ from typing import TypeVar
 import pygal
 from pygal.style import Style
 
-from controller.building.request import GroupPlan
-from controller.building.timeline import Timeline
-from controller.building.units import from_celsius
+from controller.mpc.request import GroupPlan
 from controller.service.web.board import AHEAD_S, PAST_S, SAMPLE_EVERY_S, View
+from controller.site.timeline import Timeline
+from controller.site.units import from_celsius
 
 T = TypeVar("T")
 _Point = tuple[float, float]

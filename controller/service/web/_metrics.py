@@ -8,8 +8,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.building.request import GroupPlan
 from controller.control.status import RoomStatus
+from controller.mpc.request import GroupPlan
 from controller.service.web.board import View
 
 T = TypeVar("T")

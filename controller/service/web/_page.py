@@ -4,10 +4,10 @@ from functools import partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from controller.building.calendar import format_moment
-from controller.building.units import format_band, format_temperature, from_kelvins
 from controller.service.web._chart import WIDTH, chart_height
 from controller.service.web.board import View
+from controller.site.calendar import format_moment
+from controller.site.units import format_band, format_temperature, from_kelvins
 
 _TEMPLATE = Environment(
     loader=PackageLoader(__package__, "."),

@@ -9,10 +9,10 @@ from typing import Any, Protocol, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from controller.building.site import Site
-from controller.building.timeline import Band, Timeline
 from controller.control.events import Instant
 from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.site import Site
+from controller.site.timeline import Band, Timeline
 
 T = TypeVar("T")
 Trace = tuple[tuple[float, T], ...]

@@ -13,12 +13,12 @@ import waitress
 from prometheus_client import CONTENT_TYPE_LATEST
 from waitress import wasyncore
 
-from controller.building.site import Web
-from controller.building.site_values import is_loopback
 from controller.service.web._chart import draw_chart
 from controller.service.web._metrics import render_metrics
 from controller.service.web._page import render_page
 from controller.service.web.board import Board, View
+from controller.site import Web
+from controller.site.values import is_loopback
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src 'self' data:; style-src 'unsafe-inline'",

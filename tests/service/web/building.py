@@ -5,14 +5,14 @@ import math
 from dataclasses import replace
 from datetime import datetime
 
-from controller.building.calendar import band_timeline
-from controller.building.request import GroupPlan, Switch
-from controller.building.site import parse_site
-from controller.building.tariffs import PriceBook
 from controller.control.events import Instant
 from controller.control.status import NextSwitch, RoomStatus, SiteStatus
+from controller.mpc.request import GroupPlan, Switch
 from controller.planning.plan import Status
 from controller.service.web.board import Board
+from controller.site import parse_site
+from controller.site.calendar import band_timeline
+from controller.site.tariffs import PriceBook
 
 HOUR_S = 3600
 T0 = datetime.fromisoformat("2027-01-14T00:00+01").timestamp()

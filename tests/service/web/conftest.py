@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from controller.building.site import Web
 from controller.service.web.server import WebServer
+from controller.site import Web
 
 
 @pytest.fixture

@@ -1,1 +1,0 @@
-"""The site, its calendars and tariffs, and the learned thermal model, turned into plans."""

@@ -1,0 +1,1 @@
+"""Actuators' modes, curves, rules and groups."""

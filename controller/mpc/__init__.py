@@ -1,0 +1,1 @@
+"""Plans a group of rooms over the horizon."""

@@ -1,0 +1,73 @@
+"""What the planner is asked, and what it answers, for one group of rooms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from controller.equipment.groups import Group
+from controller.planning.plan import Status
+from controller.site.timeline import Band, Timeline
+
+if TYPE_CHECKING:
+    from controller.thermal.model import Outlook
+
+
+@dataclass(frozen=True, slots=True)
+class RoomRequest:
+    outlook: "Outlook"
+    bands_c: Timeline[Band]
+    """The band over the horizon, with overrides and frost protection already applied."""
+
+
+@dataclass(frozen=True, slots=True)
+class EquipmentState:
+    on: bool
+    locked_s: float = 0.0
+    """How long it must stay as it is: a minimum time, a manual hold, or `math.inf` for a dead one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    wall_s: float
+    actuator: str
+    on: bool
+
+
+@dataclass(frozen=True, slots=True)
+class GroupPlan:
+    """A verified plan. Costs cover `start_s` to `end_s`, within the model."""
+
+    start_s: float
+    end_s: float
+    method: str
+    status: Status
+    cost: float
+    lower_bound: float
+    epsilon_k: float
+    """The ε that the plan keeps to: more than the configured one where minimum times force it."""
+    shortfall_kh: Mapping[str, float]
+    """Kelvin-hours beyond ε expected in each room that has any. If there are some, it is a recovery plan."""
+    on_at_start: frozenset[str]
+    switches: tuple[Switch, ...]
+    """In time order, all after `start_s`."""
+    times_s: tuple[float, ...]
+    predicted_c: Mapping[str, tuple[float, ...]]
+    """Each planned room's temperature at `times_s`; interpolate between them."""
+
+
+@dataclass(frozen=True, slots=True)
+class PlanRequest:
+    """Self-contained and picklable, so that it can be solved in another process."""
+
+    group: Group
+    start_s: float
+    end_s: float
+    rolling: bool
+    """Whether the horizon rolls, so that the rooms go on needing heat after `end_s`."""
+    epsilon_k: float
+    rooms: Mapping[str, RoomRequest]
+    """The group's rooms that have a temperature. The equipment of the others is left as it is."""
+    equipment: Mapping[str, EquipmentState]
+    prices: Mapping[str, Timeline[float]]
+    """The price of a kWh for each actuator of the group."""
+    previous: GroupPlan | None = None

@@ -1,0 +1,1 @@
+"""What the machine provides: clocks, logs, systemd, the site file and the environment."""

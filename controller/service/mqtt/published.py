@@ -1,0 +1,94 @@
+"""Reads back what a daemon has left on its retained topics."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from controller.devices import topics
+from controller.service._dry_run import dry_run_prefix
+from controller.service.mqtt.link import listen
+from controller.site import Site
+
+_WAIT_S = 2.0
+
+
+class _NextSwitchReport(BaseModel, extra="allow"):
+    reason: str
+
+
+class RoomReport(BaseModel, extra="allow"):
+    """The keys of `rooms/NAME` that `leapstat status` shows. The others are carried along."""
+
+    temperature: float | None
+    unit: str
+    low: float
+    high: float
+    action: str
+    faults: list[str]
+    next_switch: _NextSwitchReport | None = None
+    override_until: str | None = None
+    cost: float = 0.0
+    starts: int = 0
+
+
+class Published(BaseModel):
+    prefix: str
+    dry_run: bool
+    status: Literal["online", "offline"] | None
+    """None if no daemon has left a trace."""
+    rooms: dict[str, RoomReport | None]
+    faults: list[str]
+
+
+def read_published(site: Site, dry_run: bool) -> Published:
+    """The real daemon's reports, or a dry run's if that is asked for or is the only one online."""
+    trial_site = site.model_copy(
+        update={"mqtt": site.mqtt.model_copy(update={"prefix": dry_run_prefix(site)})}
+    )
+    real, trial = _Reader(site, dry_run=False), _Reader(trial_site, dry_run=True)
+    readers = [trial] if dry_run else [real, trial]
+    heard: dict[str, str] = {}
+    wanted, first_choice = {topic for reader in readers for topic in reader.topics}, set(readers[0].topics)
+    for message in listen(site.mqtt, sorted(wanted), _WAIT_S):
+        heard[message.topic] = message.payload
+        if heard.keys() >= first_choice and heard[topics.status_topic(readers[0].site)] == "online":
+            break
+    found = [reader.read(heard) for reader in readers]
+    return next((published for published in found if published.status == "online"), found[0])
+
+
+@dataclass(frozen=True, slots=True)
+class _Reader:
+    site: Site
+    dry_run: bool
+
+    @property
+    def topics(self) -> list[str]:
+        rooms = [topics.room_topic(self.site, name) for name in self.site.rooms]
+        return [topics.status_topic(self.site), topics.faults_topic(self.site), *rooms]
+
+    def read(self, heard: dict[str, str]) -> Published:
+        status, faults, *rooms = (heard.get(topic, "") for topic in self.topics)
+        site_faults = _parse(_FAULTS, faults) or []
+        reports = {name: _parse(_ROOM, room) for name, room in zip(self.site.rooms, rooms, strict=True)}
+        for report in filter(None, reports.values()):  # Say once what every room repeats.
+            report.faults = [fault for fault in report.faults if fault not in site_faults]
+        return Published(
+            prefix=self.site.mqtt.prefix,
+            dry_run=self.dry_run,
+            status="online" if status == "online" else "offline" if status else None,
+            rooms=reports,
+            faults=site_faults,
+        )
+
+
+_ROOM, _FAULTS = TypeAdapter(RoomReport), TypeAdapter(list[str])
+
+
+def _parse(kind: TypeAdapter[Any], payload: str) -> Any:
+    """Anyone may have written to the topic, so what is not a report counts as none."""
+    try:
+        return kind.validate_json(payload)
+    except ValidationError:
+        return None

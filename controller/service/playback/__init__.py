@@ -1,0 +1,1 @@
+"""The engine on a simulated clock, and the recordings that it reads."""

@@ -1,0 +1,133 @@
+"""The site: everything that the owner says about the building, checked and in °C, K and seconds."""
+
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from controller.errors import InputError
+from controller.site._checks import check_references
+from controller.site._errors import SiteKeyError, explain, explain_syntax
+from controller.site.tables import (
+    Actuator,
+    BandEntry,
+    Control,
+    HomeAssistant,
+    Mqtt,
+    PriceEntry,
+    Room,
+    Tariff,
+    Web,
+)
+from controller.site.values import Horizon, Name, Table, UnitValue, Zone, parse_unit, system_zone
+from controller.site.wires import (
+    Availability,
+    CommandTopic,
+    Outdoor,
+    Publish,
+    Sensor,
+    Setpoint,
+    StateTopic,
+    Window,
+)
+
+__all__ = [
+    "Actuator",
+    "Availability",
+    "BandEntry",
+    "CommandTopic",
+    "Control",
+    "HomeAssistant",
+    "Horizon",
+    "Mqtt",
+    "Outdoor",
+    "PriceEntry",
+    "Publish",
+    "Room",
+    "Sensor",
+    "Setpoint",
+    "Site",
+    "SiteKeyError",
+    "StateTopic",
+    "Tariff",
+    "Web",
+    "Window",
+    "build_site",
+    "parse_site",
+    "parse_toml",
+]
+
+_TLS_PORT = 8883
+
+
+class Site(Table):
+    """Made by `parse_site` or `build_site`, which also check how the tables refer to each other."""
+
+    zone: Zone = Field(
+        alias="timezone", description="The IANA time zone of all schedules. Unset: the system's."
+    )
+    unit: UnitValue = Field(
+        "C", description='`"C"` or `"F"`, for this file, overrides and all that is shown.'
+    )
+    mqtt: Mqtt = Field(Mqtt(), description="The broker.")
+    control: Control = Field(Control(), description="Planning and overrides.")
+    outdoor: Outdoor | None = Field(None, description="The outdoor temperature and its forecast.")
+    tariffs: dict[Name, Tariff] = Field(default_factory=dict, description="What energy costs.")
+    rooms: dict[Name, Room] = Field(min_length=1, description="The rooms.")
+    actuators: dict[Name, Actuator] = Field(min_length=1, description="Heaters, coolers, valves and sources.")
+    web: Web | None = Field(None, description="The status page, which is served only if this table is there.")
+    home_assistant: HomeAssistant = Field(HomeAssistant(), description="Home Assistant.")
+
+
+def parse_site(text: str, name: str = "site file") -> Site:
+    return build_site(parse_toml(text, name), name)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: {explain_syntax(error, text)}") from None
+
+
+def build_site(document: Mapping[str, Any], name: str) -> Site:
+    """Check a parsed file, or raise a `SiteKeyError` for its first mistake. `name` is for that message."""
+    unit = "C"
+    with suppress(ValueError):  # A bad unit is reported below, with its key.
+        unit = parse_unit(document.get("unit", unit))
+    try:
+        zone = document["timezone"] if "timezone" in document else system_zone()
+    except ValueError as error:
+        raise SiteKeyError(name, ("timezone",), str(error)) from None
+    try:
+        site = Site.model_validate({**document, "timezone": zone}, context={"unit": unit})
+    except ValidationError as error:
+        raise SiteKeyError(name, *explain(error, document, Site)) from None
+    for key, problem in check_references(site, document):
+        raise SiteKeyError(name, key, problem)
+    return site.model_copy(update={"mqtt": _resolve_tls(site.mqtt), "actuators": _resolve_actuators(site)})
+
+
+def _resolve_tls(mqtt: Mqtt) -> Mqtt:
+    if not (mqtt.tls or mqtt.ca_file or mqtt.cert_file):
+        return mqtt
+    return mqtt.model_copy(
+        update={"tls": True, "port": mqtt.port if "port" in mqtt.model_fields_set else _TLS_PORT}
+    )
+
+
+def _resolve_actuators(site: Site) -> dict[str, Actuator]:
+    """Fill in the default tariff, and make `excludes` hold both ways."""
+    only_tariff = next(iter(site.tariffs)) if len(site.tariffs) == 1 else None
+    excludes = {name: dict.fromkeys(actuator.excludes) for name, actuator in site.actuators.items()}
+    for name, actuator in site.actuators.items():
+        for other in actuator.excludes:
+            excludes[other][name] = None
+    return {
+        name: actuator.model_copy(
+            update={"tariff": actuator.tariff or only_tariff, "excludes": tuple(excludes[name])}
+        )
+        for name, actuator in site.actuators.items()
+    }

@@ -1,0 +1,125 @@
+"""Mistakes that show only between the tables of a site file."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from controller.site._errors import Key
+from controller.site.tables import Actuator
+from controller.site.values import suggest
+
+if TYPE_CHECKING:
+    from controller.site import Site
+
+_Mistakes = Iterator[tuple[Key, str]]
+
+
+def check_references(site: "Site", document: Mapping[str, Any]) -> _Mistakes:
+    """Yields keys and problems. Only the first is meaningful: each check relies on those before it."""
+    yield from _names_that_look_alike(document)
+    for check in (_unknown_names, _bad_requirement, _bad_exclusion, _above_the_cap):
+        for name, actuator in site.actuators.items():
+            for key, problem in check(site, name, actuator):
+                yield ("actuators", name, *key), problem
+    yield from _idle_actuators(site)
+    yield from _clashing_commands(site)
+
+
+def _names_that_look_alike(document: Mapping[str, Any]) -> _Mistakes:
+    for table in ("rooms", "actuators", "tariffs"):
+        seen = set()
+        for name in document.get(table, ()):
+            if (composed := unicodedata.normalize("NFC", name)) in seen:
+                yield (
+                    (table, name),
+                    "this name appears twice, with its accents encoded differently. Rename one.",
+                )
+            seen.add(composed)
+
+
+def _unknown_names(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
+    references = (
+        ("heats", actuator.heats, "room", site.rooms),
+        ("cools", actuator.cools, "room", site.rooms),
+        ("tariff", [actuator.tariff], "tariff", site.tariffs),
+        ("requires", [actuator.requires], "actuator", site.actuators),
+        ("excludes", actuator.excludes, "actuator", site.actuators),
+    )
+    for key, used, noun, known in references:
+        for other in used:
+            if other is not None and other not in known:
+                fix = f"{suggest(other, known)} If it is a new one, add its [{noun}s.NAME] table.".lstrip()
+                yield (key,), f'there is no {noun} "{other}". {fix}'
+
+
+def _bad_requirement(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
+    chain = [name]
+    while (source := site.actuators[chain[-1]].requires) is not None:
+        if source in chain:
+            circle = " -> ".join([*chain, source])
+            yield ("requires",), f"they require each other in a cycle: {circle}. Remove one."
+            return
+        chain.append(source)
+    if len(chain) > 2:
+        yield (
+            ("requires",),
+            (
+                f'"{chain[1]}" itself requires "{chain[2]}", and only one level is supported. '
+                "Make those two one actuator, whose command is a list of messages."
+            ),
+        )
+
+
+def _bad_exclusion(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
+    for other in actuator.excludes:
+        if other == name:
+            yield ("excludes",), "an actuator cannot exclude itself. Remove its name."
+        if other == actuator.requires or site.actuators[other].requires == name:
+            yield ("excludes",), f'one of "{name}" and "{other}" requires the other. Remove the exclusion.'
+
+
+def _above_the_cap(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
+    cap_kw, power_kw, company = site.control.max_power_kw, actuator.power_kw, ""
+    if actuator.requires:
+        power_kw += site.actuators[actuator.requires].power_kw
+        company = f' with "{actuator.requires}"'
+    if cap_kw is not None and round(power_kw, 9) > cap_kw:
+        yield (
+            ("power_kw",),
+            (
+                f"it draws {power_kw:g} kW{company}, more than control.max_power_kw = {cap_kw:g}, "
+                "so it could never run. Raise the cap, or correct the power."
+            ),
+        )
+
+
+def _idle_actuators(site: "Site") -> _Mistakes:
+    sources = {actuator.requires for actuator in site.actuators.values()}
+    for name, actuator in site.actuators.items():
+        if not actuator.rooms and name not in sources:
+            yield ("actuators", name), 'it serves no room. Add "heats" or "cools", or let a valve require it.'
+
+
+def _clashing_commands(site: "Site") -> _Mistakes:
+    """Actuators may share a topic, as the modes of one unit do, if what switches them on differs."""
+    sensor_topics = {sensor.topic for room in site.rooms.values() for sensor in room.sensors}
+    own_topics = re.escape(site.mqtt.prefix) + "/(status|plan|faults|(rooms|dry-run)/.*)"
+    owners: dict[tuple[tuple[str, str], ...], str] = {}
+    for name, actuator in site.actuators.items():
+        if (command := actuator.command) is None:
+            continue
+        key, on = ("actuators", name, "command"), command.messages(command.on)
+        if (owner := owners.setdefault(on, name)) != name:
+            yield (
+                key,
+                (
+                    f'"{owner}" has the same command on the topic "{on[0][0]}". Give each its own topic, '
+                    "or make them one actuator that serves several rooms."
+                ),
+            )
+        for topic, _ in (*on, *command.messages(command.off)):
+            if topic in sensor_topics:
+                yield key, f'"{topic}" is also a sensor\'s topic. Use the topic that takes commands.'
+            if re.fullmatch(own_topics, topic):
+                yield key, f'"{topic}" is one of Leapstat\'s own topics. Use another, or change mqtt.prefix.'

@@ -1,0 +1,133 @@
+"""Turns a parser's complaints into one plain message. Values are not echoed: one may be a password."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from controller.errors import InputError
+from controller.site.schema import ANY_NAME, walk
+from controller.site.values import Table, suggest
+from controller.site.wires import LIST_TAG, TEXT_TAG
+from controller.text import printable
+
+Key = tuple[str | int, ...]
+
+_NUMBER = "this must be a number, with a point for decimals and no unit, as in 20.5."
+_TABLE = "this must be a table: a [heading] with keys below it, or {{ key = value }}."
+_PROBLEMS = {
+    **dict.fromkeys(("float_type", "float_parsing", "finite_number"), _NUMBER),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "this must be a whole number."),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "this must be true or false."),
+    **dict.fromkeys(("string_type", "path_type"), "this must be text. Put it in quotes."),
+    **dict.fromkeys(("model_type", "dict_type"), _TABLE),
+    "tuple_type": "this must be a list. Put it in square brackets.",
+    "too_short": "this is empty. Add at least one.",
+    "greater_than": "this must be more than {gt:g}.",
+    "greater_than_equal": "this must be at least {ge:g}.",
+    "less_than_equal": "this must be at most {le:g}.",
+    "value_error": "{error}",
+}
+_EXAMPLES = {
+    "rooms": 'a [rooms.NAME] table with "sensor" and "band"',
+    "actuators": 'an [actuators.NAME] table with "heats" and "command"',
+    "sensor": 'sensor = { topic = "den/temperature" }',
+    "band": "band = [20, 22]",
+    "price": "price = 0.28",
+    "topic": 'topic = "..."',
+}
+# In order: the first pattern found in the offending line gives the hint.
+_SYNTAX_HINTS = (
+    (r"[\u2018-\u201e]", 'Replace the curly quotes with straight ones (").'),
+    (r"^\s*```", "Remove the Markdown fence (```) around the text."),
+    (r"\u00a0", "Replace the non-breaking space with a plain one."),
+    (r"^\s*\[[^\"']*(\w \w|[^\x00-\x7f])", 'Put a name with accents or spaces in quotes: [rooms."Küche"].'),
+    (r"[{,]\s*\w*[^\x00-\x7f]\w*\s*=", 'Put a name with accents in quotes: { "Küche" = 2.5 }.'),
+    (r"=\s*-?\d+,\d", "Write decimals with a point, as in 20.5."),
+    (r"\\", "Put text with backslashes in single quotes, as in 'C:\\certs'."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (
+        r"=\s*(\d[\d.]*\s*[a-zA-Z:]|(?!true|false)[a-zA-Z])",
+        'Put text, durations and times in quotes: "5min".',
+    ),
+)
+
+
+class SiteKeyError(InputError):
+    """A mistake at one key of a site file."""
+
+    def __init__(self, source: str, key: Key, problem: str) -> None:
+        super().__init__(printable(f"{source}: {_spell(key)}: {problem}".strip()))
+        self.key, self.problem = key, problem
+
+
+def _spell(key: Key) -> str:
+    """As TOML would, counting the entries of a list from 1."""
+    parts = (
+        f"[{part + 1}]"
+        if isinstance(part, int)
+        else f".{part}"
+        if re.fullmatch(r"[\w-]+", part)
+        else f'."{part}"'
+        for part in key
+    )
+    return "".join(parts).removeprefix(".")
+
+
+def explain(error: ValidationError, document: Mapping[str, Any], root: type[Table]) -> tuple[Key, str]:
+    first = error.errors()[0]
+    key = _as_written(first["loc"], document)
+    if first["type"] == "unknown_key":
+        unknown, known = first["ctx"]["key"], first["ctx"]["known"]
+        return (*key, unknown), f"unknown key. {_where_it_belongs(unknown, root) or suggest(unknown, known)}"
+    return key, _problem(first)
+
+
+def _as_written(location: Key, document: Any) -> Key:
+    """Drop the steps that pydantic adds, such as the index of a lone sensor or the arm of a union."""
+    key: list[str | int] = []
+    for step in location:
+        if isinstance(document, dict) and isinstance(step, str) and step not in ("[key]", TEXT_TAG, LIST_TAG):
+            document = document.get(step)
+            key.append(step)
+        elif isinstance(document, list) and isinstance(step, int):
+            document = document[step]
+            key.append(step)
+    return tuple(key)
+
+
+def _problem(error: ErrorDetails) -> str:
+    if error["type"] == "missing":
+        return f"this is missing. Add {_EXAMPLES.get(str(error['loc'][-1]), 'it')}."
+    if error["type"] == "model_type" and "sensor" in error["loc"][2:]:
+        return f"this must be a table, as in {_EXAMPLES['sensor']}."
+    if error["type"] in _PROBLEMS:
+        return _PROBLEMS[error["type"]].format_map(error.get("ctx", {}))
+    return f"{error['msg']}."
+
+
+def _where_it_belongs(unknown: str, root: type[Table]) -> str | None:
+    """A key that is right in just one place was most likely put under the wrong heading."""
+    homes = [key[:-1] for key, _ in walk(root) if key[-1] == unknown]
+    if len(homes) != 1:
+        return None
+    if not homes[0]:
+        return "Move it to the top of the file, above the first [heading]."
+    heading = homes[0][: 2 if ANY_NAME in homes[0] else 1]
+    inside = "".join(f', inside "{part}"' for part in homes[0][len(heading) :])
+    return f"It belongs under [{'.'.join(heading)}]{inside}."
+
+
+def explain_syntax(error: Exception, text: str) -> str:
+    if isinstance(error, RecursionError):
+        return "this is not a site file: its brackets are nested too deeply."
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2]
+    if str(error).startswith(("Cannot", "Duplicate")):
+        hint = "Each table and key may appear only once."
+    else:
+        hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line[:500]))
+        hint = next(hints, "Check the quotes, brackets and commas there. A { table } must stay on one line.")
+    return printable(f"this is not valid TOML: {error}. {hint}")

@@ -1,0 +1,100 @@
+"""An `[actuators.NAME]` table."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from controller.site.values import (
+    Duration,
+    Name,
+    Number,
+    PositiveDuration,
+    as_list,
+)
+from controller.site.wires import (
+    Availability,
+    CommandTopic,
+    Profiled,
+    Setpoint,
+    StateTopic,
+)
+
+
+def _rates(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value
+    if not all(isinstance(room, str) for room in as_list(value)):
+        raise ValueError('write a list of rooms, ["den"], or a table of rates in K/h, { den = 2.5 }.')
+    return dict.fromkeys(as_list(value))
+
+
+def _unsigned(value: Any) -> Any:
+    """A cooler's rate can only point down, so either sign means the same."""
+    return abs(value) if isinstance(value, float) or type(value) is int else value
+
+
+_Rate = Annotated[Number, Field(gt=0, le=10_000)]
+
+
+class Actuator(Profiled):
+    heats: Annotated[dict[Name, _Rate | None], BeforeValidator(_rates)] = Field(
+        default_factory=dict, description="The rooms it heats: a list, or a table of first guesses in K/h."
+    )
+    cools: Annotated[
+        dict[Name, Annotated[_Rate, BeforeValidator(_unsigned)] | None], BeforeValidator(_rates)
+    ] = Field(default_factory=dict, description="The rooms it cools, likewise.")
+    command: CommandTopic | None = Field(None, description="How to switch it.")
+    state: StateTopic | None = Field(None, description="Where it reports, so that commands are confirmed.")
+    availability: Availability | None = Field(None, description="Its availability topic.")
+    setpoint: Setpoint | None = Field(None, description="For a device that is a thermostat itself.")
+    vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
+    power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
+    tariff: Name | None = Field(None, description="Its tariff. Unset: the only one, or else a price of 1.")
+    start_cost: Number = Field(0.0, ge=0, le=1e9, description="What a start costs in fuel and wear.")
+    min_on_s: Duration = Field(0.0, alias="min_on", description="The shortest run.")
+    min_off_s: Duration = Field(0.0, alias="min_off", description="The shortest rest.")
+    requires: Name | None = Field(None, description="The source, such as a boiler, that it works with.")
+    excludes: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
+        (), description="Actuators that never run together with it."
+    )
+    run_on_s: Duration = Field(
+        0.0, alias="run_on", description="How long a valve stays open after this source stops."
+    )
+    manual_hold_s: Duration | None = Field(
+        None, alias="manual_hold", description="How long a change by hand stands. Unset: it is corrected."
+    )
+    lease_s: PositiveDuration | None = Field(
+        None, alias="lease", description="The device switches itself off after this long without a command."
+    )
+    repeat: bool | None = Field(
+        None, description="Restate commands now and then. Unset: as suits the device."
+    )
+    toggles: bool = Field(False, description="Every message flips the device, so none is ever repeated.")
+
+    @property
+    def rooms(self) -> tuple[str, ...]:
+        return (*self.heats, *self.cools)
+
+    @property
+    def is_thermostat(self) -> bool:
+        return self.setpoint is not None or self.kind not in (None, "relay")
+
+    @property
+    def reports_state(self) -> bool:
+        # An infrared bridge cannot hear the unit that it commands.
+        return self.state is not None or (self.device is not None and self.kind != "infrared")
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if self.command is None and self.device is None and self.setpoint is None:
+            raise ValueError(
+                'it cannot be switched. Add command = { topic = "...", on = "ON", off = "OFF" }, '
+                'or "device" and "name".'
+            )
+        if self.device is None and self.setpoint is not None and self.setpoint.topic is None:
+            raise ValueError('"setpoint" needs a "topic". Add one, or use a device profile.')
+        if self.heats and self.cools:
+            raise ValueError('it has both "heats" and "cools". Make it two actuators, one for each mode.')
+        if self.device is None and self.vendor:
+            raise ValueError('"vendor" belongs to a device profile. Add "device", or remove it.')
+        return self

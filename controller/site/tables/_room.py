@@ -1,0 +1,43 @@
+"""A `[rooms.NAME]` table."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from controller.site.tables._entries import BandEntry
+from controller.site.values import (
+    BandValue,
+    Number,
+    Table,
+    as_list,
+)
+from controller.site.wires import (
+    Sensor,
+    Window,
+)
+
+
+def _duty(value: Any) -> Any:
+    text = str(value).strip().lower()
+    if text == "off":
+        return 0.0
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+)\s*(%?)", text)
+    if found and (duty := float(found[1]) / (100 if found[2] else 1)) <= 1:
+        return duty
+    raise ValueError('this must be "off", or a share of the time from 0 to 1, such as 0.3.')
+
+
+class Room(Table):
+    sensors: Annotated[tuple[Sensor, ...], BeforeValidator(as_list)] = Field(
+        alias="sensor", min_length=1, description="Its temperature sensor, or a list of them."
+    )
+    band_c: BandValue = Field(alias="band", description="The comfort band, `[low, high]`.")
+    schedule: tuple[BandEntry, ...] = Field((), description="Times with another band.")
+    drift_k_per_h: Number | None = Field(
+        None, alias="drift", ge=-10_000, le=10_000, description="A first guess of K/h with everything off."
+    )
+    fallback_duty: Annotated[float, BeforeValidator(_duty)] = Field(
+        0.0, alias="fallback", description='With no live sensor: `"off"`, or the share of the time to run.'
+    )
+    window: Window | None = Field(None, description="A window contact.")

@@ -1,0 +1,1 @@
+"""The room's model, its filter and its fit."""

@@ -1,0 +1,97 @@
+"""The numbers that the learner solves for, what is physical for each, and what is likely."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from controller.thermal.dynamics import Dynamics, Floats
+from controller.thermal.model import (
+    DAYLIGHT,
+    GAIN_POINTS,
+    TYPICAL_DYNAMICS,
+    RoomModel,
+    typical_gains_k_per_h,
+)
+
+# The loss, the coupling to the mass, the mass's own rate and the lag.
+_LOWEST = (0.002, 0.01, 0.005, 1 / 120)
+_HIGHEST = (3.0, 30.0, 1.0, 2.0)
+_LOG_DOUBT = (0.5, 0.7, 0.7, 0.7)
+SHAPE = len(_LOWEST)
+
+_EFFECT_LIMITS_K_PER_H = (0.05, 300.0)
+_EFFECT_LOG_DOUBT = 0.5
+_LIGHTNESS_LOG_DOUBT = 0.7
+_FIRST_STATE_DOUBT_K = (1.0, 1.5)
+_LEAST_LIFT_K = 6.0
+
+
+class Unknowns:
+    """In order: the logarithms of the dynamics and of the effects' sizes, which keeps them physical;
+    then the gains, the weekend's extra and the shelter; and last the first air and mass temperatures."""
+
+    def __init__(self, model: RoomModel, first_c: float) -> None:
+        self._model, self._first_c = model, first_c
+        self._signs = np.sign(list(model.effects_k_per_h.values()))
+        self._logs = SHAPE + len(self._signs)
+        # Gains grow with how light the air is, but equipment is sized to outdo them. Without that, a few
+        # odd readings could talk a young model into a heatwave.
+        strongest_k_per_h = max(map(abs, model.effects_k_per_h.values()), default=0)
+        settling_per_h = min(model.dynamics.settling_per_h, strongest_k_per_h / _LEAST_LIFT_K)
+        self._gain_scale_per_h = max(settling_per_h, TYPICAL_DYNAMICS.settling_per_h)
+
+    def of(self, model: RoomModel) -> Floats:
+        positive = (*astuple(model.dynamics), *map(abs, model.effects_k_per_h.values()))
+        linear = (*model.gains_k_per_h, model.weekend_k_per_h, model.shelter_per_h)
+        return np.array([*np.log(positive), *linear, self._first_c, self._first_c])
+
+    def model(self, values: Floats) -> RoomModel:
+        weights = self.weights(values).tolist()
+        return replace(
+            self._model,
+            dynamics=self.dynamics(values),
+            effects_k_per_h=dict(zip(self._model.effects_k_per_h, weights, strict=False)),
+            gains_k_per_h=tuple(weights[len(self._signs) : -2]),
+            weekend_k_per_h=weights[-2],
+            shelter_per_h=weights[-1],
+        )
+
+    def dynamics(self, values: Floats) -> Dynamics:
+        return Dynamics(*np.exp(values[:SHAPE]).tolist())
+
+    def weights(self, values: Floats) -> Floats:
+        """What each of a `Record`'s inputs is multiplied by."""
+        return np.concatenate([self._signs * np.exp(values[SHAPE : self._logs]), values[self._logs : -2]])
+
+    def limits(self) -> tuple[Floats, Floats]:
+        low, high = np.full((2, self._logs + GAIN_POINTS + 4), [[-np.inf], [np.inf]])
+        low[:SHAPE], high[:SHAPE] = np.log(_LOWEST), np.log(_HIGHEST)
+        low[SHAPE : self._logs], high[SHAPE : self._logs] = np.log(_EFFECT_LIMITS_K_PER_H)
+        return low, high
+
+    def likely(self, like: RoomModel) -> Floats:
+        """The dynamics and effects of another model, with typical gains."""
+        gains = typical_gains_k_per_h(self._gain_scale_per_h)
+        return self.of(replace(like, gains_k_per_h=gains, weekend_k_per_h=0.0, shelter_per_h=0.0))
+
+    def surprise_weights(self, outdoor_known: bool) -> Floats:
+        """They turn a distance from what is likely into independent surprises of size one."""
+        effects, settling = len(self._signs), self._gain_scale_per_h
+        loss = max(self._model.dynamics.loss_per_h, TYPICAL_DYNAMICS.loss_per_h)
+        logs = (*_LOG_DOUBT, *[_EFFECT_LOG_DOUBT] * effects)
+        covariance = np.diag(
+            np.square([*logs, *[0] * GAIN_POINTS, settling, 0.3 * loss, *_FIRST_STATE_DOUBT_K])
+        )
+
+        # Light air is quick in every way: its loss, its tie to the mass and its equipment scale together.
+        light = [0, 1, *range(SHAPE, self._logs)]
+        covariance[np.ix_(light, light)] += _LIGHTNESS_LOG_DOUBT**2
+
+        # The gains change smoothly, and by day more than by night. Their level is worth only a few kelvin
+        # outdoors. That ties the loss to the heat that the room takes, which a week's weather alone cannot.
+        angles = np.arange(GAIN_POINTS) * 2 * np.pi / GAIN_POINTS
+        alike = np.exp(2 * (np.cos(angles[:, None] - angles) - 1)) + 0.02 * np.eye(GAIN_POINTS)
+        spread, level = (0.2 + 2 * DAYLIGHT) * settling, loss * (3.0 if outdoor_known else 12.0)
+        gains = slice(self._logs, self._logs + GAIN_POINTS)
+        covariance[gains, gains] = alike * np.outer(spread, spread) + level**2
+        return np.linalg.inv(np.linalg.cholesky(covariance)).astype(float)
