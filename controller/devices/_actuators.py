@@ -28,7 +28,10 @@ def wire_actuator(site: Site, name: str) -> ActuatorWire:
     key, actuator = ("actuators", name), site.actuators[name]
     wire = _from_profile(key, actuator) if actuator.device else _from_topics(key, actuator, site.unit)
     if actuator.state:
-        wire = replace(wire, states=_state_flags(actuator.state, wire))
+        relay = replace(wire, on=wire.off, off=wire.on) if actuator.inverted else wire
+        wire = replace(wire, states=_state_flags(actuator.state, relay))
+    if actuator.inverted:
+        wire = replace(wire, states=tuple(replace(flag, negated=True) for flag in wire.states))
     if actuator.lease_s is not None:
         if actuator.lease_s < _MIN_LEASE_S:
             raise mistake(
@@ -45,6 +48,8 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
     command, given = actuator.command, actuator.setpoint
     on = _messages(command, command.on) if command else ()
     off = _messages(command, command.off) if command else ()
+    if actuator.inverted:
+        on, off = off, on
     release, setpoint = off, None
     if given:
         target = Message(str(given.topic), given.payload or SETPOINT)
@@ -59,7 +64,7 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
     if not given and _holds((*on, *off, *release), SETPOINT):
         raise mistake((*key, "command"), f'it holds {SETPOINT}, so it needs "setpoint" too. Add that.')
     return ActuatorWire(
-        on=_with_raw_lease(key, on, actuator.lease_s),
+        on=_with_raw_lease(key, on, off, actuator),
         off=off,
         release=tuple(release),
         states=(),
@@ -70,12 +75,13 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
     )
 
 
-def _with_raw_lease(key: Key, on: _Messages, lease_s: float | None) -> _Messages:
+def _with_raw_lease(key: Key, on: _Messages, off: _Messages, actuator: Actuator) -> _Messages:
+    lease_s, start = actuator.lease_s, "off" if actuator.inverted else "on"
     if (lease_s is not None) != _holds(on, LEASE):
-        raise mistake(
-            (*key, "lease"),
-            f'with raw topics, "lease" and {LEASE} in the command\'s "on" go together. Give both or neither.',
-        )
+        problem = f'with raw topics, "lease" and {LEASE} in the command\'s "{start}" go together.'
+        raise mistake((*key, "lease"), f"{problem} Give both or neither.")
+    if actuator.inverted and _holds(off, LEASE):
+        raise mistake((*key, "command"), f'with "inverted", {LEASE} belongs in "off", which starts the load.')
     return tuple(Message(m.topic, m.payload.replace(LEASE, str(int(lease_s or 0)))) for m in on)
 
 
@@ -88,7 +94,8 @@ def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
     mode = "cool" if actuator.cools else "heat"
     device.values |= {"mode": mode, "Mode": mode.title(), "vendor": _vendor(key, actuator, profile)}
     setpoint = _profile_setpoint(key, actuator, device, profile)
-    on, release = profile.on, profile.release or (profile.on if setpoint else profile.off)
+    on, off = (profile.off, profile.on) if actuator.inverted else (profile.on, profile.off)
+    release = profile.release or (on if setpoint else off)
     if actuator.lease_s is not None:
         if profile.lease is None:
             raise mistake(
@@ -98,13 +105,17 @@ def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
             longest = format_duration(profile.lease.max_s)
             raise mistake((*key, "lease"), f"the device's timer ends at {longest}. Use that or less.")
         device.values["lease"] = str(int(actuator.lease_s) + profile.lease.offset_s)
-        on, release = profile.lease.on, profile.lease.release or release
+        timed = profile.lease.off if actuator.inverted else profile.lease.on
+        if timed is None:
+            problem = 'its timer switches the relay off, which with "inverted" would start the load.'
+            raise mistake((*key, "lease"), f"{problem} Remove the key.")
+        on, release = timed, profile.lease.release or release
     states = device.flags(profile.states)
     for other in profile.same_channels if channel in profile.same_channels else ():
         states += device.flags(profile.states, **device.channel_values(other))
     return ActuatorWire(
         on=device.messages(on),
-        off=device.messages(profile.off),
+        off=device.messages(off),
         release=device.messages(release),
         states=tuple(dict.fromkeys(states)),
         availability=availability_flags(actuator.availability, device),

@@ -43,6 +43,8 @@ class SensorProfile(_Data):
 
 class LeaseProfile(_Data):
     on: tuple[Template, ...]
+    off: tuple[Template, ...] | None = None
+    """A timed OFF that ends with the relay on, which is the lease of an `inverted` actuator."""
     release: tuple[Template, ...] | None = None
     offset_s: int = 0
     max_s: int

@@ -38,8 +38,13 @@ class Flag:
     path: str | None = None
     on: tuple[str, ...] = ()
     off: tuple[str, ...] = ()
+    negated: bool = False
+    """The words describe a relay whose load works while the relay is off."""
 
     def read(self, parsed: Any) -> bool:
+        return self._says_on(parsed) != self.negated
+
+    def _says_on(self, parsed: Any) -> bool:
         value = payloads.at_path(parsed, self.path)
         word = payloads.word(value)
         if word in self.on or word in self.off:

@@ -70,6 +70,15 @@ class Actuator(Profiled):
         None, description="Restate commands now and then. Unset: as suits the device."
     )
     toggles: bool = Field(False, description="Every message flips the device, so none is ever repeated.")
+    inverted: bool = Field(
+        False, description="It works while its relay is off, as a normally open valve does."
+    )
+    opens_in_s: Duration = Field(
+        0.0, alias="opens_in", description="How long this valve takes to open. Its source waits that long."
+    )
+    exercise_s: PositiveDuration | None = Field(
+        None, alias="exercise", description="Run it briefly after this long idle, so that it does not seize."
+    )
 
     @property
     def rooms(self) -> tuple[str, ...]:
@@ -95,6 +104,8 @@ class Actuator(Profiled):
             raise ValueError('"setpoint" needs a "topic". Add one, or use a device profile.')
         if self.heats and self.cools:
             raise ValueError('it has both "heats" and "cools". Make it two actuators, one for each mode.')
+        if self.inverted and self.is_thermostat:
+            raise ValueError('"inverted" is for a relay, and this has a setpoint. Remove the key.')
         if self.device is None and self.vendor:
             raise ValueError('"vendor" belongs to a device profile. Add "device", or remove it.')
         return self
