@@ -33,8 +33,33 @@ class SensorAvailability:
 
 @dataclass(frozen=True, slots=True)
 class WindowState:
+    """What the room's contact number `contact` says."""
+
     room: str
     open: bool
+    contact: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class WindowAvailability:
+    room: str
+    online: bool
+    contact: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class LimitReading:
+    """A temperature from the room's `limit` probe. A retained one has unknown age."""
+
+    room: str
+    temp_c: float
+    retained: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class LimitAvailability:
+    room: str
+    online: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,16 +78,33 @@ class OutdoorForecast:
 class Prices:
     tariff: str
     slots: tuple[PriceSlot, ...]
+    unknown_age: bool = False
+    """The message was retained and gave no dates, so its slots may belong to an earlier day."""
 
 
 @dataclass(frozen=True, slots=True)
 class ActuatorReport:
-    """What a device says it is doing. A thermostat may report only its setpoint."""
+    """What a device says it is doing. A thermostat may report only its setpoint, or only its temperature."""
 
     actuator: str
     on: bool | None
     setpoint_c: float | None = None
     retained: bool = False
+    temp_c: float | None = None
+    """What a thermostat's or valve's own sensor reads, which is what it compares with its setpoint."""
+
+
+@dataclass(frozen=True, slots=True)
+class ActuatorTraits:
+    """What a device announces of itself. It replaces the last announcement, and None means not known."""
+
+    actuator: str
+    battery: bool | None = None
+    """It runs on batteries, so every move costs charge, and it may listen only when it wakes."""
+    setpoint_step_k: float | None = None
+    setpoint_range_c: tuple[float, float] | None = None
+    echoes_setpoint: bool | None = None
+    """Whether its reports should carry its setpoint."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,10 +140,14 @@ Event = (
     Reading
     | SensorAvailability
     | WindowState
+    | WindowAvailability
+    | LimitReading
+    | LimitAvailability
     | OutdoorReading
     | OutdoorForecast
     | Prices
     | ActuatorReport
+    | ActuatorTraits
     | ActuatorAvailability
     | SetMode
     | SetBand
@@ -113,7 +159,14 @@ Event = (
 class Command:
     actuator: str
     on: bool
-    purpose: Literal["switch", "correct", "refresh"] = "switch"
-    """A change; the same again because the device is not known to have obeyed; or a routine restatement."""
+    purpose: Literal["switch", "correct", "refresh", "shut"] = "switch"
+    """Why it is sent.
+
+    - `switch`: a change.
+    - `correct`: the same again, because the device is not known to have obeyed.
+    - `refresh`: a routine restatement, which a device that does not need it may be spared.
+    - `shut`: the room shows that OFF had no effect, so use the strongest safe way to stop the device, such
+      as its own off mode. `on` is false. The next command of another purpose returns it to normal control.
+    """
     setpoint_c: float | None = None
     """For an actuator that is a thermostat itself: a setpoint that makes it run, or idle."""

@@ -57,7 +57,7 @@ class Supervisor:
             self._of_actuator[event.actuator].handle_device(event, moment)
         elif isinstance(event, Link):
             self._set_link(event.connected, moment)
-        else:
+        elif isinstance(event, OutdoorReading | OutdoorForecast | Prices):
             self._hear_input(event, moment)
         return self._leave(now)
 

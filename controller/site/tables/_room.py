@@ -10,6 +10,7 @@ from controller.site.values import (
     BandValue,
     Number,
     Table,
+    Temperature,
     as_list,
 )
 from controller.site.wires import (
@@ -28,6 +29,22 @@ def _duty(value: Any) -> Any:
     raise ValueError('this must be "off", or a share of the time from 0 to 1, such as 0.3.')
 
 
+def _limit_probe(table: Any) -> Any:
+    """The heat runs unwatched while the probe is silent, so it gets less time than a room's sensor."""
+    return {"stale_after": "70min"} | table if isinstance(table, dict) else table
+
+
+def _contacts(value: Any) -> Any:
+    return () if value is None else as_list(value)
+
+
+class Limit(Table):
+    sensor: Annotated[Sensor, BeforeValidator(_limit_probe)] = Field(
+        description='The probe, written like a room\'s sensor. Its `stale_after` is `"70min"` unless set.'
+    )
+    max_c: Temperature = Field(alias="max", description="The temperature at which the heat is stopped.")
+
+
 class Room(Table):
     sensors: Annotated[tuple[Sensor, ...], BeforeValidator(as_list)] = Field(
         alias="sensor", min_length=1, description="Its temperature sensor, or a list of them."
@@ -40,4 +57,14 @@ class Room(Table):
     fallback_duty: Annotated[float, BeforeValidator(_duty)] = Field(
         0.0, alias="fallback", description='With no live sensor: `"off"`, or the share of the time to run.'
     )
-    window: Window | None = Field(None, description="A window contact.")
+    windows: Annotated[tuple[Window, ...], BeforeValidator(_contacts)] = Field(
+        (), alias="window", description="A window or door contact, or a list of them."
+    )
+    limit: Limit | None = Field(
+        None, description="A probe, such as a floor's, that stops the heat whatever the room needs."
+    )
+
+    @property
+    def window(self) -> Window | None:
+        """The first contact."""
+        return self.windows[0] if self.windows else None
