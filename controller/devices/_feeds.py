@@ -9,9 +9,11 @@ from datetime import datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import Any
 
+from controller.control.events import OutdoorForecast, Prices
 from controller.devices import payloads
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import NO_VALUE, Thermometer
+from controller.site import Site
 from controller.site.tariffs import PriceSlot
 from controller.site.units import DAY_S, Unit
 
@@ -30,6 +32,20 @@ _MAX_PRICE = 1e6
 """For one kWh, in any currency."""
 
 _Row = dict[str, Any]
+
+
+def prices_event(
+    site: Site, tariff: str, parsed: Any, wall_s: float, topic: str = "", retained: bool = False
+) -> Prices:
+    table = site.tariffs[tariff]
+    return Prices(tariff, read_prices(parsed, table.path, table.scale, site.zone, wall_s, topic))
+
+
+def forecast_event(site: Site, parsed: Any) -> OutdoorForecast:
+    assert site.outdoor
+    # A profile's unit is that of the outdoor sensor, which has nothing to do with the forecast.
+    unit = site.unit if site.outdoor.device else site.outdoor.unit
+    return OutdoorForecast(read_forecast(parsed, site.outdoor.forecast_path, unit, site.zone))
 
 
 def read_prices(
