@@ -36,6 +36,14 @@ def certs(tmp_path_factory):
     make("stranger")
     make("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
     make("client", *signed)
+    # As in `man mosquitto-tls`: no key usage in the authority, and no extension at all in what it signs.
+    for command in (
+        "req -new -x509 -days 2 -extensions v3_ca -keyout home-ca.key -out home-ca.pem -nodes -subj /CN=home",
+        "genrsa -out home.key 2048",
+        "req -out home.csr -key home.key -new -subj /CN=localhost",
+        "x509 -req -in home.csr -CA home-ca.pem -CAkey home-ca.key -CAcreateserial -out home.pem -days 2",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
     return folder
 
 
@@ -129,6 +137,17 @@ def test_the_acl_grants_nothing_else(secure, certs, watch):
 def test_a_wrong_password_or_certificate_gives_a_plain_message(secure, certs, mistake, advice):
     with pytest.raises(BrokerError, match=advice):
         Connection(settings(secure.port, certs, **mistake))
+
+
+def test_an_authority_made_as_mosquittos_manual_says_is_accepted_and_still_verified(mosquitto, certs):
+    mosquitto.kill()
+    mosquitto.start(f"allow_anonymous true\ncertfile {certs}/home.pem\nkeyfile {certs}/home.key")
+    anonymous = dict.fromkeys(("username", "password", "cert_file", "key_file"))
+    with Connection(settings(mosquitto.port, certs, "localhost", ca_file="home-ca.pem", **anonymous)) as link:
+        link.confirm()
+    for host, authority in (("127.0.0.1", "home-ca.pem"), ("localhost", "stranger.pem")):
+        with pytest.raises(BrokerError, match="certificate is not trusted"):
+            Connection(settings(mosquitto.port, certs, host, ca_file=authority, **anonymous))
 
 
 def test_tls_to_a_plain_port_is_explained(mosquitto, certs):

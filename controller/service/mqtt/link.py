@@ -21,6 +21,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from controller.devices.limits import MAX_PAYLOAD_BYTES
 from controller.devices.message import Message
 from controller.errors import InputError
+from controller.service.host._tls import explain_file, verifying_context
 from controller.site import Mqtt
 
 _KEEPALIVE_S = 5
@@ -209,26 +210,18 @@ def check_login(mqtt: Mqtt) -> None:
 def _tls_context(mqtt: Mqtt) -> ssl.SSLContext:
     """Always verifies the broker's certificate and its host name."""
     try:
-        context = ssl.create_default_context(cafile=mqtt.ca_file)
+        context = verifying_context(mqtt.ca_file)
     except OSError as error:
-        raise BrokerError(f"mqtt.ca_file: cannot use {mqtt.ca_file}: {_explain_file(error)}") from None
+        raise BrokerError(f"mqtt.ca_file: cannot use {mqtt.ca_file}: {explain_file(error)}") from None
     if mqtt.cert_file:
         try:
             # The empty passphrase makes an encrypted key an error, where OpenSSL would prompt for one.
             context.load_cert_chain(mqtt.cert_file, mqtt.key_file, password="")
         except OSError as error:
             files = f"{mqtt.cert_file} with {mqtt.key_file or 'no key file'}"
-            cause = _explain_file(error)
+            cause = explain_file(error)
             raise BrokerError(f"mqtt.cert_file and mqtt.key_file: cannot use {files}: {cause}") from None
     return context
-
-
-def _explain_file(error: OSError) -> str:
-    if not isinstance(error, ssl.SSLError):
-        return str(error.strerror).lower()
-    if error.reason == "KEY_VALUES_MISMATCH":
-        return "the key does not belong to the certificate"
-    return "give a PEM file with no passphrase"
 
 
 def _explain(error: Exception) -> str:
