@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs or upgrades Leapstat from this clone, on Debian 12 or later or Raspberry Pi OS. Run it as root.
-# It keeps an existing site file, password and state, and starts nothing that was not running.
+# It keeps an existing site file, secrets and state, and starts nothing that was not running.
 #
 #   deploy/install.sh [WHEEL_OR_GIT_URL]
 #
@@ -22,10 +22,14 @@ umask 022
 
 python3 -m venv "$root/opt/leapstat" || fail "install python3-venv first: apt install python3-venv"
 "$root/opt/leapstat/bin/pip" install --upgrade "$source"
+# pip skips a wheel or a git URL whose version number is already installed, even if its code is newer.
+[ -d "$source" ] || "$root/opt/leapstat/bin/pip" install --force-reinstall --no-deps "$source"
 
 install -d -m 750 "$root/etc/leapstat"
-# systemd refuses to start a unit whose credential is missing. An empty file means no password.
-[ -e "$root/etc/leapstat/mqtt-password" ] || install -m 600 /dev/null "$root/etc/leapstat/mqtt-password"
+# Made empty, so that they are readable by root alone before a secret is put in them.
+for secret in mqtt-password home-assistant-token; do
+    [ -e "$root/etc/leapstat/$secret" ] || install -m 600 /dev/null "$root/etc/leapstat/$secret"
+done
 install -D -m 644 "$here/leapstat.service" "$root/etc/systemd/system/leapstat.service"
 install -d "$root/usr/local/bin"
 ln -sf /opt/leapstat/bin/leapstat "$root/usr/local/bin/leapstat"
@@ -41,4 +45,4 @@ if [ -z "$root" ]; then
 fi
 
 [ -e "$root/etc/leapstat/site.toml" ] ||
-    echo "Installed. Now write /etc/leapstat/site.toml, and run: systemctl enable --now leapstat"
+    echo "Installed. Now write /etc/leapstat/site.toml, and try a dry run before you enable the service: see docs/installing.md."

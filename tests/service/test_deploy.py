@@ -62,6 +62,7 @@ def test_the_installer_lays_out_what_the_unit_needs_and_keeps_the_password(tmp_p
     assert (root / "etc/systemd/system/leapstat.service").read_text() == UNIT
     password = root / "etc/leapstat/mqtt-password"
     assert password.stat().st_mode & 0o777 == 0o600
+    assert (root / "etc/leapstat/home-assistant-token").stat().st_mode & 0o777 == 0o600
     password.write_text("secret")
     subprocess.run([DEPLOY / "install.sh"], env=env, capture_output=True, check=True)
     assert password.read_text() == "secret"

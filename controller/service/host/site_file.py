@@ -1,17 +1,17 @@
-"""Loads the site. The environment wins over the password credential, which wins over the file."""
+"""Loads the site. The environment wins over a credential, which wins over the file."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from controller.devices.wiring import wire
 from controller.errors import InputError
+from controller.service.host._credentials import HOME_ASSISTANT_TOKEN, MQTT_PASSWORD, find_credential
 from controller.service.host._site_environment import apply_environment, variable_behind
 from controller.site import Site, SiteKeyError, build_site, parse_toml
 from controller.text import decode_text
 
-_PASSWORD_CREDENTIAL = "mqtt-password"
+_SECRET_KEYS = {MQTT_PASSWORD: ("mqtt", "password"), HOME_ASSISTANT_TOKEN: ("home_assistant", "token")}
 
 _MAX_FILE_BYTES = 8 << 20
 
@@ -22,7 +22,9 @@ def load_site(path: Path | str) -> Site:
     document = parse_toml(
         _read(path, "Give the site file with --config; leapstat init writes one."), str(path)
     )
-    document = apply_environment(_with_credential(document))
+    for credential in _SECRET_KEYS:
+        document = _with_credential(document, credential, path)
+    document = apply_environment(document)
     try:
         site = build_site(document, str(path))
         wire(site)
@@ -35,14 +37,25 @@ def load_site(path: Path | str) -> Site:
 
 def load_password(path: Path | str) -> str | None:
     """The broker's password from wherever it can still be had, for use when the site file is broken."""
+    return _load_secret(Path(path), MQTT_PASSWORD)
+
+
+def load_token(path: Path | str) -> str | None:
+    """Home Assistant's token from wherever it can still be had, for use when the site file is broken."""
+    return _load_secret(Path(path), HOME_ASSISTANT_TOKEN)
+
+
+def _load_secret(path: Path, credential: str) -> str | None:
     document: dict[str, Any] = {}
     with suppress(InputError):
-        document = parse_toml(_read(Path(path), ""), str(path))
+        document = parse_toml(_read(path, ""), str(path))
+    heading, key = _SECRET_KEYS[credential]
+    if not isinstance(document.get(heading), dict):
+        document[heading] = {}
     with suppress(InputError):
-        document = _with_credential(document)
-    mqtt = apply_environment(document).get("mqtt")
-    password = mqtt.get("password") if isinstance(mqtt, dict) else None
-    return password if isinstance(password, str) else None
+        document = _with_credential(document, credential, path)
+    secret = apply_environment(document)[heading].get(key)
+    return secret if isinstance(secret, str) else None
 
 
 def _read(path: Path, fix: str) -> str:
@@ -56,17 +69,23 @@ def _read(path: Path, fix: str) -> str:
     return decode_text(data, str(path))
 
 
-def _with_credential(document: dict[str, Any]) -> dict[str, Any]:
-    folder, mqtt = os.environ.get("CREDENTIALS_DIRECTORY"), document.get("mqtt", {})
-    file = Path(folder or "", _PASSWORD_CREDENTIAL)
-    if not (folder and isinstance(mqtt, dict) and os.access(file, os.F_OK)):
+def _with_credential(document: dict[str, Any], credential: str, config: Path) -> dict[str, Any]:
+    heading, key = _SECRET_KEYS[credential]
+    table = document.get(heading, {})
+    if not isinstance(table, dict):
+        return document
+    # The file beside the site file serves commands run by hand. A site that states its own secret keeps it.
+    if not (file := find_credential(credential, config, or_beside=key not in table)):
         return document
     # Editors end a file with a newline, but a space may be part of a password.
-    password = _read(file, "It should hold the broker's password.").rstrip("\n")
-    return document | {"mqtt": mqtt | {"password": password}} if password else document
+    secret = _read(file, f"It should hold only the value of {heading}.{key}.").rstrip("\n")
+    return document | {heading: table | {key: secret}} if secret else document
 
 
 def _with_paths_beside(site: Site, folder: Path) -> Site:
     """A relative path starts at the site file, because a service has no useful working directory."""
-    paths = {key: folder / value for key, value in site.mqtt if isinstance(value, Path)}
-    return site.model_copy(update={"mqtt": site.mqtt.model_copy(update=paths)})
+    tables = {}
+    for name, table in (("mqtt", site.mqtt), ("home_assistant", site.home_assistant)):
+        paths = {key: folder / value for key, value in table if isinstance(value, Path)}
+        tables[name] = table.model_copy(update=paths)
+    return site.model_copy(update=tables)
