@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError
 
 from controller.errors import InputError
 from controller.site._checks import check_references
+from controller.site._depth import MAX_DEPTH, first_line_too_deep
 from controller.site._errors import SiteKeyError, explain, explain_syntax
 from controller.site.tables import (
     Actuator,
@@ -86,9 +87,14 @@ def parse_site(text: str, name: str = "site file") -> Site:
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
+    if line := first_line_too_deep(text):
+        raise InputError(
+            f"{name}: line {line} is nested too deeply. A key may have {MAX_DEPTH} parts, and brackets "
+            f"{MAX_DEPTH} levels. Check that each bracket above it is closed."
+        )
     try:
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"{name}: {explain_syntax(error, text)}") from None
 
 

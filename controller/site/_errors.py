@@ -121,8 +121,6 @@ def _where_it_belongs(unknown: str, root: type[Table]) -> str | None:
 
 
 def explain_syntax(error: Exception, text: str) -> str:
-    if isinstance(error, RecursionError):
-        return "this is not a site file: its brackets are nested too deeply."
     found = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2]
     if str(error).startswith(("Cannot", "Duplicate")):

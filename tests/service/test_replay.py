@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import socket
@@ -143,3 +144,11 @@ def test_f05_an_acknowledged_override_survives_kill_9(command, tmp_path):
         process.kill()
     after = answers([line("07:01", "den/temperature", "15"), line("07:20")], state_dir=tmp_path / "state")
     assert {payload for answer in after for _, payload in commands(answer)} == {"OFF"}
+
+
+@pytest.mark.parametrize("filler", [b" ", b"a"])
+def test_a_line_past_the_limit_is_refused_without_being_read_to_its_end(filler):
+    stream = io.BytesIO(line("07:00").ljust((16 << 20) - 1) + b"\n" + filler * (20 << 20))
+    with pytest.raises(InputError, match="line 2: this is longer than the limit of 16 MiB"):
+        answers(stream)
+    assert stream.tell() == (32 << 20) + 1

@@ -1,7 +1,10 @@
 """The replay format: one JSON object a line, read by `leapstat replay` and written by `run --record`."""
 
+import io
 import json
+from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,6 +13,9 @@ import structlog
 from controller.devices.message import Message
 from controller.errors import InputError
 
+MAX_LINE_BYTES = 16 << 20
+"""With its line end. It leaves room for the largest payload, a Zigbee bridge's device list, once quoted."""
+
 _KEYS = {"at", "topic", "payload", "retain"}
 _EXAMPLE = '{"at": "2027-01-14T07:00:00+01:00", "topic": "den/temperature", "payload": "19.5"}'
 _YEARS = range(1971, 3000)
@@ -17,8 +23,19 @@ _YEARS = range(1971, 3000)
 _log = structlog.get_logger(__name__)
 
 
+def bounded_lines(source: Iterable[bytes]) -> Iterable[bytes]:
+    """The lines of a stream, each read only as far as it takes to see that it is too long."""
+    if isinstance(source, io.IOBase):
+        return iter(partial(source.readline, MAX_LINE_BYTES + 1), b"")
+    return source
+
+
 def parse_line(line: bytes, zone: tzinfo) -> tuple[float, Message | None]:
     """The line's time in Unix seconds, and its message if it has one. A time with no offset is in `zone`."""
+    if len(line) > MAX_LINE_BYTES:
+        raise InputError(
+            f"this is longer than the limit of {MAX_LINE_BYTES >> 20} MiB; put one message on a line"
+        )
     try:
         fields = json.loads(line)
     except (ValueError, RecursionError):
@@ -76,8 +93,12 @@ class Recorder:
         if self._file.closed:
             return
         self._latest_s = max(self._latest_s, wall_s)  # The wall clock may step back, and a replay cannot.
+        line = json.dumps(as_fields(self._latest_s, message, UTC)).encode() + b"\n"
+        if len(line) > MAX_LINE_BYTES:
+            _log.warning("a message is too long to replay, and was not recorded", topic=message.topic)
+            return
         try:
-            self._file.write(json.dumps(as_fields(self._latest_s, message, UTC)).encode() + b"\n")
+            self._file.write(line)
         except OSError as error:
             _log.error("recording stopped", cause=error.strerror)
             self._file.close()

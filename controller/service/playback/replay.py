@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable
 import structlog
 
 from controller.errors import InputError
-from controller.service.playback._recording import as_fields, parse_line
+from controller.service.playback._recording import MAX_LINE_BYTES, as_fields, bounded_lines, parse_line
 from controller.service.playback.lockstep import Lockstep
 from controller.service.state.store import Store
 from controller.site import Site
@@ -16,8 +16,8 @@ def replay(site: Site, lines: Iterable[bytes], store: Store) -> Generator[str, N
     """The daemon starts at the first line's time. At the end it saves its state and releases nothing."""
     lockstep = None
     try:
-        for number, line in enumerate(lines, 1):
-            if not line.strip():
+        for number, line in enumerate(bounded_lines(lines), 1):
+            if len(line) <= MAX_LINE_BYTES and not line.strip():
                 yield "[]"
                 continue
             try:
