@@ -2,6 +2,10 @@
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 """Room for a month of half-hourly prices."""
+MAX_DEVICE_LIST_BYTES = 64 << 20
+"""Zigbee2MQTT's device list, which takes 5 to 50 KiB for each device and is never parsed whole."""
+MAX_DEVICE_BYTES = 2 << 20
+"""One entry of that list."""
 MAX_DEPTH = 16
 """Levels of JSON arrays and objects."""
 BURST = 500

@@ -11,15 +11,13 @@ from controller.control.events import (
     ActuatorReport,
     Event,
     Instant,
-    OutdoorForecast,
     OutdoorReading,
-    Prices,
     Reading,
     SensorAvailability,
     WindowState,
 )
 from controller.devices import payloads, topics
-from controller.devices._feeds import SplitRows, read_forecast, read_prices
+from controller.devices._feeds import SplitRows, forecast_event, prices_event
 from controller.devices._overrides import read_override
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
@@ -124,10 +122,7 @@ def _override(site: Site, room: str, parsed: Any, message: Message, _now: Instan
 
 
 def _forecast(site: Site, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
-    assert site.outdoor
-    # A profile's unit is that of the outdoor sensor, which has nothing to do with the forecast.
-    unit = site.unit if site.outdoor.device else site.outdoor.unit
-    return [OutdoorForecast(read_forecast(parsed, site.outdoor.forecast_path, unit, site.zone))]
+    return [forecast_event(site, parsed)]
 
 
 class _Reports:
@@ -187,6 +182,4 @@ class _PriceFeed:
         elif message.topic.endswith(SplitRows.SUFFIX) and isinstance(parsed, int):
             self._rows.restart()
             raise Absent("this is the number of rows, and not a price")
-        scale = self._site.tariffs[self._tariff].scale
-        slots = read_prices(parsed, self._feed.path, scale, self._site.zone, now.wall_s, message.topic)
-        return [Prices(self._tariff, slots)]
+        return [prices_event(self._site, self._tariff, parsed, now.wall_s, message.topic, message.retain)]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
+from controller.site._feed_fields import ForecastFields
 from controller.site.values import (
     Integer,
     Number,
@@ -87,6 +88,9 @@ class Outdoor(_Thermometer):
     )
     forecast_topic: Topic | None = Field(None, description="Where a temperature forecast is published.")
     forecast_path: str | None = Field(None, description="Where the forecast's list is in its payload.")
+    forecast_fields: ForecastFields = Field(
+        ForecastFields(), description="The keys of a forecast that Leapstat does not know."
+    )
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:

@@ -1,0 +1,1 @@
+"""Zigbee2MQTT devices, driven by what the bridge says that each of them takes."""
