@@ -37,11 +37,13 @@ def command(
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     try:
         from controller.service.daemon import Daemon
+        from controller.service.host._credentials import keep_for_release
         from controller.service.host.clock import FastClock
         from controller.service.host.logs import configure_logs
         from controller.service.host.site_file import load_site
 
         configure_logs()
+        keep_for_release(config)
         daemon = Daemon(
             load_site(config),
             state_dir or default_state_dir(config),
