@@ -1,0 +1,1 @@
+"""The connection to Home Assistant, over its WebSocket API."""
