@@ -5,18 +5,18 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from controller.site import Site, Tariff
+from controller.site._price_screen import PriceScreen
+from controller.site._price_spans import Span, Spans
 from controller.site.calendar import steps_to_timeline, weekly_timeline
 from controller.site.timeline import Timeline
 
 _DEFAULT_PRICE = 1.0
 _PRICE_NOW_HOLDS_S = 3600.0
 _LOOK_BACK_DAYS = 7
-_MAX_SLOTS = 1200
-"""A week of quarter hours behind and several days ahead, or four days of five-minute prices."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,56 +26,6 @@ class PriceSlot:
     start_s: float
     end_s: float | None
     price: float
-
-
-class _Span(NamedTuple):
-    start_s: float
-    end_s: float
-    price: float
-
-
-class _Feed:
-    """The live prices of one tariff, as spans in time order that never overlap."""
-
-    def __init__(self) -> None:
-        self.spans: list[_Span] = []
-
-    def put(self, new: _Span) -> None:
-        """The newest word on any instant wins."""
-        first = last = self._first_ending_after(new.start_s)
-        while last < len(self.spans) and self.spans[last].start_s < new.end_s:
-            last += 1
-        pieces = [new]
-        if covered := self.spans[first:last]:
-            pieces = [covered[0]._replace(end_s=new.start_s), new, covered[-1]._replace(start_s=new.end_s)]
-        self.spans[first:last] = [piece for piece in pieces if piece.start_s < piece.end_s]
-
-    def put_price_now(self, wall_s: float, price: float) -> None:
-        current = self.at(wall_s)
-        start_s = current.start_s if current and current.price == price else wall_s
-        self.put(_Span(start_s, wall_s + _PRICE_NOW_HOLDS_S, price))
-
-    def forget_around(self, wall_s: float) -> None:
-        """Keep the spans nearest to this time. Age alone would let one misdated message erase the rest."""
-        if len(self.spans) > _MAX_SLOTS:
-            self.spans = sorted(sorted(self.spans, key=lambda span: abs(span.start_s - wall_s))[:_MAX_SLOTS])
-
-    def at(self, wall_s: float) -> _Span | None:
-        span = self.next_span(wall_s)
-        return span if span and span.start_s <= wall_s else None
-
-    def next_span(self, wall_s: float) -> _Span | None:
-        """The span that holds at this time, or else the first one after it."""
-        index = self._first_ending_after(wall_s)
-        return self.spans[index] if index < len(self.spans) else None
-
-    def last_price(self, wall_s: float) -> float:
-        return (
-            self.spans[max(0, self._first_ending_after(wall_s) - 1)].price if self.spans else _DEFAULT_PRICE
-        )
-
-    def _first_ending_after(self, wall_s: float) -> int:
-        return bisect_right(self.spans, wall_s, key=lambda span: span.end_s)
 
 
 class PriceBook:
@@ -88,25 +38,32 @@ class PriceBook:
     def __init__(self, site: Site, saved: Mapping[str, Any] | None = None) -> None:
         self._zone = site.zone
         self._tariffs = site.tariffs
-        self._feeds = {name: _Feed() for name, tariff in site.tariffs.items() if tariff.topics}
-        for name in self._feeds:
-            self.update(name, (PriceSlot(*row) for row in (saved or {}).get(name, ())))
+        self._feeds = {name: Spans() for name, tariff in site.tariffs.items() if tariff.topics}
+        self._screens = {name: PriceScreen(name, site.tariffs[name]) for name in self._feeds}
+        for name, feed in self._feeds.items():
+            spans = [span for row in (saved or {}).get(name, ()) if _is_usable(span := Span(*row))]
+            # What was saved may predate a correction of `scale`. A screen of its own leaves no fault behind.
+            feed.put_all(PriceScreen(name, site.tariffs[name]).admit(spans))
+            self._screens[name].remember(feed.spans)
 
-    def update(self, tariff: str, slots: Iterable[PriceSlot]) -> None:
-        feed, usable = self._feeds[tariff], list(filter(_is_usable, slots))
-        for slot in usable:
-            if slot.end_s is None:
-                feed.put_price_now(slot.start_s, slot.price)
-            else:
-                feed.put(_Span(slot.start_s, slot.end_s, slot.price))
-        if usable:
-            feed.forget_around(min(slot.start_s for slot in usable))
+    def update(self, tariff: str, slots: Iterable[PriceSlot], unknown_age: bool = False) -> None:
+        """With `unknown_age`, the slots were dated by the arrival of a message that may be days old."""
+        feed, slots = self._feeds[tariff], list(slots)
+        spans = [span for slot in slots if _is_usable(span := _span(slot, unknown_age))]
+        is_price_now = all(slot.end_s is None for slot in slots)
+        if unknown_age and (feed.contradicts(spans) or (not is_price_now and self._is_replay(feed, spans))):
+            return
+        feed.put_all(self._screens[tariff].admit(spans), join=is_price_now)
+
+    def implausible(self, tariff: str, wall_s: float) -> str | None:
+        """Why live prices for now or later were refused, as a message for the user."""
+        return self._screens[tariff].complaint(wall_s) if tariff in self._screens else None
 
     def timeline(self, tariff: str | None, start_s: float, end_s: float) -> Timeline[float]:
         if tariff is None:
             return Timeline((start_s,), (_DEFAULT_PRICE,))
         table = _table_timeline(self._zone, self._tariffs[tariff], start_s, end_s)
-        feed = self._feeds.get(tariff, _Feed())
+        feed = self._feeds.get(tariff, Spans())
         return steps_to_timeline(self._steps(feed, table, start_s, end_s))
 
     def estimated_from_s(self, tariff: str | None, wall_s: float) -> float | None:
@@ -118,10 +75,20 @@ class PriceBook:
         return wall_s
 
     def snapshot(self) -> dict[str, Any]:
-        return {name: [list(span) for span in feed.spans] for name, feed in self._feeds.items()}
+        return {name: [span.as_row() for span in feed.spans] for name, feed in self._feeds.items()}
+
+    def _is_replay(self, feed: Spans, spans: list[Span]) -> bool:
+        """Whether these are the very prices of an earlier day."""
+
+        def repeats(span: Span, days: int) -> bool:
+            middle_s = (span.start_s + span.end_s) / 2
+            earlier = feed.at(middle_s - _days_ago_s(self._zone, middle_s, days))
+            return earlier is not None and earlier.has_price_of(span)
+
+        return any(all(repeats(span, days) for span in spans) for days in range(1, _LOOK_BACK_DAYS + 1))
 
     def _steps(
-        self, feed: _Feed, table: Timeline[float | None], wall_s: float, end_s: float
+        self, feed: Spans, table: Timeline[float | None], wall_s: float, end_s: float
     ) -> Iterator[tuple[float, float]]:
         while True:
             price, until_s = self._live_price(feed, wall_s)
@@ -129,12 +96,12 @@ class PriceBook:
                 index = bisect_right(table.starts_s, wall_s)
                 price = table.values[index - 1]
                 until_s = min((until_s, *table.starts_s[index : index + 1]))
-            yield wall_s, feed.last_price(wall_s) if price is None else price
+            yield wall_s, feed.last_price(wall_s, _DEFAULT_PRICE) if price is None else price
             if until_s >= end_s:
                 return
             wall_s = until_s
 
-    def _live_price(self, feed: _Feed, wall_s: float) -> tuple[float | None, float]:
+    def _live_price(self, feed: Spans, wall_s: float) -> tuple[float | None, float]:
         """The live price now or on the last day that has one, and until when that answer holds."""
         until_s = math.inf
         if not feed.spans:
@@ -162,6 +129,10 @@ def _table_timeline(zone: ZoneInfo, tariff: Tariff, start_s: float, end_s: float
     return weekly_timeline(zone, tariff.schedule, lambda entry: entry.price, tariff.price, start_s, end_s)
 
 
-def _is_usable(slot: PriceSlot) -> bool:
+def _span(slot: PriceSlot, unknown_age: bool) -> Span:
     end_s = slot.start_s + _PRICE_NOW_HOLDS_S if slot.end_s is None else slot.end_s
-    return math.isfinite(slot.price) and math.isfinite(end_s - slot.start_s) and end_s > slot.start_s
+    return Span(slot.start_s, end_s, slot.price, unknown_age)
+
+
+def _is_usable(span: Span) -> bool:
+    return math.isfinite(span.price) and 0 < span.end_s - span.start_s < math.inf

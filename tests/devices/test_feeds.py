@@ -1,4 +1,5 @@
-from datetime import datetime
+import json
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -51,7 +52,103 @@ def _evcc(step_s):
     return [[NOON_S + i * step_s, NOON_S + (i + 1) * step_s, price] for i, price in enumerate(PRICES)]
 
 
+def _awattar(step_s):
+    return {
+        "object": "list",
+        "data": [
+            {
+                "start_timestamp": a * 1000,
+                "end_timestamp": b * 1000,
+                "marketprice": p * 1000,
+                "unit": "Eur/MWh",
+            }
+            for a, b, p in _evcc(step_s)
+        ],
+    }
+
+
+def _energi_data_service_api(step_s):
+    def row(wall_s, price):
+        utc, local = (datetime.fromtimestamp(wall_s, zone).isoformat()[:19] for zone in (UTC, BERLIN))
+        return {"TimeUTC": utc, "TimeDK": local, "DayAheadPriceEUR": 1, "DayAheadPriceDKK": price * 1000}
+
+    return {"total": 4, "records": [row(a, price) for a, _, price in _evcc(step_s)[::-1]]}
+
+
+def _energi_data_service(step_s):
+    rows = _rows(step_s, "hour", None, "price", 100)
+    predicted = [rows[2] | {"price": 99}, rows[3]]
+    return {
+        "unit": "kWh",
+        "use_cent": True,
+        "forecast": predicted,
+        "raw_today": rows[:3],
+        "today_min": rows[1],
+    }
+
+
+def _amber_api(step_s):
+    return [
+        {"channelType": channel, "startTime": _iso(a + 1), "endTime": _iso(b), "perKwh": price * cents}
+        for channel, cents in (("feedIn", -30), ("general", 100))
+        for a, b, price in _evcc(step_s)
+    ]
+
+
+def _epex(step_s, price, factor, unit):
+    return {"unit_of_measurement": unit, "data": _rows(step_s, "start_time", "end_time", price, factor)}
+
+
 SHAPES = {
+    "awattar": ("", _awattar),
+    "awattar-converted-once": ('path = "marketprice"\nscale = 0.001', _awattar),
+    "nord-pool-action": ("", lambda s: {"SE3": _rows(s, "start", "end", "price", 1000)}),
+    "nord-pool-action-areas": (
+        'path = "NO1"',
+        lambda s: {area: _rows(s, "start", "end", "price", f) for area, f in [("FI", 1), ("NO1", 1000)]},
+    ),
+    "nord-pool-mwh": ("", lambda s: {"unit": "MWh", "raw_today": _rows(s, "start", "end", "value", 1000)}),
+    "nord-pool-ore": (
+        'path = "raw_today"',
+        lambda s: {
+            "unit": "kWh",
+            "unit_of_measurement": "öre/kWh",
+            "raw_today": _rows(s, "start", "end", "value", 100),
+        },
+    ),
+    "energi-data-service": ("", _energi_data_service),
+    "energi-data-service-api": ("", _energi_data_service_api),
+    "entso-e": (
+        "",
+        lambda s: dict.fromkeys(("prices", "prices_today"), _rows(s, "time", None, "price")),
+    ),
+    "epex-spot": ("", lambda s: _epex(s, "price_per_kwh", 1, "€/kWh")),
+    "epex-spot-cents": ("", lambda s: _epex(s, "price_ct_per_kwh", 100, "EUR/MWh")),
+    "epex-spot-mwh": ("", lambda s: _epex(s, "price_eur_per_mwh", 1000, None)),
+    "amber": ("", lambda s: {"forecasts": _rows(s, "start_time", "end_time", "per_kwh")}),
+    "amber-api": ("", _amber_api),
+    "energy-charts": (
+        "",
+        lambda s: {
+            "unix_seconds": [row[0] for row in _evcc(s)],
+            "price": [price * 1000 for price in PRICES],
+            "unit": "EUR / MWh",
+        },
+    ),
+    "elpriset": (
+        "",
+        lambda s: [row | {"EUR_per_kWh": 9} for row in _rows(s, "time_start", "time_end", "SEK_per_kWh")],
+    ),
+    "keyed-by-time": ("", lambda s: {"friendly_name": "Spot"} | {_iso(a): p for a, _, p in _evcc(s)}),
+    "ends-a-second-early": ("", lambda s: [[a, b - 1, price] for a, b, price in _evcc(s)]),
+    "named-fields": (
+        'fields = { start = "von", end = "bis", price = "preis.brutto" }',
+        lambda s: {"werte": _rows(s, "von", "bis", "preis", wrap=lambda v: {"netto": 9, "brutto": v})},
+    ),
+    "named-columns-of-arrays": (
+        'fields = { start = "1", price = "0" }',
+        lambda s: [[price, _iso(a)] for a, _, price in _evcc(s)],
+    ),
     "nord-pool": ("", _nord_pool),
     "nord-pool-api": ("", _nord_pool_api),
     "nord-pool-areas": ('path = "entryPerArea.SE3"', lambda s: _nord_pool_api(s, FI=5)),
@@ -78,6 +175,10 @@ SHAPES = {
 }
 
 
+def _in_both_key_orders(payload):
+    return payload, json.loads(json.dumps(payload), object_pairs_hook=lambda pairs: dict(pairs[::-1]))
+
+
 def _table(events):
     return [(slot.start_s, slot.end_s, round(slot.price, 9)) for event in events for slot in event.slots]
 
@@ -86,16 +187,28 @@ def _table(events):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_gives_the_same_slots_at_any_length(shape, step_s):
     keys, payload = SHAPES[shape]
-    assert _table(hear(_tariff(keys), "p", payload(step_s))) == list(map(tuple, _evcc(step_s)))
+    for ordered in _in_both_key_orders(payload(step_s)):
+        assert _table(hear(_tariff(keys), "p", ordered)) == list(map(tuple, _evcc(step_s)))
+
+
+def test_only_prices_without_times_have_unknown_age_when_retained():
+    ages = [hear(_tariff(), "p", payload, retain=True)[0].unknown_age for payload in (_evcc(900), [1] * 24)]
+    assert ages == [False, True]
 
 
 @pytest.mark.parametrize(
     ("keys", "payload"),
-    [("", "-0.05"), ("scale = 0.01", '"-5"'), ("", {"price": -0.05}), ('path = "a"', {"a": -0.05})],
+    [
+        ("", {"unit": "ct/kWh", "price": -5}),
+        ("", "-0.05"),
+        ("scale = 0.01", '"-5"'),
+        ("", {"price": -0.05}),
+        ('path = "a"', {"a": -0.05}),
+    ],
 )
 def test_a_single_price_holds_from_now(keys, payload):
     assert hear(_tariff(keys), "p", payload, retain=True) == [
-        Prices("grid", (PriceSlot(NOON_S, None, -0.05),))
+        Prices("grid", (PriceSlot(NOON_S, None, -0.05),), unknown_age=True)
     ]
 
 
@@ -137,7 +250,8 @@ def test_rows_sent_one_cell_to_a_topic_are_joined_and_their_count_is_no_price():
         (SHAPES["tibber-homes"][1](900), "same time"),
         ([{"start": "soon", "value": 1}], "not a time"),
         ([{"start": _iso(NOON_S), "end": _iso(NOON_S - 1), "value": 1}], "ends before"),
-        ([{"start": _iso(NOON_S), "cost": 1}], "set `path`"),
+        ([{"start": _iso(NOON_S), "cost": 1}], 'set `fields.price` to one of "cost"'),
+        ([{"begins": _iso(NOON_S), "price": 1}], "set `fields.start`"),
         ('[{"start": "2026-01-12T13:00", "value": NaN}]', "not a number"),
         ([1] * 7, "divide a day"),
         ("1e20", "beyond"),
@@ -187,3 +301,72 @@ HOME_ASSISTANT = [{"datetime": _iso(s), "temperature": t} for s, t in zip(TIMES,
 def test_every_forecast_shape_gives_the_same_points(payload):
     (forecast,) = hear(site(rest='[outdoor]\nforecast_topic = "f"'), "f", payload)
     assert forecast == OutdoorForecast(((TIMES[0], pytest.approx(-5)), (TIMES[1], pytest.approx(10))))
+
+
+def _hours(time_key, wrap, temps=(-5, 10)):
+    return [{time_key: _iso(wall_s)} | wrap(temp) for wall_s, temp in zip(TIMES, temps, strict=True)]
+
+
+def _open_meteo(unit, temps):
+    return {
+        "current_units": {"temperature_2m": "K"},
+        "hourly_units": {"time": "unixtime", "temperature_2m": unit},
+        "hourly": {"time": TIMES, "temperature_2m": temps},
+        "daily": {"time": TIMES[:1], "temperature_2m_max": [30]},
+    }
+
+
+def _pirate_weather(units, temps):
+    return {
+        "minutely": {"data": [{"time": NOON_S, "precipIntensity": 0}]},
+        "hourly": {"data": _hours("time", lambda t: {"temperature": t}, temps)},
+        "daily": {"data": [{"time": NOON_S, "temperatureHigh": 30}]},
+        "flags": {"units": units},
+    }
+
+
+STATED_UNITS = {
+    "open-meteo": _open_meteo("°C", (-5, 10)),
+    "open-meteo-f": _open_meteo("°F", (23, 50)),
+    "met-norway": {
+        "geometry": {"coordinates": [10, 60.1, 267]},
+        "properties": {
+            "meta": {"units": {"air_temperature": "celsius"}},
+            "timeseries": _hours(
+                "time", lambda t: {"data": {"instant": {"details": {"air_temperature": t}}}}
+            ),
+        },
+    },
+    "openweathermap-kelvin": {
+        "hourly": _hours("dt", lambda t: {"temp": t + 273.15}),
+        "daily": [{"dt": NOON_S, "temp": {"day": 299}}],
+        "alerts": [{"start": NOON_S, "event": "Frost"}],
+    },
+    "bright-sky": {"weather": _hours("timestamp", lambda t: {"source_id": 1, "temperature": t})},
+    "pirate-weather-si": _pirate_weather("si", (-5, 10)),
+    "pirate-weather-us": _pirate_weather("us", (23, 50)),
+    "home-assistant": {"weather.home": {"temperature_unit": "°C", "forecast": HOME_ASSISTANT}},
+    "in-each-row": _hours("startTime", lambda t: {"temperature": t, "temperatureUnit": "F"}, (23, 50)),
+    "in-the-key": [{"date": "2026-01-12", "hour": _hours("time", lambda t: {"temp_c": t})}],
+    "hourly-beats-daily": {
+        "temperature_unit": "celsius",
+        "daily": [{"datetime": NOON_S + 1800, "temperature": 30}],
+        "hourly": HOME_ASSISTANT,
+    },
+}
+
+
+@pytest.mark.parametrize("unit", "CF")
+@pytest.mark.parametrize("shape", STATED_UNITS)
+def test_the_unit_that_a_forecast_states_wins_over_the_sites(shape, unit):
+    where = site(rest=f'[outdoor]\nforecast_topic = "f"\nunit = "{unit}"')
+    for payload in _in_both_key_orders(STATED_UNITS[shape]):
+        (forecast,) = hear(where, "f", payload)
+        assert forecast.points == ((TIMES[0], pytest.approx(-5)), (TIMES[1], pytest.approx(10)))
+
+
+def test_the_site_file_names_the_fields_and_unit_of_any_other_forecast():
+    keys = 'forecast_fields = { time = "wann", temperature = "luft.grad" }\nunit = "F"'
+    payload = _hours("wann", lambda t: {"luft": {"grad": t}}, (23, 50))
+    (forecast,) = hear(site(rest=f'[outdoor]\nforecast_topic = "f"\n{keys}'), "f", payload)
+    assert forecast.points == ((TIMES[0], pytest.approx(-5)), (TIMES[1], pytest.approx(10)))

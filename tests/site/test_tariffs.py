@@ -132,3 +132,108 @@ def test_a_timeline_agrees_with_the_price_at_every_instant(seed):
     timeline = prices.timeline("grid", T0, T0 + 2 * DAY_S)
     for wall_s in (T0 + rng.uniform(0, 2 * DAY_S) for _ in range(100)):
         assert timeline.at(wall_s) == price_at(prices, "grid", wall_s)
+
+
+RETAIL = 'topic = "prices"\nprice = 0.3'
+SPOT = [0.06, 0.05, 0.09, 0.14] * 6
+
+
+@pytest.mark.parametrize("gap_s", [1, 60, 300])
+def test_a_small_gap_between_rows_or_messages_changes_nothing(gap_s):
+    prices = book(RETAIL)
+    for slot in slots(SPOT):
+        prices.update("grid", [PriceSlot(slot.start_s, slot.end_s - gap_s, slot.price)])
+    assert steps(prices, 0, 23.5) == list(enumerate(SPOT))
+    assert prices.estimated_from_s("grid", T0) == T0 + DAY_S - gap_s
+
+
+def test_a_missing_row_is_no_small_gap():
+    prices = book(RETAIL)
+    prices.update("grid", slots([1, 2, 3], 300)[::2])
+    assert prices.estimated_from_s("grid", T0) == T0 + 300
+
+
+@pytest.mark.parametrize(
+    ("factor", "side"), [(100, "above"), (1000, "above"), (0.01, "below"), (0.001, "below")]
+)
+def test_prices_in_the_wrong_unit_are_reported_and_not_used_until_they_are_mended(factor, side):
+    prices = book(RETAIL)
+    prices.update("grid", slots([price * factor for price in SPOT]))
+    assert steps(prices, 0, 48) == [(0, 0.3)]
+    assert side in prices.implausible("grid", T0 + 20 * HOUR_S)
+    assert prices.implausible("grid", T0 + DAY_S) is None
+    prices.update("grid", slots(SPOT))
+    assert steps(prices, 0, 24) == list(enumerate(SPOT))
+    assert prices.implausible("grid", T0) is None
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        [*SPOT[:16], 4, 17, 17, 9, *SPOT[:4]],
+        [price * 20 for price in SPOT],
+        [-0.5, -0.02, 0, 0.001] * 6,
+        [0.001, 0.002] * 12,
+        [0] * 24,
+    ],
+)
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_true_spikes_and_negative_or_tiny_prices_pass(day, one_by_one):
+    prices, given = book(RETAIL), slots(day)
+    prices.update("grid", slots(SPOT, start_s=T0 - DAY_S))
+    for message in [[PriceSlot(s.start_s, None, s.price)] for s in given] if one_by_one else [given]:
+        prices.update("grid", message)
+        assert prices.implausible("grid", T0) is None
+    assert [price_at(prices, "grid", slot.start_s) for slot in given] == day
+
+
+@pytest.mark.parametrize(("price", "by_hour"), [(90, 0), (30, 0), (9, 4), (0.0001, 11)])
+def test_a_price_now_that_stays_in_the_wrong_unit_stays_refused(price, by_hour):
+    prices = book(RETAIL)
+    for hour in range(40):
+        prices.update("grid", [PriceSlot(T0 + hour * HOUR_S, None, price)])
+        assert bool(prices.implausible("grid", T0 + hour * HOUR_S)) == (hour >= by_hour)
+
+
+def test_one_absurd_price_is_left_out_and_the_rest_are_used():
+    prices = book(RETAIL)
+    prices.update("grid", slots([0.1, 9999, *SPOT]))
+    assert steps(prices, 0, 3) == [(0, 0.1), (1, 0.3), (2, 0.06)]
+    assert "above" in prices.implausible("grid", T0)
+
+
+def test_saved_prices_in_the_wrong_unit_are_dropped_without_a_fault():
+    prices = book(RETAIL, saved={"grid": [[T0, T0 + DAY_S, 90]]})
+    assert (steps(prices, 0, 24), prices.implausible("grid", T0)) == ([(0, 0.3)], None)
+
+
+def _after_restart(prices):
+    return book(saved=json.loads(json.dumps(prices.snapshot())))
+
+
+def test_f42_yesterdays_retained_lists_do_not_replace_dated_prices():
+    prices = book()
+    prices.update("grid", slots([1, 2, 3, 4], 12 * HOUR_S, T0 - DAY_S))
+    prices = _after_restart(prices)
+    prices.update("grid", slots([1, 2, 3, 4], 12 * HOUR_S), unknown_age=True)
+    prices.update("grid", [PriceSlot(T0, None, 9)], unknown_age=True)
+    assert steps(prices, 0, 24) == [(0, 3), (12, 4)]
+    assert prices.estimated_from_s("grid", T0) == T0 + DAY_S
+
+
+def test_f42_an_earlier_days_retained_list_does_not_pass_for_todays():
+    prices = book()
+    prices.update("grid", slots(SPOT, start_s=T0 - 2 * DAY_S))
+    prices.update("grid", slots(SPOT), unknown_age=True)
+    assert prices.estimated_from_s("grid", T0) == T0
+
+
+def test_f42_retained_prices_that_agree_with_the_dated_ones_add_what_is_missing():
+    prices = book()
+    prices.update("grid", slots([1, 2], 12 * HOUR_S))
+    for tomorrow in ([3, 4], [5, 6]):
+        prices = _after_restart(prices)
+        prices.update("grid", slots([1, 2, *tomorrow], 12 * HOUR_S), unknown_age=True)
+        assert [price for _, price in steps(prices, 0, 48)] == [1, 2, *tomorrow]
+    prices.update("grid", slots([7, 8], 12 * HOUR_S), unknown_age=True)
+    assert steps(prices, 0, 24) == [(0, 1), (12, 2)]

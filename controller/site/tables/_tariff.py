@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from controller.site._feed_fields import PriceFields
 from controller.site.tables._entries import PriceEntry
 from controller.site.values import (
     Number,
@@ -26,13 +27,14 @@ class Tariff(Table):
         gt=0,
         le=1e6,
         description="Multiplies live prices: 0.01 for cents, 0.001 for MWh. Unless it is set, "
-        "a feed whose unit is known is converted, and any other is taken as it is.",
+        "a feed whose unit is stated or known is converted, and any other is taken as it is.",
     )
+    fields: PriceFields = Field(PriceFields(), description="The keys of a feed that Leapstat does not know.")
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:
         if self.price is None and not self.topics:
             raise ValueError('a tariff needs "price" (per kWh), or "topic" for live prices. Add one.')
-        if not self.topics and (idle := sorted({"path", "scale"} & self.model_fields_set)):
+        if not self.topics and (idle := sorted({"path", "scale", "fields"} & self.model_fields_set)):
             raise ValueError(f'"{idle[0]}" applies to live prices. Add "topic", or remove it.')
         return self
