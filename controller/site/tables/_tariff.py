@@ -4,18 +4,18 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from controller.site._entities import PriceEntities
 from controller.site._feed_fields import PriceFields
 from controller.site.tables._entries import PriceEntry
 from controller.site.values import (
     Number,
     Price,
-    Table,
     Topic,
     as_list,
 )
 
 
-class Tariff(Table):
+class Tariff(PriceEntities):
     price: Price | None = Field(None, description="The price of a kWh. Needed unless there is a `topic`.")
     schedule: tuple[PriceEntry, ...] = Field((), description="Times with another price.")
     topics: Annotated[tuple[Topic, ...], BeforeValidator(as_list)] = Field(
