@@ -22,7 +22,7 @@ from controller.site.tables import (
     Tariff,
     Web,
 )
-from controller.site.values import Horizon, Name, Table, UnitValue, Zone, parse_unit, system_zone
+from controller.site.values import Currency, Horizon, Name, Table, UnitValue, Zone, parse_unit, system_zone
 from controller.site.wires import (
     Availability,
     CommandTopic,
@@ -80,6 +80,9 @@ class Site(Table):
     actuators: dict[Name, Actuator] = Field(min_length=1, description="Heaters, coolers, valves and sources.")
     web: Web | None = Field(None, description="The status page, which is served only if this table is there.")
     home_assistant: HomeAssistant = Field(HomeAssistant(), description="Home Assistant.")
+    currency: Currency | None = Field(
+        None, description='The ISO 4217 code of the prices\' currency, such as `"EUR"`. It labels costs.'
+    )
 
 
 def parse_site(text: str, name: str = "site file") -> Site:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from controller.site._entities import entity_keys
 from controller.site._errors import Key
 from controller.site.tables import Actuator
 from controller.site.values import suggest
@@ -24,6 +25,9 @@ def check_references(site: "Site", document: Mapping[str, Any]) -> _Mistakes:
                 yield ("actuators", name, *key), problem
     yield from _idle_actuators(site)
     yield from _clashing_commands(site)
+    if site.home_assistant.url is None:
+        fix = 'Add url = "http://HOST:8123" under [home_assistant].'
+        yield from ((key, f"an entity needs Home Assistant's address. {fix}") for key in entity_keys(site))
 
 
 def _names_that_look_alike(document: Mapping[str, Any]) -> _Mistakes:

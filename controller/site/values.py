@@ -96,6 +96,13 @@ def parse_unit(value: Any) -> Unit:
     raise ValueError('the unit must be "C" or "F".')
 
 
+def _currency(text: str) -> str:
+    code = {"€": "EUR", "£": "GBP"}.get(text.strip(), text.strip().upper())
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError('write a three-letter code, such as "EUR" or "USD".')
+    return code
+
+
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("this must be a number, not true or false.")
@@ -270,6 +277,7 @@ Temperature = Annotated[Number, AfterValidator(_temperature_c)]
 Difference = Annotated[Number, Field(gt=0, le=10), AfterValidator(_difference_k)]
 BandValue = Annotated[tuple[Temperature, Temperature], BeforeValidator(_pair), AfterValidator(_ordered)]
 UnitValue = Annotated[Unit, BeforeValidator(parse_unit)]
+Currency = Annotated[str, AfterValidator(_currency)]
 TimeOfDay = Annotated[int, BeforeValidator(_time_of_day_s)]
 Days = Annotated[frozenset[int], BeforeValidator(_days)]
 HorizonValue = Annotated[Horizon, PlainValidator(_horizon)]

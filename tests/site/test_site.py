@@ -333,3 +333,13 @@ def test_the_manual_matches_the_models():
 def test_the_manuals_examples_are_valid():
     examples = re.findall(r"```toml\n(.*?)```", site_reference.current_page(), re.DOTALL)
     assert [list(parse_site(text).rooms) for text in examples] == [["den"], ["bar"]]
+
+
+@pytest.mark.parametrize(("written", "code"), [("EUR", "EUR"), (" nok ", "NOK"), ("€", "EUR"), ("£", "GBP")])
+def test_a_currency_becomes_its_code(written, code):
+    assert site(top=f'currency = "{written}"').currency == code
+
+
+@pytest.mark.parametrize("written", ["$", "kr", "euro"])
+def test_a_currency_that_is_no_code_is_refused(written):
+    assert "currency: write a three-letter code" in refusal(site_text(top=f'currency = "{written}"'))
