@@ -1,21 +1,30 @@
 """A site in plain words, so that its owner can see whether the file says what was meant."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from controller.equipment.groups import find_groups
 from controller.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
+from controller.site._entities import Address, is_entity_topic
 from controller.site.tables import Entry
 from controller.site.units import format_band, format_duration, format_temperature, from_kelvins
 from controller.site.values import format_clock, format_days
 
 
 def describe(site: Site) -> Iterator[str]:
+    heaters, coolers, users = defaultdict(list), defaultdict(list), defaultdict(list)
+    for name, actuator in site.actuators.items():
+        users[actuator.requires].append(name)
+        for served in actuator.heats:
+            heaters[served].append(name)
+        for served in actuator.cools:
+            coolers[served].append(name)
     yield from ("", *_overview(site), "", "Rooms")
     for name, room in site.rooms.items():
-        yield from _item(name, _room(site, name, room))
+        yield from _item(name, _room(site, room, heaters[name], coolers[name]))
     yield from ("", "Equipment")
     for name, actuator in site.actuators.items():
-        yield from _item(name, _actuator(site, name, actuator))
+        yield from _item(name, _actuator(actuator, users[name]))
     if site.tariffs:
         yield from ("", "Tariffs")
     for name, tariff in site.tariffs.items():
@@ -38,44 +47,52 @@ def _overview(site: Site) -> Iterator[str]:
     if site.outdoor and (site.outdoor.topic or site.outdoor.device):
         yield f"The outdoor temperature comes from {_source(site.outdoor)}."
     if site.outdoor and site.outdoor.forecast_topic:
-        yield f"The forecast comes from {site.outdoor.forecast_topic}."
+        yield f"The forecast comes from {_place(site.outdoor.forecast_topic)}."
     if site.web:
         yield f"The status page is at {site.web.url}."
     if site.home_assistant.discovery:
         yield "Each room is announced to Home Assistant."
 
 
-def _room(site: Site, name: str, room: Room) -> Iterator[str]:
+def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Iterator[str]:
     yield f"kept at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
     for entry in room.schedule:
         yield f"  {_when(entry)}: {format_band(entry.band_c, site.unit)}"
-    if heaters := [key for key, actuator in site.actuators.items() if name in actuator.heats]:
+    if heaters:
         yield f"heated by {', '.join(heaters)}"
-    if coolers := [key for key, actuator in site.actuators.items() if name in actuator.cools]:
+    if coolers:
         yield f"cooled by {', '.join(coolers)}"
     for sensor in room.sensors:
-        unit = "" if sensor.device else f", in °{sensor.unit}"
+        unit = "" if sensor.device or sensor.entity else f", in °{sensor.unit}"
         silence = format_duration(sensor.stale_after_s)
         yield f"read from {_source(sensor)}{unit}; lost after {silence} of silence"
     fallback = f"runs {room.fallback_duty:.0%} of the time" if room.fallback_duty else "is off"
     yield f"with no live sensor, its equipment {fallback}"
-    if room.window:
-        yield f"its window reports on {_source(room.window)}"
+    for window in room.windows:
+        yield f"its window reports on {_source(window)}"
+    if limit := room.limit:
+        highest, silence = (
+            format_temperature(limit.max_c, site.unit),
+            format_duration(limit.sensor.stale_after_s),
+        )
+        yield f"its heat stops when {_source(limit.sensor)} reaches {highest}, or is silent for {silence}"
 
 
-def _actuator(site: Site, name: str, actuator: Actuator) -> Iterator[str]:
+def _actuator(actuator: Actuator, users: list[str]) -> Iterator[str]:
     jobs = [
         f"{verb} {room}" + (f" at about {rate:g} K/h" if rate else "")
         for verb, rates in (("heats", actuator.heats), ("cools", actuator.cools))
         for room, rate in rates.items()
     ]
-    if users := [key for key, other in site.actuators.items() if other.requires == name]:
+    if users:
         jobs.append(f"is the source for {', '.join(users)}")
     yield "; ".join(jobs)
     price = f"on the tariff {actuator.tariff}" if actuator.tariff else "at a price of 1"
     start = f"; a start costs {actuator.start_cost:g}" if actuator.start_cost else ""
     yield f"draws {actuator.power_kw:g} kW {price}{start}"
     yield _wiring(actuator)
+    if actuator.inverted:
+        yield "works while its relay is off"
     if actuator.requires:
         yield f"works only while {actuator.requires} is on"
     if actuator.excludes:
@@ -84,6 +101,8 @@ def _actuator(site: Site, name: str, actuator: Actuator) -> Iterator[str]:
         ("runs for at least {}", actuator.min_on_s),
         ("rests for at least {}", actuator.min_off_s),
         ("a valve stays open for {} after it stops", actuator.run_on_s),
+        ("takes {} to open", actuator.opens_in_s),
+        ("is run briefly after {} idle", actuator.exercise_s),
         ("a change by hand stands for {}", actuator.manual_hold_s),
         ("switches itself off after {} without a command", actuator.lease_s),
     )
@@ -95,16 +114,18 @@ def _wiring(actuator: Actuator) -> str:
     verb = "a thermostat itself, commanded" if actuator.is_thermostat else "switched"
     if actuator.device:
         return f"{verb} as the {actuator.device} device {actuator.name}"
+    if actuator.entity:
+        return f"{verb} as the entity {actuator.entity}"
     command = actuator.command
     topics = [topic for topic, _ in command.messages(command.on)] if command else []
     if actuator.setpoint and actuator.setpoint.topic:
         topics.append(actuator.setpoint.topic)
-    confirmed = f", confirmed on {actuator.state.topic}" if actuator.state else ""
-    return f"{verb} on {', '.join(dict.fromkeys(topics))}{confirmed}"
+    confirmed = f", confirmed on {_place(actuator.state.topic)}" if actuator.state else ""
+    return f"{verb} on {', '.join(dict.fromkeys(map(_place, topics)))}{confirmed}"
 
 
 def _tariff(tariff: Tariff) -> Iterator[str]:
-    prices = [f"live prices from {', '.join(tariff.topics)}"] if tariff.topics else []
+    prices = [f"live prices from {', '.join(map(_place, tariff.topics))}"] if tariff.topics else []
     if tariff.price is not None:
         prices.append(f"{tariff.price:g} per kWh")
     yield "; without them, ".join(prices) + (", except" if tariff.schedule else "")
@@ -138,5 +159,9 @@ def _when(entry: Entry) -> str:
 
 
 def _source(source: Sensor | Outdoor | Window) -> str:
-    where = source.topic or f"the {source.device} device {source.name}"
+    where = _place(source.topic) if source.topic else f"the {source.device} device {source.name}"
     return f"{where} ({source.path})" if source.path else where
+
+
+def _place(topic: str) -> str:
+    return f"the entity {Address.of(topic).entity}" if is_entity_topic(topic) else topic

@@ -1,10 +1,21 @@
 """The wires of an actuator, from a profile, from raw topics, or from a profile that raw keys amend."""
 
+import re
 from dataclasses import replace
 
 from controller.devices import payloads
-from controller.devices._device import Device, Key, availability_flags, mistake, plain_word, words
+from controller.devices._device import (
+    Device,
+    Key,
+    availability_flags,
+    family_name,
+    mistake,
+    plain_word,
+    words,
+)
+from controller.devices._known import Known
 from controller.devices._profiles import ActuatorProfile, SetpointProfile
+from controller.devices._zigbee.wiring import zigbee_wire
 from controller.devices.message import Message
 from controller.devices.wires import (
     LEASE,
@@ -19,17 +30,45 @@ from controller.site import Actuator, CommandTopic, Publish, Setpoint, Site, Sta
 from controller.site.units import Unit, format_duration, from_celsius
 
 _MIN_LEASE_S = 15
+_TASMOTA_STATE = re.compile(r"(.+/)(POWER\d*|RESULT|STATE)")
 _ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)
 
 _Messages = tuple[Message, ...]
 
 
-def wire_actuator(site: Site, name: str) -> ActuatorWire:
+def wire_actuators(site: Site, known: Known) -> dict[str, ActuatorWire]:
+    """Actuators with the same `off` are modes of one machine, and a report of one means the rest are off."""
+    wires = {name: wire_actuator(site, name, known) for name in site.actuators}
+    machines: dict[_Messages, list[str]] = {}
+    for name, wire in wires.items():
+        machines.setdefault(wire.off, []).append(name)
+    joined = {}
+    for name, wire in wires.items():
+        others = tuple(other for other in machines[wire.off] if other != name)
+        their_words = [word for other in others for flag in wires[other].states for word in flag.on]
+        states = tuple(
+            replace(flag, off=(*flag.off, *their_words)) if flag.off else flag for flag in wire.states
+        )
+        joined[name] = replace(wire, states=states, other_modes=others)
+    return joined
+
+
+def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
     key, actuator = ("actuators", name), site.actuators[name]
-    wire = _from_profile(key, actuator) if actuator.device else _from_topics(key, actuator, site.unit)
+    wire = _from_profile(key, actuator, known) if actuator.device else _from_topics(key, actuator, site.unit)
+    if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
+        raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
+    if family_name(actuator) == "zigbee2mqtt":
+        wire = zigbee_wire(site, name, wire, known)
+    if (given := actuator.setpoint) and given.sensor_topic and wire.setpoint:
+        wire = replace(
+            wire, own_sensor=Thermometer(given.sensor_topic, given.sensor_path, wire.setpoint.unit)
+        )
     if actuator.state:
         relay = replace(wire, on=wire.off, off=wire.on) if actuator.inverted else wire
         wire = replace(wire, states=_state_flags(actuator.state, relay))
+    if own_words := known.tasmota.get(tasmota_prefix(actuator, wire) or ""):
+        wire = replace(wire, states=tuple(_with_words(flag, *own_words) for flag in wire.states))
     if actuator.inverted:
         wire = replace(wire, states=tuple(replace(flag, negated=True) for flag in wire.states))
     if actuator.lease_s is not None:
@@ -72,6 +111,8 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
         setpoint=setpoint,
         repeat=setpoint is None or actuator.lease_s is not None,
         toggles=actuator.toggles,
+        # The idle command of a thermostat entity may be only a low setpoint, but it has an off mode too.
+        shut=(Message(str(command.topic), "off"),) if actuator.entity and given and command else (),
     )
 
 
@@ -85,7 +126,7 @@ def _with_raw_lease(key: Key, on: _Messages, off: _Messages, actuator: Actuator)
     return tuple(Message(m.topic, m.payload.replace(LEASE, str(int(lease_s or 0)))) for m in on)
 
 
-def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
+def _from_profile(key: Key, actuator: Actuator, known: Known) -> ActuatorWire:
     if actuator.command:
         raise mistake((*key, "command"), "the profile supplies the commands. Remove this, or the profile.")
     device = Device(key, actuator)
@@ -95,6 +136,10 @@ def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
     device.values |= {"mode": mode, "Mode": mode.title(), "vendor": _vendor(key, actuator, profile)}
     setpoint = _profile_setpoint(key, actuator, device, profile)
     on, off = (profile.off, profile.on) if actuator.inverted else (profile.on, profile.off)
+    if setpoint and profile.two_targets and two_targets_topic(actuator) in known.two_targets:
+        on = (*on, *(profile.two_targets.cool if actuator.cools else profile.two_targets.heat))
+        if setpoint.echo and not (actuator.setpoint and actuator.setpoint.state_topic):
+            setpoint = replace(setpoint, echo=replace(setpoint.echo, topic=str(two_targets_topic(actuator))))
     release = profile.release or (on if setpoint else off)
     if actuator.lease_s is not None:
         if profile.lease is None:
@@ -122,7 +167,37 @@ def _from_profile(key: Key, actuator: Actuator) -> ActuatorWire:
         setpoint=setpoint,
         repeat=profile.repeat,
         toggles=actuator.toggles or device.values["vendor"].upper() in profile.toggling_vendors,
+        own_sensor=_own_sensor(device, profile),
+        battery=profile.battery,
     )
+
+
+def _own_sensor(device: Device, profile: ActuatorProfile) -> Thermometer | None:
+    place = profile.own_sensor
+    return place and Thermometer(device.fill(place.topic), place.path and device.fill(place.path))
+
+
+def two_targets_topic(actuator: Actuator) -> str | None:
+    """Where a thermostat would report its target, if it proves to have a low and a high one."""
+    if not actuator.device:
+        return None
+    device = Device((), actuator)
+    if (two := device.profile(device.family.actuators).two_targets) is None:
+        return None
+    device.choose_channel()
+    return device.fill(two.cool_topic if actuator.cools else two.heat_topic)
+
+
+def tasmota_prefix(actuator: Actuator, wire: ActuatorWire) -> str | None:
+    """What a Tasmota relay's state topic starts with, unless the site file names the words itself."""
+    if not wire.states or (actuator.state and (actuator.state.on or actuator.state.off)):
+        return None
+    found = _TASMOTA_STATE.fullmatch(wire.states[0].topic)
+    return found[1] if found else None
+
+
+def _with_words(flag: Flag, off: str, on: str) -> Flag:
+    return replace(flag, on=(*flag.on, *words(on)), off=(*flag.off, *words(off)))
 
 
 def _choose_channel(key: Key, device: Device, profile: ActuatorProfile) -> str:

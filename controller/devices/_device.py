@@ -40,11 +40,15 @@ def availability_flags(given: Availability | None, device: "Device | None") -> t
     return device.flags(device.family.availability) if device else ()
 
 
+def family_name(table: Profiled) -> str:
+    given = re.sub(r"[ _]", "-", table.device or "")
+    return _ALIASES.get(given, given)
+
+
 class Device:
     def __init__(self, key: Key, table: Profiled) -> None:
         self._key, self._table = key, table
-        given = re.sub(r"[ _]", "-", str(table.device))
-        self.family_name = _ALIASES.get(given, given)
+        self.family_name = family_name(table)
         if self.family_name not in families():
             raise mistake((*key, "device"), f"there is no such profile. Use one of {', '.join(families())}.")
         self.family = families()[self.family_name]

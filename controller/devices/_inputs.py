@@ -2,10 +2,12 @@
 
 from controller.devices import payloads
 from controller.devices._device import Device, Key, availability_flags, mistake, words
-from controller.devices.wires import POSSIBLE_C, Flag, SensorWire, Thermometer
+from controller.devices.wires import POSSIBLE_C, ContactWire, Flag, SensorWire, Thermometer
 from controller.site import Outdoor, Room, Sensor, Window
 
 _BEYOND_BAND_K = 15.0
+_HOTTEST_PROBE_C = 84.0
+"""Just below the 85 °C that a DS18B20 reports when it has failed."""
 
 
 def possible_range_c(room: Room) -> tuple[float, float]:
@@ -15,6 +17,11 @@ def possible_range_c(room: Room) -> tuple[float, float]:
         min(POSSIBLE_C[0], *(low - _BEYOND_BAND_K for low, _ in bands)),
         max(POSSIBLE_C[1], *(high + _BEYOND_BAND_K for _, high in bands)),
     )
+
+
+def wire_limit(key: Key, sensor: Sensor, max_c: float) -> SensorWire:
+    """A probe that is far too hot must be believed, or it would stop the heat only by falling silent."""
+    return wire_sensor(key, sensor, (POSSIBLE_C[0], max(_HOTTEST_PROBE_C, max_c + _BEYOND_BAND_K)))
 
 
 def wire_sensor(key: Key, sensor: Sensor | Outdoor, possible_c: tuple[float, float]) -> SensorWire:
@@ -41,7 +48,13 @@ def wire_sensor(key: Key, sensor: Sensor | Outdoor, possible_c: tuple[float, flo
     )
 
 
-def wire_window(key: Key, window: Window) -> Flag:
+def wire_contact(key: Key, window: Window) -> ContactWire:
+    device = Device(key, window) if window.device else None
+    awake = device if device and not device.family.window_sleeps else None
+    return ContactWire(_open_flag(key, window), availability_flags(window.availability, awake))
+
+
+def _open_flag(key: Key, window: Window) -> Flag:
     flag = _contact(key, window) if window.device else Flag(str(window.topic))
     topic, path = window.topic or flag.topic, window.path or flag.path
     if window.open is not None:

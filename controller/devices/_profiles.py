@@ -64,6 +64,16 @@ class SetpointProfile(_Data):
     takes_fahrenheit: bool = False
 
 
+class TwoTargetsProfile(_Data):
+    """A thermostat that has a low and a high target. It shows that by reporting them."""
+
+    heat: tuple[Template, ...]
+    cool: tuple[Template, ...]
+    heat_topic: str
+    """Where the target that heating works against is reported."""
+    cool_topic: str
+
+
 class ActuatorProfile(_Data):
     on: tuple[Template, ...]
     off: tuple[Template, ...]
@@ -75,6 +85,9 @@ class ActuatorProfile(_Data):
     lease: LeaseProfile | None = None
     repeat: bool = True
     toggling_vendors: tuple[str, ...] = ()
+    own_sensor: Place | None = None
+    battery: bool | None = None
+    two_targets: TwoTargetsProfile | None = None
 
 
 class Family(_Data):
@@ -88,6 +101,8 @@ class Family(_Data):
     """Other software uses the same topics for other things, so a topic alone identifies nothing."""
     availability: tuple[Place, ...]
     window: Place | None = None
+    window_sleeps: bool = False
+    """A contact is offline between reports, so its availability says nothing of its health."""
     sensors: Mapping[str, SensorProfile]
     """By kind. The first is the default."""
     actuators: Mapping[str, ActuatorProfile]

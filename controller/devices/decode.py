@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.control.events import Event, Instant
 from controller.control.status import Fault
 from controller.devices import payloads
+from controller.devices._announced import Announcements
 from controller.devices._feeds import SplitRows
 from controller.devices.limits import DEVICES_PER_SHARED_TOPIC, FAULT_SHOWN_S, RATE_PER_S, Allowance
 from controller.devices.listeners import OVERRIDE, Listener, listeners
@@ -42,8 +43,10 @@ class _Topic:
 class Decoder:
     """Its memory is fixed by the site: nothing is kept for a topic that the site does not name."""
 
-    def __init__(self, site: Site) -> None:
-        self.listeners = tuple(listeners(site))
+    def __init__(self, site: Site, announced: Announcements | None = None) -> None:
+        """The encoder must be given the same `announced`, so that it sends what the devices take."""
+        self._announced = announced or Announcements(site)
+        self.listeners = tuple(listeners(site, self._announced))
         self.dropped: Counter[str] = Counter()
         """Messages by cause: `too_large`, `too_deep`, `too_fast` and `unreadable`."""
         by_topic: dict[str, list[Listener]] = {}
@@ -54,7 +57,7 @@ class Decoder:
         """By topic and cause, each with the time until which it is shown."""
 
     def decode(self, message: Message, now: Instant) -> list[Event]:
-        events: list[Event] = []
+        events = self._announced.hear(message, now)
         problems = {}
         for listener, heard, problem in self.hear(message, now):
             events += heard
@@ -93,9 +96,9 @@ class Decoder:
         return results
 
     def faults(self, now: Instant) -> tuple[Fault, ...]:
-        """Recent drops, refused overrides and unusable feeds. A good message clears the last two."""
+        """Devices that cannot be driven, recent drops, refused overrides and unusable feeds."""
         self._faults = {key: entry for key, entry in self._faults.items() if entry[0] > now.mono_s}
-        return tuple(fault for _, fault in self._faults.values())
+        return (*self._announced.faults(now), *(fault for _, fault in self._faults.values()))
 
     def _report(self, listener: Listener, problem: Unreadable, now: Instant) -> None:
         if problem.counter != Unreadable.counter:

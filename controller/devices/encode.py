@@ -1,37 +1,59 @@
 """Commands to messages. None is ever retained: a relay that reconnects must not be sent an old ON."""
 
+from dataclasses import replace
+
 from controller.control.events import Command
+from controller.devices._announced import Announcements
 from controller.devices.message import Message
-from controller.devices.wires import SETPOINT
-from controller.devices.wiring import wire
+from controller.devices.wires import ModeWire
 from controller.site import Site
 
 
 class Encoder:
     """Remembers each actuator's last command, so as to spare devices from repeats that they do not need."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, announced: Announcements | None = None) -> None:
         self._site = site
-        self._wires = wire(site).actuators
+        self._announced = announced or Announcements(site)
         self._on: set[str] = set()
-        self._last: dict[str, list[Message]] = {}
+        self._last: dict[str, tuple[Command, list[Message]]] = {}
 
     def encode(self, command: Command) -> list[Message]:
-        name, wire = command.actuator, self._wires[command.actuator]
-        messages = self._filled(name, wire.on if command.on else wire.off, self._setpoint_c(command))
-        changed = messages != self._last.get(name)
+        name, wire = command.actuator, self._announced.wires[command.actuator]
+        self._announced.outdated.discard(name)
+        shuts = command.purpose == "shut" and bool(wire.shut)
+        templates = wire.shut if shuts else wire.on if command.on else wire.off
+        messages = self._filled(name, templates, self._setpoint_c(command))
+        changed = name not in self._last or messages != self._last[name][1]
         flips = command.on != (name in self._on) or name not in self._last
-        self._last[name] = messages
+        self._last[name] = (command, messages)
         (self._on.add if command.on else self._on.discard)(name)
         if not command.on and self._on.intersection(wire.other_modes):
             return []
         if wire.toggles:
             return messages if command.purpose == "switch" and flips else []
-        return messages if command.purpose != "refresh" or wire.repeat or changed else []
+        if command.purpose == "refresh" and not wire.repeat and not changed:
+            return []
+        if shuts or not (command.on or wire.idles_by_setpoint):
+            self._announced.forget_mode(name, *wire.other_modes)
+        elif wire.mode and self._needs_mode(command, wire.mode):
+            self._announced.forget_mode(*wire.other_modes)
+            return self._with_mode(name, wire.mode, templates, self._setpoint_c(command))
+        return messages
+
+    def restate(self) -> list[Message]:
+        """The command in force, again, for each device that has since announced that it needs another."""
+        if not self._announced.outdated:
+            return []
+        names = sorted(self._announced.outdated & self._last.keys())
+        self._announced.outdated.clear()
+        commands = [self._last[name][0] for name in names]
+        again = [c if c.purpose == "shut" else replace(c, purpose="correct") for c in commands]
+        return [message for command in again for message in self.encode(command)]
 
     def release(self, actuator: str) -> list[Message]:
         """The safe state: a relay is off, and a thermostat holds a comfortable temperature by itself."""
-        wire, settings = self._wires[actuator], self._site.actuators[actuator]
+        wire, settings = self._announced.wires[actuator], self._site.actuators[actuator]
         was_on = actuator in self._on
         self._on.discard(actuator)
         self._last.pop(actuator, None)
@@ -39,9 +61,24 @@ class Encoder:
             # A release may be run twice, or by a process that has seen nothing, and must never switch on.
             return self._filled(actuator, wire.off, self._comfort_c(actuator)) if was_on else []
         if wire.setpoint and settings.cools and any(self._site.actuators[m].heats for m in wire.other_modes):
-            # The unit can be left in only one of its modes, and heating keeps the frost out.
+            # The machine can be left in only one of its modes, and heating keeps the frost out.
             return []
+        if wire.mode and (not wire.mode.guessed or self._announced.in_mode(actuator) is False):
+            return self._with_mode(actuator, wire.mode, wire.release, self._comfort_c(actuator))
         return self._filled(actuator, wire.release, self._comfort_c(actuator))
+
+    def _needs_mode(self, command: Command, mode: ModeWire) -> bool:
+        in_mode = self._announced.in_mode(command.actuator)
+        if mode.guessed:
+            return command.on and in_mode is False
+        # The bridge reports a setting as soon as it has sent it, so a correction trusts no report.
+        return not in_mode or command.purpose == "correct"
+
+    def _with_mode(
+        self, actuator: str, mode: ModeWire, rest: tuple[Message, ...], setpoint_c: float
+    ) -> list[Message]:
+        """A guessed mode's message starts with the setpoint, so nothing need follow it."""
+        return self._filled(actuator, mode.messages if mode.guessed else (*mode.messages, *rest), setpoint_c)
 
     def _setpoint_c(self, command: Command) -> float:
         if command.setpoint_c is not None:
@@ -57,7 +94,6 @@ class Encoder:
         return min(high for _, high in bands) if settings.cools else max(low for low, _ in bands)
 
     def _filled(self, actuator: str, messages: tuple[Message, ...], setpoint_c: float) -> list[Message]:
-        if (setpoint := self._wires[actuator].setpoint) is None:
+        if (setpoint := self._announced.wires[actuator].setpoint) is None:
             return list(messages)
-        number = f"{setpoint.nearest(setpoint_c):g}"
-        return [Message(message.topic, message.payload.replace(SETPOINT, number)) for message in messages]
+        return [Message(message.topic, setpoint.fill(message.payload, setpoint_c)) for message in messages]

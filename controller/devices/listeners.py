@@ -8,20 +8,25 @@ from typing import Any
 
 from controller.control.events import (
     ActuatorAvailability,
-    ActuatorReport,
     Event,
     Instant,
+    LimitAvailability,
+    LimitReading,
     OutdoorReading,
     Reading,
     SensorAvailability,
+    WindowAvailability,
     WindowState,
 )
 from controller.devices import payloads, topics
+from controller.devices._announced import Announcements
+from controller.devices._entity_reports import thermostat_listener
 from controller.devices._feeds import SplitRows, forecast_event, prices_event
 from controller.devices._overrides import read_override
+from controller.devices._reports import Reports, first_flag
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
-from controller.devices.wires import ActuatorWire, FeedWire, Flag, SensorWire, Thermometer
+from controller.devices.wires import FeedWire, Flag, SensorWire, Thermometer
 from controller.devices.wiring import wire
 from controller.site import Site
 
@@ -29,6 +34,7 @@ _Hear = Callable[[Any, Message, Instant], Sequence[Event]]
 
 OVERRIDE = "override"
 AVAILABILITY = "availability"
+OWN_TEMPERATURE = "own temperature"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +50,8 @@ class Listener:
     """On a topic that many sensors share: the one whose messages are meant."""
 
 
-def listeners(site: Site) -> Iterator[Listener]:
-    wiring = wire(site)
+def listeners(site: Site, announced: Announcements | None = None) -> Iterator[Listener]:
+    wiring, announced = wire(site), announced or Announcements(site)
     for room, sensors in wiring.sensors.items():
         owner = f"room {room}"
         for index, sensor in enumerate(sensors):
@@ -56,12 +62,26 @@ def listeners(site: Site) -> Iterator[Listener]:
             )
             online = partial(SensorAvailability, room, sensor=index)
             yield from _availability(owner, f"{role} {AVAILABILITY}", sensor.availability, online)
-        if window := wiring.windows.get(room):
-            yield Listener(owner, "window", window.topic, partial(_window, room, window))
+        for index, contact in enumerate(contacts := wiring.contacts.get(room, ())):
+            role = f"window {index + 1}" if len(contacts) > 1 else "window"
+            yield Listener(owner, role, contact.open.topic, partial(_window, room, index, contact.open))
+            reachable = partial(WindowAvailability, room, contact=index)
+            yield from _availability(owner, f"{role} {AVAILABILITY}", contact.availability, reachable)
+        if limit := site.rooms[room].limit:
+            probe, reading = wiring.limits[room], partial(LimitReading, room)
+            yield from _thermometers(site, owner, "limit", probe, limit.sensor.stale_after_s, reading)
+            alive = partial(LimitAvailability, room)
+            yield from _availability(owner, f"limit {AVAILABILITY}", probe.availability, alive)
         yield Listener(owner, OVERRIDE, topics.set_topic(site, room), partial(_override, site, room))
     for name, actuator in wiring.actuators.items():
         owner = f"actuator {name}"
-        yield from _Reports(name, actuator).listeners(owner)
+        if thermostat := thermostat_listener(name, site.actuators[name]):
+            yield Listener(owner, "state", *thermostat)
+        else:
+            reports = Reports(site, name, actuator, announced)
+            yield from (Listener(owner, role, topic, reports.hear) for topic, role in reports.roles.items())
+            if actuator.own_sensor and actuator.own_sensor.topic not in reports.roles:
+                yield Listener(owner, OWN_TEMPERATURE, actuator.own_sensor.topic, reports.hear)
         yield from _availability(
             owner, AVAILABILITY, actuator.availability, partial(ActuatorAvailability, name)
         )
@@ -95,24 +115,17 @@ def _availability(
     online: dict[str, bool] = {}
 
     def hear(topic: str, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
-        online[topic] = _first_flag(flags, topic, parsed)
+        online[topic] = first_flag(flags, topic, parsed)
         return [event(all(online.values()))]
 
     for topic in dict.fromkeys(flag.topic for flag in flags):
         yield Listener(owner, role, topic, partial(hear, topic))
 
 
-def _first_flag(flags: tuple[Flag, ...], topic: str, parsed: Any) -> bool:
-    """A topic may have several flags, for the several forms that its payload takes."""
-    *first, last = (flag for flag in flags if flag.topic == topic)
-    for flag in first:
-        with suppress(Unreadable):
-            return flag.read(parsed)
-    return last.read(parsed)
-
-
-def _window(room: str, flag: Flag, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
-    return [WindowState(room, flag.read(parsed))]
+def _window(
+    room: str, contact: int, flag: Flag, parsed: Any, _message: Message, _now: Instant
+) -> list[Event]:
+    return [WindowState(room, flag.read(parsed), contact)]
 
 
 def _override(site: Site, room: str, parsed: Any, message: Message, _now: Instant) -> Sequence[Event]:
@@ -123,45 +136,6 @@ def _override(site: Site, room: str, parsed: Any, message: Message, _now: Instan
 
 def _forecast(site: Site, parsed: Any, _message: Message, _now: Instant) -> list[Event]:
     return [forecast_event(site, parsed)]
-
-
-class _Reports:
-    """What one actuator says of itself. A mode and a setpoint in one message make one report."""
-
-    def __init__(self, name: str, wire: ActuatorWire) -> None:
-        self._name, self._wire = name, wire
-        self._echo = wire.setpoint.echo if wire.setpoint else None
-        self._state_topics = dict.fromkeys(flag.topic for flag in wire.states)
-        self._in_mode: bool | None = None
-
-    def listeners(self, owner: str) -> Iterator[Listener]:
-        for topic in self._state_topics:
-            yield Listener(owner, "state", topic, self._hear)
-        if self._echo and self._echo.topic not in self._state_topics:
-            yield Listener(owner, "setpoint", self._echo.topic, self._hear)
-
-    def _hear(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
-        on = setpoint_c = None
-        if self._echo and self._echo.topic == message.topic:
-            try:
-                setpoint_c = self._echo.read_c(parsed)
-            except Unreadable:
-                if message.topic not in self._state_topics:
-                    raise
-        if message.topic in self._state_topics:
-            try:
-                on = self._in_mode = _first_flag(self._wire.states, message.topic, parsed)
-            except Unreadable:
-                if setpoint_c is None:
-                    raise
-        if self._in_mode is False:
-            # The setpoint of a device that is off, or in another mode, says nothing about this actuator.
-            on, setpoint_c = False, None
-        elif self._wire.idles_by_setpoint:
-            on = None
-        if on is None and setpoint_c is None:
-            return []
-        return [ActuatorReport(self._name, on, setpoint_c, message.retain)]
 
 
 class _PriceFeed:

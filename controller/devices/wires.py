@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from controller.control.status import Fault
 from controller.devices import payloads
+from controller.devices._stated_unit import stated_unit
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
 from controller.site.units import Unit, from_celsius, to_celsius
 
 SETPOINT = "{setpoint}"
 """Stands in a payload for the setpoint, in the device's unit."""
+_SETPOINTS = {SETPOINT: 0, "{setpoint+1}": 1, "{setpoint-1}": -1}
+"""A thermostat with two targets is given the other one a degree away."""
 LEASE = "{lease}"
 """Stands in a payload for the length of the lease, in seconds."""
 ANY_PROBE = "*."
@@ -39,7 +43,9 @@ class Flag:
     on: tuple[str, ...] = ()
     off: tuple[str, ...] = ()
     negated: bool = False
-    """The words describe a relay whose load works while the relay is off."""
+    """The meaning is turned round, as for a relay whose load works while the relay is off."""
+    exact: bool = False
+    """Any value that is not in `on` means off, even one of the usual words for on."""
 
     def read(self, parsed: Any) -> bool:
         return self._says_on(parsed) != self.negated
@@ -51,7 +57,7 @@ class Flag:
             return word in self.on
         if word in NO_VALUE or isinstance(value, dict | list):
             raise Absent(f"{payloads.quoted(value)} is no state")
-        if word in USUAL_WORDS:
+        if word in USUAL_WORDS and not self.exact:
             return USUAL_WORDS[word] != self._inverted()
         if bool(self.on) != bool(self.off):
             # With only one of the states named, everything else is the other.
@@ -66,7 +72,7 @@ class Flag:
 
 @dataclass(frozen=True, slots=True)
 class Thermometer:
-    """A temperature. A unit that the payload states, after the number or at `unit_path`, beats `unit`."""
+    """A temperature. A unit that the message states, in any of the usual ways, beats `unit`."""
 
     topic: str
     path: str | None = None
@@ -82,7 +88,9 @@ class Thermometer:
         return all(payloads.word(payloads.optional(parsed, path)) == word for path, word in self.match)
 
     def read_c(self, parsed: Any) -> float:
-        amount, stated = payloads.quantity(payloads.at_path(parsed, self._path_in(parsed)))
+        path = self._path_in(parsed)
+        amount, stated = payloads.quantity(payloads.at_path(parsed, path))
+        stated = stated or stated_unit(self.topic, parsed, path)
         if self.unit_path and not stated:
             stated = payloads.optional(parsed, self.unit_path)
         unit: Unit = "F" if stated == "F" else "C" if stated == "C" else self.unit
@@ -120,6 +128,12 @@ class SensorWire:
 
 
 @dataclass(frozen=True, slots=True)
+class ContactWire:
+    open: Flag
+    availability: tuple[Flag, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class SetpointWire:
     """The setpoints that a thermostat takes, in its own unit."""
 
@@ -132,6 +146,27 @@ class SetpointWire:
     def nearest(self, temp_c: float) -> float:
         stepped = math.floor(from_celsius(temp_c, self.unit) / self.step + 0.5 + 1e-9) * self.step
         return round(min(max(stepped, self.low), self.high), 6)
+
+    def fill(self, payload: str, temp_c: float) -> str:
+        setpoint = self.nearest(temp_c)
+        for placeholder, offset in _SETPOINTS.items():
+            payload = payload.replace(placeholder, f"{setpoint + offset:g}")
+        return payload
+
+
+@dataclass(frozen=True, slots=True)
+class ModeWire:
+    """The settings under which a thermostat follows its setpoint. They are sent only when they are needed."""
+
+    messages: tuple[Message, ...]
+    in_place: tuple[Flag, ...]
+    """One for each setting: on while the device reports it."""
+    enabled: tuple[Flag, ...]
+    """The device is off, or in its other mode, while any of these says so."""
+    forced: tuple[Flag, ...] = ()
+    """The valve is open whatever its setpoint while any of these says so."""
+    guessed: bool = False
+    """The model is unknown, so the messages are a last resort for a device that is known to be off."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,7 +185,14 @@ class ActuatorWire:
     toggles: bool
     """Whether a message flips the device, so that sending it twice undoes it."""
     other_modes: tuple[str, ...] = ()
-    """Actuators on the same unit, as the heating and cooling of an air conditioner: `off` stops them all."""
+    """Actuators on the same machine, as the heating and cooling of an air conditioner: `off` stops all."""
+    mode: ModeWire | None = None
+    shut: tuple[Message, ...] = ()
+    """A stronger way to stop it than `off`, if there is one."""
+    own_sensor: Thermometer | None = None
+    battery: bool | None = None
+    problem: Fault | None = None
+    """Why the device cannot do what the site file asks of it."""
 
     @property
     def idles_by_setpoint(self) -> bool:
@@ -171,7 +213,7 @@ class Wiring:
     sensors: Mapping[str, tuple[SensorWire, ...]]
     """By room, in the order of the site file."""
     windows: Mapping[str, Flag]
-    """By room. On means open."""
+    """By room, its first contact. On means open."""
     outdoor: SensorWire | None
     forecast: FeedWire | None
     tariffs: Mapping[str, FeedWire]
@@ -180,3 +222,7 @@ class Wiring:
     """Every topic filter that the daemon reads."""
     publications: tuple[str, ...]
     """Every topic, or pattern of topics, that the daemon writes."""
+    contacts: Mapping[str, tuple[ContactWire, ...]] = field(default_factory=dict)
+    """By room, all its contacts."""
+    limits: Mapping[str, SensorWire] = field(default_factory=dict)
+    """By room, its `limit` probe."""

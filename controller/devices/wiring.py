@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from controller.devices import home_assistant, topics
-from controller.devices._actuators import wire_actuator
+from controller.devices._actuators import two_targets_topic, wire_actuator, wire_actuators
+from controller.devices._announced import announcement_topics
 from controller.devices._device import mistake
 from controller.devices._feeds import SplitRows
-from controller.devices._inputs import possible_range_c, wire_sensor, wire_window
+from controller.devices._inputs import possible_range_c, wire_contact, wire_limit, wire_sensor
+from controller.devices._known import Known
 from controller.devices.wires import POSSIBLE_C, ActuatorWire, FeedWire, Wiring
 from controller.site import Site
 
@@ -15,6 +17,11 @@ from controller.site import Site
 def wire(site: Site) -> Wiring:
     """Raises `SiteKeyError`, without the file's name, for a profile that is unknown or misused."""
     outdoor = site.outdoor
+    contacts = {
+        name: tuple(wire_contact(("rooms", name, "window"), window) for window in room.windows)
+        for name, room in site.rooms.items()
+        if room.windows
+    }
     wiring = Wiring(
         sensors={
             name: tuple(
@@ -23,11 +30,7 @@ def wire(site: Site) -> Wiring:
             )
             for name, room in site.rooms.items()
         },
-        windows={
-            name: wire_window(("rooms", name, "window"), room.window)
-            for name, room in site.rooms.items()
-            if room.window
-        },
+        windows={name: of_room[0].open for name, of_room in contacts.items()},
         outdoor=wire_sensor(("outdoor",), outdoor, POSSIBLE_C)
         if outdoor and (outdoor.topic or outdoor.device)
         else None,
@@ -35,10 +38,17 @@ def wire(site: Site) -> Wiring:
         if outdoor and outdoor.forecast_topic
         else None,
         tariffs={name: FeedWire(t.topics, t.path) for name, t in site.tariffs.items() if t.topics},
-        actuators=_join_shared_units({name: wire_actuator(site, name) for name in site.actuators}),
+        actuators=wire_actuators(site, Known()),
         subscriptions=(),
         publications=(),
+        contacts=contacts,
+        limits={
+            name: wire_limit(("rooms", name, "limit", "sensor"), room.limit.sensor, room.limit.max_c)
+            for name, room in site.rooms.items()
+            if room.limit
+        },
     )
+    _refuse_twins(wiring.actuators)
     return replace(
         wiring,
         subscriptions=tuple(dict.fromkeys(_subscriptions(site, wiring))),
@@ -46,38 +56,31 @@ def wire(site: Site) -> Wiring:
     )
 
 
-def _join_shared_units(wires: Mapping[str, ActuatorWire]) -> dict[str, ActuatorWire]:
-    """Actuators with the same `off` are modes of one unit, and a report of one means the others are off."""
-    units: dict[object, list[str]] = {}
+def _refuse_twins(wires: Mapping[str, ActuatorWire]) -> None:
     owners: dict[object, str] = {}
     for name, wire in wires.items():
-        if (owner := owners.setdefault(wire.on, name)) != name:
+        start = (*(wire.mode.messages if wire.mode else ()), *wire.on)
+        if (owner := owners.setdefault(start, name)) != name:
             raise mistake(
                 ("actuators", name),
                 f'"{owner}" is the same device. Set channel, or make them one actuator with several rooms.',
             )
-        units.setdefault(wire.off, []).append(name)
-    joined = {}
-    for name, wire in wires.items():
-        others = tuple(other for other in units[wire.off] if other != name)
-        their_words = [word for other in others for flag in wires[other].states for word in flag.on]
-        states = tuple(
-            replace(flag, off=(*flag.off, *their_words)) if flag.off else flag for flag in wire.states
-        )
-        joined[name] = replace(wire, states=states, other_modes=others)
-    return joined
 
 
 def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
     sensors = [sensor for room in wiring.sensors.values() for sensor in room]
-    for sensor in filter(None, [*sensors, wiring.outdoor]):
+    for sensor in filter(None, [*sensors, *wiring.limits.values(), wiring.outdoor]):
         yield from (source.topic for source in sensor.sources)
         yield from (flag.topic for flag in sensor.availability)
-    yield from (flag.topic for flag in wiring.windows.values())
+    for contact in (contact for of_room in wiring.contacts.values() for contact in of_room):
+        yield from (flag.topic for flag in (contact.open, *contact.availability))
     for actuator in wiring.actuators.values():
         yield from (flag.topic for flag in (*actuator.states, *actuator.availability))
         if actuator.setpoint and actuator.setpoint.echo:
             yield actuator.setpoint.echo.topic
+        if actuator.own_sensor:
+            yield actuator.own_sensor.topic
+    yield from announcement_topics(site, wiring.actuators)
     for feed in filter(None, [*wiring.tariffs.values(), wiring.forecast]):
         yield from feed.topics
         yield from (topic + SplitRows.CELLS for topic in feed.topics if topic.endswith(SplitRows.SUFFIX))
@@ -86,7 +89,9 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
 
 
 def _publications(site: Site, wiring: Wiring) -> Iterator[str]:
-    for actuator in wiring.actuators.values():
+    for name, actuator in wiring.actuators.items():
         yield from (message.topic for message in (*actuator.on, *actuator.off, *actuator.release))
+        if topic := two_targets_topic(site.actuators[name]):
+            yield from (message.topic for message in wire_actuator(site, name, Known(two_targets={topic})).on)
     yield from topics.own_topics(site)
     yield from home_assistant.publications(site)

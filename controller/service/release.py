@@ -9,6 +9,7 @@ import structlog
 
 from controller.control.events import Command
 from controller.control.release import release_order
+from controller.devices._announced import Announcements
 from controller.devices.encode import Encoder
 from controller.devices.message import Message
 from controller.site import Site
@@ -26,12 +27,16 @@ class Release:
     messages: tuple[Message, ...]
 
 
-def safe_state(site: Site, running: Collection[str] | None) -> list[Release]:
+def safe_state(
+    site: Site, running: Collection[str] | None, announced: Announcements | None = None
+) -> list[Release]:
     """Every actuator's release, in order. `running` is what is on, or None if nobody knows."""
-    encoder = Encoder(site)
+    announced = announced or Announcements(site)
+    encoder = Encoder(site, announced)
     for name in running or ():
         # A device that toggles is sent its release only if the encoder has seen it on.
-        encoder.encode(Command(name, on=True, purpose="refresh"))
+        if announced.wires[name].toggles:
+            encoder.encode(Command(name, on=True, purpose="refresh"))
     releases, run_on_s = [], 0.0
     for step in release_order(site):
         run_on_s += step.wait_s

@@ -4,6 +4,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
+from controller.site._entities import (
+    AvailabilityEntity,
+    CommandEntity,
+    ForecastEntity,
+    SetpointEntity,
+    StateEntity,
+    TemperatureEntity,
+)
 from controller.site._feed_fields import ForecastFields
 from controller.site.values import (
     Integer,
@@ -41,14 +49,14 @@ class Profiled(Table):
         return self
 
 
-class Availability(Table):
+class Availability(AvailabilityEntity):
     topic: Topic = Field(description="Where the device says whether it is online.")
     path: str | None = Field(None, description=_PATH)
     online: Payload = Field("online", description="The value that means online.")
     offline: Payload = Field("offline", description="The value that means offline.")
 
 
-class _Thermometer(Profiled):
+class _Thermometer(Profiled, TemperatureEntity):
     topic: Topic | None = Field(None, description="Where the temperature is published.")
     path: str | None = Field(None, description=_PATH)
     unit: UnitValue = Field(
@@ -82,7 +90,7 @@ class Sensor(_Thermometer):
         return self
 
 
-class Outdoor(_Thermometer):
+class Outdoor(_Thermometer, ForecastEntity):
     stale_after_s: PositiveDuration = Field(
         10800.0, alias="stale_after", description="How long it may be silent before that is reported."
     )
@@ -99,10 +107,11 @@ class Outdoor(_Thermometer):
         return self
 
 
-class Window(Profiled):
+class Window(Profiled, StateEntity):
     topic: Topic | None = Field(None, description="Where the contact reports.")
     path: str | None = Field(None, description=_PATH)
     open: Payload | None = Field(None, description="The value that means open. Unset: the usual words.")
+    availability: Availability | None = Field(None, description="Its availability topic.")
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -111,7 +120,7 @@ class Window(Profiled):
         return self
 
 
-class Publish(Table):
+class Publish(CommandEntity):
     topic: Topic = Field(description="Where this message goes.")
     payload: Payload = Field(description="What it says.")
 
@@ -124,7 +133,7 @@ Messages = Annotated[
 ]
 
 
-class CommandTopic(Table):
+class CommandTopic(CommandEntity):
     topic: Topic | None = Field(None, description="Where commands go, unless each message names its own.")
     on: Messages = Field("ON", description="The payload that switches it on, or a list of messages.")
     off: Messages = Field("OFF", description="The payload that switches it off, or a list of messages.")
@@ -149,7 +158,7 @@ class CommandTopic(Table):
         return self
 
 
-class StateTopic(Table):
+class StateTopic(StateEntity):
     topic: Topic = Field(description="Where the device reports its state.")
     path: str | None = Field(None, description=_PATH)
     on: Payload | None = Field(
@@ -158,7 +167,7 @@ class StateTopic(Table):
     off: Payload | None = Field(None, description="The value that means off, likewise.")
 
 
-class Setpoint(Table):
+class Setpoint(SetpointEntity):
     """Every key is optional, so that one of them can amend a profile."""
 
     topic: Topic | None = Field(
@@ -173,6 +182,8 @@ class Setpoint(Table):
     step: Number | None = Field(None, gt=0, le=10, description="The device's step, in its own unit.")
     min: Number | None = Field(None, description="Its lowest setpoint, in its own unit.")
     max: Number | None = Field(None, description="Its highest setpoint, in its own unit.")
+    sensor_topic: Topic | None = Field(None, description="Where it reports what its own sensor reads.")
+    sensor_path: str | None = Field(None, description="Where that temperature is in the report.")
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -180,4 +191,24 @@ class Setpoint(Table):
             raise ValueError('"payload" must hold {setpoint} where the number goes. Add it.')
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError('"min" must be below "max". Swap them.')
+        if self.sensor_path is not None and self.sensor_topic is None:
+            raise ValueError('"sensor_path" needs "sensor_topic". Add it.')
         return self
+
+
+_Settings = dict[str, str | bool | int]
+
+
+class Zigbee(Table):
+    """What a Zigbee2MQTT device is sent. Each key replaces what Leapstat takes from the device list."""
+
+    regulate: _Settings | None = Field(
+        None, description='The settings under which it follows its setpoint: `{ system_mode = "auto" }`.'
+    )
+    stop: _Settings | None = Field(None, description="The settings that switch it off. `{}`: it has none.")
+    hand_back: _Settings | None = Field(
+        None, description="What a release sends last, to start its own schedule. `{}`: nothing."
+    )
+    timer: str | None = Field(
+        None, description='The key that takes a lease in seconds, such as `"countdown"`, or `"none"`.'
+    )

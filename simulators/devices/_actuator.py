@@ -13,17 +13,21 @@ _OWN_HYSTERESIS_K = 0.25
 
 
 class SimulatedActuator:
-    """`siblings` are the other functions of the same unit, such as the cooling of an air conditioner."""
+    """`siblings` are the other functions of the same machine, such as the cooling of an air conditioner."""
 
     def __init__(
         self, building: Building, name: str, wire: ActuatorWire, siblings: Sequence[ActuatorWire]
     ) -> None:
         self._building, self._name, self._wire = building, name, wire
         self._actuator = building.site.actuators[name]
-        mine, theirs = set(wire.on), {message for sibling in siblings for message in sibling.on}
+        mine, theirs = _starting(wire), {message for sibling in siblings for message in _starting(sibling)}
         self._switching_on = mine - set(wire.off) - theirs
-        self._switching_off = (set(wire.off) | theirs) - mine
-        self._known = mine | theirs | {*wire.off, *wire.release}
+        self._switching_off = ({*wire.off, *wire.shut} | theirs) - mine
+        if wire.mode:
+            # Its mode switches it, and a setpoint alone does not.
+            self._switching_on -= set(wire.on)
+            self._switching_off -= {message for sibling in siblings for message in sibling.on}
+        self._known = mine | theirs | {*wire.off, *wire.shut, *wire.release}
         if wire.setpoint is None:
             self._switching_off |= set(wire.release) - mine
         self._enabled = wire.idles_by_setpoint
@@ -49,6 +53,8 @@ class SimulatedActuator:
 
     def report(self) -> list[Message]:
         fields: list[Field] = [flag_field(flag, self._enabled) for flag in self._wire.states[:1]]
+        if mode := self._wire.mode:
+            fields += [flag_field(flag, self._enabled) for flag in mode.in_place]
         if self._wire.setpoint and self._wire.setpoint.echo and self._setpoint_c is not None:
             fields += temperature_fields(self._wire.setpoint.echo, self._setpoint_c)
         return as_messages(fields)
@@ -61,6 +67,10 @@ class SimulatedActuator:
         error_k = self._setpoint_c - self._building.temp_c(next(iter(self._actuator.rooms)))
         needed_k = -_OWN_HYSTERESIS_K if self._name in self._building.on else _OWN_HYSTERESIS_K
         return (error_k if self._actuator.heats else -error_k) > needed_k
+
+
+def _starting(wire: ActuatorWire) -> set[Message]:
+    return {*wire.on, *(wire.mode.messages if wire.mode else ())}
 
 
 def _matches(templates: Iterable[Message], message: Message) -> Iterable[tuple[Message, float | None]]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from controller.devices import payloads
@@ -18,7 +19,7 @@ class Field(NamedTuple):
 
 def flag_field(flag: Flag, on: bool) -> Field:
     words = (*flag.on, *flag.off, "ON", "OFF")
-    reader = Flag(flag.topic, None, flag.on, flag.off)
+    reader = replace(flag, path=None)
     return Field(flag.topic, flag.path, next(w for w in words if reader.read(payloads.parse(w)) == on))
 
 

@@ -1,7 +1,10 @@
 """All the devices of one building. No I/O: messages in, messages out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from controller.control.events import Instant
+from controller.devices._announced import Announcements
 from controller.devices.message import Message
 from controller.devices.wires import SensorWire
 from controller.devices.wiring import wire
@@ -9,6 +12,7 @@ from simulators.building import Building
 from simulators.devices._actuator import SimulatedActuator
 from simulators.devices._feeds import forecast_messages, price_messages
 from simulators.devices._payloads import as_messages, flag_field, temperature_fields
+from simulators.devices._zigbee import device_lists
 
 _OUTDOOR_EVERY_S = 300.0
 _FEEDS_EVERY_S = 3600.0
@@ -22,8 +26,16 @@ class Fleet:
         self._wiring = wire(building.site)
         self._actuators: list[SimulatedActuator] = []
         self._listeners: dict[str, list[SimulatedActuator]] = {}
-        wires = self._wiring.actuators
-        for name, own in wires.items():
+        self._device_lists = device_lists(building.site)
+        announced = Announcements(building.site)
+        for message in self._device_lists:
+            announced.hear(message, Instant(building.wall_s, 0.0))
+        wires = announced.wires
+        for name, usual in self._wiring.actuators.items():
+            own = wires[name]
+            if own.mode and usual.on != own.on and not usual.idles_by_setpoint:
+                # A thermostat also obeys what it is sent before the device list is heard.
+                own = replace(own, mode=replace(own.mode, messages=(*own.mode.messages, *usual.on)))
             siblings = [wires[other] for other in own.other_modes]
             self._actuators.append(actuator := SimulatedActuator(building, name, own, siblings))
             for topic in actuator.topics:
@@ -44,11 +56,14 @@ class Fleet:
         sensors = [sensor for of_room in wiring.sensors.values() for sensor in of_room]
         sensors += [wiring.outdoor] if wiring.outdoor else []
         flags = [flag for sensor in sensors for flag in sensor.availability]
+        contacts = [contact for of_room in wiring.contacts.values() for contact in of_room]
+        flags += [flag for contact in contacts for flag in contact.availability]
         flags += [flag for actuator in wiring.actuators.values() for flag in actuator.availability]
         usual_flags = {flag.topic: flag for flag in reversed(flags)}
         return [
+            *self._device_lists,
             *as_messages(flag_field(flag, True) for flag in usual_flags.values()),
-            *as_messages(flag_field(window, False) for window in wiring.windows.values()),
+            *as_messages(flag_field(contact.open, False) for contact in contacts),
             *(message for actuator in self._actuators for message in actuator.report()),
         ]
 
@@ -77,7 +92,8 @@ class Fleet:
             if wiring.outdoor:
                 yield from _reading(wiring.outdoor, round(plant.outdoor_c, 1))
         for room, temp_c in self.building.due_readings_c().items():
-            for sensor in wiring.sensors[room]:
+            # The building has no floor of its own, so a limit probe reads what the air does.
+            for sensor in filter(None, (*wiring.sensors[room], wiring.limits.get(room))):
                 yield from _reading(sensor, temp_c)
 
 

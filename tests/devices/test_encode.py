@@ -49,13 +49,13 @@ def test_a_setpoint_is_reported_in_celsius():
     assert hear(room, "t", "68") == [ActuatorReport("heater", None, 20)]
 
 
-def test_the_setpoint_of_a_thermostat_that_is_off_is_not_passed_on():
+def test_the_setpoint_of_a_thermostat_that_is_off_does_not_make_it_on():
     decoder = Decoder(site(actuator='device = "esphome"\nname = "e"\nkind = "thermostat"\nchannel = "c"'))
     for topic, payload, on, setpoint_c in [
         ("mode", "heat", True, None),
         ("target_temperature", "22", None, 22),
         ("mode", "off", False, None),
-        ("target_temperature", "22", False, None),
+        ("target_temperature", "22", False, 22),
     ]:
         assert hear(decoder, f"e/climate/c/{topic}/state", payload) == [
             ActuatorReport("heater", on, setpoint_c)

@@ -63,9 +63,9 @@ ACTUATORS = {
         "report": ("zigbee2mqtt/x", {"state_l1": "ON", "state_l2": "OFF"}, False, None),
     },
     ("zigbee2mqtt", "valve", ""): {
-        "on": _zigbee(system_mode="heat", occupied_heating_setpoint=23.5),
-        "off": _zigbee(system_mode="heat", occupied_heating_setpoint=7),
-        "release": _zigbee(system_mode="heat", occupied_heating_setpoint=20) + _zigbee(system_mode="auto"),
+        "on": _zigbee(occupied_heating_setpoint=23.5),
+        "off": _zigbee(occupied_heating_setpoint=7),
+        "release": _zigbee(occupied_heating_setpoint=20),
         "report": ("zigbee2mqtt/x", {"system_mode": "auto", "occupied_heating_setpoint": 22}, None, 22),
     },
     ("zigbee2mqtt", "thermostat", 'setpoint = { path = "current_heating_setpoint", step = 1 }'): {
@@ -241,6 +241,4 @@ def test_a_devices_name_reaches_only_topics_and_is_never_expanded():
     name = 'a "b"/{channel}{setpoint}\\'
     room = site(actuator=f"device = 'zigbee2mqtt'\nkind = 'valve'\nname = '{name}'")
     sent = Encoder(room).encode(Command("heater", True, setpoint_c=21))
-    assert _loaded(sent) == [
-        (f"zigbee2mqtt/{name}/set", {"system_mode": "heat", "occupied_heating_setpoint": 21})
-    ]
+    assert _loaded(sent) == [(f"zigbee2mqtt/{name}/set", {"occupied_heating_setpoint": 21})]

@@ -22,7 +22,10 @@ Scalar = str | bool | int | float
 _CHUNK = 256 * 1024
 _BETWEEN_ENTRIES = re.compile(r"[\s,]*")
 _KEY = re.compile(r"[\w-]{1,80}")
-_USED_NAME = re.compile(r"state|switch|contact|battery|countdown|preset|mode|setpoint$|temperature$|^power$")
+_USED_NAME = re.compile(
+    r"state|switch|contact|battery|countdown|preset|mode|setpoint$|temperature$|^power$"
+    r"|humidity$|moisture|^ph$|leak"
+)
 _USED_FIELDS = ("name", "property", "endpoint", "access", "unit", "value_on", "value_off")
 _LIMITS = ("value_min", "value_max", "value_step")
 _WARNING = re.compile(
@@ -96,8 +99,12 @@ def read_device_list(payload: str | bytes) -> Iterator[ZigbeeDevice]:
 
 
 def shortened(payload: bytes) -> str:
-    """The same list with short entries. Raises `Unreadable`."""
-    return json.dumps([device.entry for device in read_device_list(payload)], separators=(",", ":"))
+    """The same list with short entries. What is no list is only cut, for its reader to refuse."""
+    try:
+        entries = [json.dumps(device.entry, separators=(",", ":")) for device in read_device_list(payload)]
+    except Unreadable:
+        return payload[:100].decode(errors="replace")
+    return f"[{','.join(entries)}]"
 
 
 def read_device(entry: Any) -> ZigbeeDevice | None:

@@ -5,6 +5,7 @@ from controller.devices.wiring import wire
 from controller.errors import InputError
 from controller.service._dry_run import dry_run_prefix
 from controller.site import Site
+from controller.site._entities import is_entity_topic
 
 
 def mosquitto_acl(site: Site, user: str, *, dry_run: bool = False) -> str:
@@ -18,6 +19,6 @@ def mosquitto_acl(site: Site, user: str, *, dry_run: bool = False) -> str:
     readable = dict.fromkeys([*wiring.subscriptions, *own, *aside])
     writable = dict.fromkeys([*(own if dry_run else wiring.publications), *aside])
     lines = ["# Made by `leapstat acl`. Make it again whenever the site file changes.", f"user {user}"]
-    lines += [f"topic read {topic}" for topic in readable]
-    lines += [f"topic write {topic}" for topic in writable]
+    lines += [f"topic read {topic}" for topic in readable if not is_entity_topic(topic)]
+    lines += [f"topic write {topic}" for topic in writable if not is_entity_topic(topic)]
     return "\n".join(lines)

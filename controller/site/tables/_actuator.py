@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from controller.site._entities import ActuatorEntity
 from controller.site.values import (
     Duration,
     Name,
@@ -17,6 +18,7 @@ from controller.site.wires import (
     Profiled,
     Setpoint,
     StateTopic,
+    Zigbee,
 )
 
 
@@ -36,7 +38,7 @@ def _unsigned(value: Any) -> Any:
 _Rate = Annotated[Number, Field(gt=0, le=10_000)]
 
 
-class Actuator(Profiled):
+class Actuator(Profiled, ActuatorEntity):
     heats: Annotated[dict[Name, _Rate | None], BeforeValidator(_rates)] = Field(
         default_factory=dict, description="The rooms it heats: a list, or a table of first guesses in K/h."
     )
@@ -79,6 +81,7 @@ class Actuator(Profiled):
     exercise_s: PositiveDuration | None = Field(
         None, alias="exercise", description="Run it briefly after this long idle, so that it does not seize."
     )
+    zigbee: Zigbee | None = Field(None, description="Corrections to what a Zigbee2MQTT device announces.")
 
     @property
     def rooms(self) -> tuple[str, ...]:
@@ -90,7 +93,9 @@ class Actuator(Profiled):
 
     @property
     def reports_state(self) -> bool:
-        # An infrared bridge cannot hear the unit that it commands.
+        if self.setpoint is not None and self.setpoint.entity is not None:
+            return True
+        # An infrared bridge cannot hear the air conditioner that it commands.
         return self.state is not None or (self.device is not None and self.kind != "infrared")
 
     @model_validator(mode="after")
@@ -98,7 +103,7 @@ class Actuator(Profiled):
         if self.command is None and self.device is None and self.setpoint is None:
             raise ValueError(
                 'it cannot be switched. Add command = { topic = "...", on = "ON", off = "OFF" }, '
-                'or "device" and "name".'
+                'or "device" and "name", or "entity".'
             )
         if self.device is None and self.setpoint is not None and self.setpoint.topic is None:
             raise ValueError('"setpoint" needs a "topic". Add one, or use a device profile.')

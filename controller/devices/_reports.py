@@ -1,0 +1,97 @@
+"""What one actuator says of itself. A mode, a setpoint and a temperature in one message make one report."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from controller.control.events import ActuatorReport, Event, Instant
+from controller.devices._actuators import two_targets_topic
+from controller.devices._announced import Announcements
+from controller.devices.message import Message
+from controller.devices.payloads import Unreadable
+from controller.devices.wires import ActuatorWire, Flag, ModeWire
+from controller.site import Site
+
+_Value = TypeVar("_Value")
+
+
+def first_flag(flags: tuple[Flag, ...], topic: str, parsed: Any) -> bool:
+    """A topic may have several flags, for the several forms that its payload takes."""
+    *first, last = (flag for flag in flags if flag.topic == topic)
+    for flag in first:
+        with suppress(Unreadable):
+            return flag.read(parsed)
+    return last.read(parsed)
+
+
+class Reports:
+    """It reads by the actuator's present wire, which changes when the device announces itself."""
+
+    def __init__(self, site: Site, name: str, usual: ActuatorWire, announced: Announcements) -> None:
+        self._name, self._announced = name, announced
+        self._has_own_state = site.actuators[name].state is not None
+        self._wire = announced.wires[name]
+        self._enabled: dict[Flag | None, bool] = {}
+        self._forced: dict[Flag, bool] = {}
+        self.roles = dict.fromkeys((flag.topic for flag in usual.states), "state")
+        """The topics of its state and setpoint, each with which of the two it carries."""
+        echo = usual.setpoint and usual.setpoint.echo
+        for topic in filter(None, (echo and echo.topic, two_targets_topic(site.actuators[name]))):
+            self.roles.setdefault(topic, "setpoint")
+
+    def hear(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
+        if (wire := self._announced.wires[self._name]) != self._wire:
+            self._wire, self._enabled, self._forced = wire, {}, {}
+        problems: list[Unreadable] = []
+
+        def attempt(read: Callable[[Any], _Value]) -> _Value | None:
+            try:
+                return read(parsed)
+            except Unreadable as problem:
+                problems.append(problem)
+                return None
+
+        states: dict[Flag | None, bool] = {}
+        if wire.mode:
+            states |= self._hear_mode(wire.mode, message.topic, parsed)
+        if any(flag.topic == message.topic for flag in wire.states):
+            state = attempt(partial(first_flag, wire.states, message.topic))
+            states |= {} if state is None else {None: state}
+        setpoint_c, temp_c = (
+            attempt(source.read_c) if source and source.topic == message.topic else None
+            for source in (wire.setpoint and wire.setpoint.echo, wire.own_sensor)
+        )
+        if not states and setpoint_c is None and temp_c is None and problems:
+            raise problems[0]
+        self._enabled |= states
+        on = None
+        if states or setpoint_c is not None:
+            on, setpoint_c = self._meaning(bool(states), setpoint_c)
+        if on is None and setpoint_c is None and temp_c is None:
+            return []
+        return [ActuatorReport(self._name, on, setpoint_c, message.retain, temp_c)]
+
+    def _hear_mode(self, mode: ModeWire, topic: str, parsed: Any) -> dict[Flag, bool]:
+        """Returns what the message says of whether the device is switched on."""
+        self._announced.note_mode(self._name, _read(mode.in_place, topic, parsed))
+        self._forced |= _read(mode.forced, topic, parsed)
+        return {} if self._has_own_state else _read(mode.enabled, topic, parsed)
+
+    def _meaning(self, has_state: bool, setpoint_c: float | None) -> tuple[bool | None, float | None]:
+        if not all(self._enabled.values()):
+            # A setpoint on a topic of its own may be echoed before the mode, and will not be said again.
+            return False, None if has_state else setpoint_c
+        if any(self._forced.values()):
+            return True, None
+        return (True if has_state and not self._wire.idles_by_setpoint else None), setpoint_c
+
+
+def _read(flags: Iterable[Flag], topic: str, parsed: Any) -> dict[Flag, bool]:
+    """The flags that this message gives a value."""
+    values = {}
+    for flag in flags:
+        if flag.topic == topic:
+            with suppress(Unreadable):
+                values[flag] = flag.read(parsed)
+    return values

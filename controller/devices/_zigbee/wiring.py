@@ -1,0 +1,289 @@
+"""Fits the wire of a Zigbee2MQTT actuator to its device.
+
+The site file wins over the table of exceptions, that over the device's `exposes`, and those over the profile.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from controller.control.status import Fault
+from controller.devices import payloads
+from controller.devices._device import family_name, mistake
+from controller.devices._known import Known
+from controller.devices._profiles import families
+from controller.devices._zigbee.exceptions import exceptions_for
+from controller.devices._zigbee.exposes import LIST_SUFFIX, Feature, Scalar, ZigbeeDevice
+from controller.devices._zigbee.thermostats import Recipe, Settings, recipe_for
+from controller.devices.message import Message
+from controller.devices.wires import SETPOINT, ActuatorWire, Flag, ModeWire, SetpointWire, Thermometer
+from controller.site import Actuator, Setpoint, Site
+from controller.site.wires import Profiled, Zigbee
+
+_FAMILY = "zigbee2mqtt"
+_NO_TIMER = "none"
+_SECONDS_IN = {None: 1, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60}
+_IDLE_SETPOINTS_C = (10.0, 30.0)
+"""A device whose range does not reach these would still work at its idle setpoint, so it is switched off."""
+
+
+class Address(NamedTuple):
+    base: str
+    name: str
+
+    @property
+    def topic(self) -> str:
+        return f"{self.base}/{self.name}"
+
+    @property
+    def list_topic(self) -> str:
+        return self.base + LIST_SUFFIX
+
+
+def address(table: Profiled) -> Address | None:
+    if table.device is None or family_name(table) != _FAMILY:
+        return None
+    return Address(table.base_topic or str(families()[_FAMILY].base_topic), str(table.name))
+
+
+def needs_the_list(actuator: Actuator) -> bool:
+    """A plain relay works without it, and so does a device that the site file describes."""
+    given = actuator.zigbee or Zigbee()
+    if actuator.is_thermostat:
+        return given.regulate is None
+    return actuator.lease_s is not None and given.timer is None
+
+
+def zigbee_wire(site: Site, name: str, usual: ActuatorWire, known: Known) -> ActuatorWire:
+    """`usual` is the profile's wire. An announcement never raises: what cannot be used becomes a problem."""
+    actuator, place = site.actuators[name], address(site.actuators[name])
+    assert place
+    _refuse_unused_keys(name, actuator)
+    fitting = _Fitting(site, name, place.topic, known.zigbee.get(place.topic))
+    if place.topic in known.zigbee and fitting.device is None and needs_the_list(actuator):
+        key = "zigbee.regulate" if actuator.is_thermostat else "zigbee.timer"
+        fitting.cannot(f"{place.list_topic} does not list it. Correct its name, or for a group set {key}")
+    wire = fitting.thermostat(usual, usual.setpoint) if usual.setpoint else fitting.relay(usual)
+    return replace(wire, battery=fitting.device.battery if fitting.device else None, problem=fitting.problem)
+
+
+def _refuse_unused_keys(name: str, actuator: Actuator) -> None:
+    for key, value in actuator.zigbee or ():
+        if value is None:
+            continue
+        if key == "timer" and actuator.lease_s is None:
+            raise mistake(("actuators", name, "zigbee", key), 'this needs "lease". Add that, or remove it.')
+        if key != "timer" and not actuator.is_thermostat:
+            raise mistake(("actuators", name, "zigbee", key), "a relay has no modes. Remove it, or set kind.")
+
+
+class _Fitting:
+    def __init__(self, site: Site, name: str, topic: str, device: ZigbeeDevice | None) -> None:
+        self._site, self._name, self._topic, self.device = site, name, topic, device
+        self._actuator = site.actuators[name]
+        self._given = self._actuator.zigbee or Zigbee()
+        self._channel = "" if self._actuator.channel is None else str(self._actuator.channel)
+        self.problem: Fault | None = None
+
+    def cannot(self, reason: str) -> None:
+        self.problem = self.problem or Fault(
+            "actuator_unsupported", f"{self._who} cannot be driven: {reason}."
+        )
+
+    def relay(self, usual: ActuatorWire) -> ActuatorWire:
+        state = self._choose(self.device.relays, "relay") if self.device else None
+        if state is None and self._given.timer is None:
+            return usual
+        key = state.key if state else _suffixed("state", self._channel)
+        on, off = (state.on, state.off) if state and state.on is not None else ("ON", "OFF")
+        states = usual.states
+        if state:
+            spelt = {} if (on, off) == ("ON", "OFF") else {"on": _words(on), "off": _words(off)}
+            states = (Flag(self._topic, key, **spelt), Flag(f"{self._topic}/{key}", None, **spelt))
+        if self._actuator.inverted:
+            on, off = off, on
+        start, stop = (self._set({key: on}),), (self._set({key: off}),)
+        if (lease_s := self._actuator.lease_s) and (timer := self._timer(state, lease_s)):
+            start = (self._set({key: on, timer[0]: timer[1]}),)
+            if state is None or state.readable:
+                # A timed ON is not acknowledged, so the state is asked for.
+                start += (Message(f"{self._topic}/get", _json({key: ""})),)
+            elif not timer[0].startswith("on_time"):
+                # A countdown toggles the relay, and one that is a data point of its own may outlive an OFF.
+                stop = (self._set({key: off, timer[0]: 0}),)
+        return replace(usual, on=start, off=stop, release=stop, states=states)
+
+    def thermostat(self, usual: ActuatorWire, setpoints: SetpointWire) -> ActuatorWire:
+        given, cools = self._actuator.setpoint or Setpoint(), bool(self._actuator.cools)
+        target = self._choose_setpoint(given.path, cools)
+        channel = target.channel if target else self._channel
+        assert setpoints.echo
+        key = target.key if target and not given.path else str(setpoints.echo.path)
+        if self.device and target:
+            recipe = recipe_for(self.device, channel, cools)
+            setpoints = _with_range(setpoints, given, target, key)
+            if recipe.problem and self._given.regulate is None:
+                self.cannot(recipe.problem)
+        elif self._given.regulate is None:
+            return self._unknown_thermostat(usual, key)
+        else:
+            recipe = Recipe(stop={_suffixed("system_mode", channel): "off"})
+        self._amend(recipe)
+        run = (self._set({}, key),)
+        stop = (self._set(recipe.stop),) if recipe.stop else ()
+        idles = self._actuator.kind == "valve" and self._can_idle(setpoints)
+        hands_back = recipe.hand_back and (self._actuator.kind == "valve" or self._given.hand_back)
+        return replace(
+            usual,
+            on=run,
+            off=run if idles or not stop else stop,
+            release=(*run, self._set(recipe.hand_back)) if hands_back else run,
+            shut=stop,
+            mode=self._mode(recipe, key),
+            states=() if target else usual.states,
+            setpoint=setpoints,
+            own_sensor=Thermometer(self._topic, _suffixed("local_temperature", channel)),
+        )
+
+    @property
+    def _who(self) -> str:
+        return f"{self._name} ({self.device.model})" if self.device and self.device.model else self._name
+
+    def _choose(self, features: list[Feature], noun: str) -> Feature | None:
+        """The one on the site file's channel. A device that has only one needs no channel."""
+        assert self.device
+        channels = list(dict.fromkeys(feature.channel for feature in features))
+        channel = channels[0] if len(channels) == 1 and not self._channel else self._channel
+        if chosen := next((feature for feature in features if feature.channel == channel), None):
+            return chosen
+        if channels:
+            names = ", ".join(f'"{name}"' if name else "none" for name in channels)
+            self.cannot(f"set channel to the {noun} that is meant ({names})")
+        elif noun != "relay" or "light" not in self.device.groups:
+            self.cannot(f"it announces no {noun}. Check its name and kind")
+        return None
+
+    def _choose_setpoint(self, path: str | None, cools: bool) -> Feature | None:
+        if self.device is None:
+            return None
+        if named := next((f for f in self.device.features if f.key == path), None):
+            return named
+        setpoints = self.device.setpoints
+        heating = [feature for feature in setpoints if "heating" in feature.name]
+        # An air conditioner with a single setpoint calls it a heating setpoint in every mode.
+        cooling = [feature for feature in setpoints if "cooling" in feature.name] or heating
+        return self._choose(cooling if cools else heating, "setpoint")
+
+    def _timer(self, state: Feature | None, lease_s: float) -> tuple[str, int] | None:
+        """The key that arms the device's own off-timer, and its value."""
+        timer = self._given.timer
+        if timer is None and self.device and state:
+            usual = exceptions_for(self.device.model).timer
+            names = [usual] if usual else ["countdown", f"countdown_{state.channel.removeprefix('l')}"]
+            keys = [_suffixed(names[0], state.channel), *names[1:]]
+            keys += names[:1] if len(self.device.relays) == 1 else []
+            features = {f.key: f for f in self.device.features if f.settable and f.unit in _SECONDS_IN}
+            if countdown := next(filter(None, map(features.get, keys)), None):
+                ticks = math.ceil(lease_s / _SECONDS_IN[countdown.unit])
+                if ticks <= (countdown.high or math.inf):
+                    return countdown.key, ticks
+            elif state.readable and usual in (None, "on_time"):
+                timer = _suffixed("on_time", state.channel)
+        if timer not in (None, _NO_TIMER):
+            return str(timer), int(lease_s)
+        text = f"{self._who} has no timer for its lease, so it would stay on if Leapstat lost power."
+        self.problem = self.problem or Fault(
+            "lease_without_timer", f"{text} Remove the lease to accept that."
+        )
+        return None
+
+    def _unknown_thermostat(self, usual: ActuatorWire, key: str) -> ActuatorWire:
+        mode_key = _suffixed("system_mode", self._channel)
+        stop = {mode_key: "off"} if self._given.stop is None else self._given.stop
+        release = (
+            (*usual.release, self._set(self._given.hand_back)) if self._given.hand_back else usual.release
+        )
+        if not usual.idles_by_setpoint:
+            return replace(usual, off=(self._set(stop),) if stop else usual.on, release=release)
+        start = self._set({mode_key: "cool" if self._actuator.cools else "heat"}, key, setpoint_first=True)
+        mode = ModeWire((start,), usual.states, enabled=(), guessed=True)
+        shut = (self._set(stop, key, setpoint_first=True),) if stop else ()
+        return replace(usual, mode=mode, shut=shut, release=release)
+
+    def _amend(self, recipe: Recipe) -> None:
+        given = self._given
+        if given.regulate is not None:
+            recipe.regulate = dict(given.regulate)
+            for key, value in given.regulate.items():
+                for table in (recipe.open_values, recipe.off_values):
+                    table[key] = tuple(other for other in table.get(key, ()) if other != value)
+                if key in recipe.on_values:
+                    recipe.on_values[key] += (value,)
+        if given.stop is not None:
+            recipe.stop = dict(given.stop)
+        if given.hand_back is not None:
+            recipe.hand_back = dict(given.hand_back)
+        for key, value in recipe.stop.items():
+            if key not in recipe.on_values:
+                recipe.off_values[key] = (*recipe.off_values.get(key, ()), value)
+
+    def _mode(self, recipe: Recipe, key: str) -> ModeWire:
+        """The setpoint ends the message, because a change of mode resets it on some models.
+
+        It is then sent again alone, because some converters stop at a key that they cannot handle.
+        """
+        topic = self._topic
+        return ModeWire(
+            messages=(self._set(recipe.regulate, key),) if recipe.regulate else (),
+            in_place=tuple(
+                Flag(topic, key, _words(value), exact=True) for key, value in recipe.regulate.items()
+            ),
+            enabled=(*self._flags(recipe.on_values), *self._flags(recipe.off_values, negated=True)),
+            forced=self._flags(recipe.open_values),
+        )
+
+    def _flags(self, values: Mapping[str, tuple[Scalar, ...]], negated: bool = False) -> tuple[Flag, ...]:
+        return tuple(
+            Flag(self._topic, key, _words(*some), (), negated, exact=True)
+            for key, some in values.items()
+            if some
+        )
+
+    def _can_idle(self, setpoints: SetpointWire) -> bool:
+        rooms = [self._site.rooms[name] for name in self._actuator.rooms]
+        bands = [band for room in rooms for band in (room.band_c, *(entry.band_c for entry in room.schedule))]
+        if self._actuator.cools:
+            return setpoints.high >= max(_IDLE_SETPOINTS_C[1], *(high for _, high in bands))
+        return setpoints.low <= min([_IDLE_SETPOINTS_C[0], *(low for low, _ in bands)])
+
+    def _set(
+        self, settings: Settings, setpoint_key: str | None = None, setpoint_first: bool = False
+    ) -> Message:
+        parts = [_json({key: value})[1:-1] for key, value in settings.items()]
+        if setpoint_key:
+            parts.insert(0 if setpoint_first else len(parts), f"{json.dumps(setpoint_key)}:{SETPOINT}")
+        return Message(f"{self._topic}/set", "{" + ",".join(parts) + "}")
+
+
+def _with_range(usual: SetpointWire, given: Setpoint, target: Feature, key: str) -> SetpointWire:
+    low = next(value for value in (given.min, target.low, usual.low) if value is not None)
+    high = next(value for value in (given.max, target.high, usual.high) if value is not None)
+    if low > high:
+        low, high = usual.low, usual.high
+    step = given.step or (target.step if target.step and 0 < target.step <= 10 else usual.step)
+    echo = usual.echo and replace(usual.echo, path=key)
+    return SetpointWire(usual.unit, step, low, high, echo if target.reported or given.state_topic else None)
+
+
+def _suffixed(name: str, channel: str) -> str:
+    return f"{name}_{channel}" if channel else name
+
+
+def _json(settings: Mapping[str, Scalar | None]) -> str:
+    return json.dumps(settings, separators=(",", ":"))
+
+
+def _words(*values: Scalar | None) -> tuple[str, ...]:
+    return tuple(map(payloads.word, values))
