@@ -10,7 +10,9 @@ from controller.site.units import DAY_S
 from simulators.loop import ClosedLoop
 from simulators.plants import Plant
 from simulators.rivals import Hysteresis, Thermostat, TimeProportional, best_run
+from simulators.rivals._tuned import ComfortLimits, daily_outside_kh, tuned_run
 from simulators.score import Score, score
+from simulators.trace import Trace
 
 _RIVALS: Mapping[str, Callable[[], Thermostat]] = {
     "hysteresis": Hysteresis,
@@ -26,20 +28,26 @@ def print_heading(days: int) -> None:
     print(_ROW.format("case", "controller", *columns))
 
 
-def contest(case: str, make_plant: Callable[[], Plant], days: int) -> dict[str, Score]:
-    """Print a row for each controller, and return their scores."""
+def contest(case: str, make_plant: Callable[[], Plant], days: int, tuned: bool = False) -> dict[str, Score]:
+    """Print a row for each controller, and return their scores. `tuned` adds the one tuned in hindsight."""
     configure_logs(logging.ERROR)
+    traces: dict[str, Trace] = {}
     scores: dict[str, Score] = {}
-    for controller in (*_RIVALS, "leapstat"):
-        began_s = time.process_time()
+    for controller in (*_RIVALS, "leapstat", *(["tuned"] if tuned else [])):
+        began_s, setting = time.process_time(), None
         if controller in _RIVALS:
             trace = best_run(make_plant, _RIVALS[controller], days * DAY_S, settle_s=DAY_S)
+        elif controller == "tuned":
+            limits = ComfortLimits().widened_to(scores["leapstat"])
+            trace, setting = tuned_run(make_plant, traces["hysteresis"], limits, settle_s=DAY_S)
         else:
             with closing(make_plant()) as plant:
                 trace = ClosedLoop(plant).run(days * DAY_S)
-        scores[controller] = result = score(trace, settle_s=DAY_S)
-        cells = _cells(result, scores["hysteresis"].cost)
+        traces[controller], scores[controller] = trace, score(trace, settle_s=DAY_S)
+        cells = _cells(scores[controller], scores["hysteresis"].cost)
         print(_ROW.format(case, controller, *cells, f"{time.process_time() - began_s:.0f}"), flush=True)
+        if setting:
+            print(f"{'':24} ({setting})")
     return scores
 
 
@@ -49,7 +57,7 @@ def _cells(result: Score, hysteresis_cost: float) -> tuple[object, ...]:
         f"{result.cost / hysteresis_cost:.3f}",
         f"{result.energy_kwh:.0f}",
         result.starts,
-        f"{result.outside_kh / len(result.rooms) / result.comfort_days:.3f}",
+        f"{daily_outside_kh(result):.3f}",
         f"{result.discomfort_kh:.3f}",
         f"{result.worst_k:.2f}",
         len(result.breaches),

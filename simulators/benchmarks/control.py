@@ -1,6 +1,6 @@
-"""Cost and comfort on the project's own sites and thermal plant, against two kinds of thermostat."""
+"""Cost and comfort on the project's own sites and thermal plant, against three kinds of thermostat."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
@@ -9,7 +9,8 @@ import click
 
 from simulators.benchmarks._contest import contest, print_heading
 from simulators.plants import TYPICAL_SENSORS, Sensors, ThermalPlant
-from simulators.score import COMFORT_LIMIT_KH, Score
+from simulators.rivals._tuned import ComfortLimits
+from simulators.score import Score
 from simulators.sites import packaged_site
 from simulators.weather import Season
 
@@ -20,6 +21,10 @@ class _Case:
     sensors: Sensors = TYPICAL_SENSORS
     outdoor_sensor: bool = True
     season: Season | None = None
+
+    @property
+    def is_well_equipped(self) -> bool:
+        return self.outdoor_sensor and self.sensors == TYPICAL_SENSORS
 
     def plant(self, seed: int) -> ThermalPlant:
         site = packaged_site(self.site)
@@ -53,21 +58,37 @@ def run(quick: bool = False) -> None:
 def _compare(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
     print_heading(days)
     results = [
-        contest(f"{name} #{seed}", partial(_CASES[name].plant, seed), days)
+        (_CASES[name], contest(f"{name} #{seed}", partial(_CASES[name].plant, seed), days, tuned=True))
         for name in cases
         for seed in seeds
     ]
-    for controller in results[0]:
-        _print_overall(controller, results)
-
-
-def _print_overall(controller: str, results: Sequence[dict[str, Score]]) -> None:
-    share = geometric_mean(scores[controller].cost / scores["hysteresis"].cost for scores in results)
-    comfortable = sum(scores[controller].discomfort_kh <= COMFORT_LIMIT_KH for scores in results)
-    print(
-        f"{controller}: geometric mean share {share:.3f}; "
-        f"at most {COMFORT_LIMIT_KH} K·h beyond ε in {comfortable} of {len(results)} runs"
+    _print_means("Headline", [(case, scores) for case, scores in results if case.is_well_equipped])
+    _print_means(
+        "With poorer sensors", [(case, scores) for case, scores in results if not case.is_well_equipped]
     )
+    limits = ComfortLimits()
+    print(f"Runs within {limits.outside_kh} K·h outside the band and {limits.beyond_epsilon_kh} beyond ε:")
+    for controller in results[0][1]:
+        comfortable = sum(limits.share_used(scores[controller]) <= 1 for _, scores in results)
+        print(f"  {controller}: {comfortable} of {len(results)}")
+
+
+def _print_means(title: str, results: Sequence[tuple[_Case, Mapping[str, Score]]]) -> None:
+    """A building's seasons and seeds are averaged first, so that each building counts once."""
+    buildings: dict[str, list[Mapping[str, Score]]] = {}
+    for case, scores in results:
+        buildings.setdefault(case.site, []).append(scores)
+    if not buildings:
+        return
+    print(
+        f"{title}: the geometric mean of Leapstat's cost over {', '.join(buildings)}, each counted once, is"
+    )
+    for rival in ("hysteresis", "tuned", "time-proportional"):
+        share = geometric_mean(
+            geometric_mean(scores["leapstat"].cost / scores[rival].cost for scores in runs)
+            for runs in buildings.values()
+        )
+        print(f"  {share:.3f} of the {rival} thermostat's")
 
 
 @click.command()
