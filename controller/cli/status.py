@@ -1,4 +1,4 @@
-"""`leapstat status`: the rooms, faults and next switches that a running daemon has left on the broker."""
+"""`leapstat status`: the rooms, faults and next switches of a running daemon."""
 
 import json
 from collections.abc import Mapping
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 def command(config: Path, dry_run: bool, as_json: bool) -> None:
     """Show the rooms, faults and next switches of a running daemon.
 
-    Exits 1 if the daemon is not online. It only reads from the broker.
+    Exits 1 if the daemon is not online. It only reads: from the broker, or, on a site with Home Assistant
+    entities, from a daemon on this machine.
 
     \b
     Examples:
@@ -42,6 +43,8 @@ def command(config: Path, dry_run: bool, as_json: bool) -> None:
     if published.status != "online":
         where = printable(f"{published.prefix}/status at {site.mqtt.host}:{site.mqtt.port}")
         cause = f"{where} says so" if published.status else f"there is nothing on {where}"
+        if site.home_assistant.url and not published.status:
+            cause = "none for this site is running on this machine"
         raise click.ClickException(f"The daemon is offline: {cause}. Start it with leapstat run.")
 
 

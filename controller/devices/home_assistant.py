@@ -9,11 +9,14 @@ from importlib.metadata import version
 from typing import Any
 
 from controller.devices import topics
+from controller.devices._dial import POWER_OFF, POWER_ON
 from controller.devices.message import Message
 from controller.site import Site
 from controller.site.units import from_celsius
 
 _COMPONENTS = ("climate", "sensor")
+_SITE_ID = "-site"
+"""No room's name gives this id."""
 
 
 def subscriptions(site: Site) -> tuple[str, ...]:
@@ -32,7 +35,9 @@ class Discovery:
     def __init__(self, site: Site) -> None:
         self._site = site
         rooms = site.rooms if site.home_assistant.discovery else {}
-        self._configs = {message.topic: message for room in rooms for message in _announce_room(site, room)}
+        configs = [message for room in rooms for message in _announce_room(site, room)]
+        configs += _announce_site(site) if rooms else ()
+        self._configs = {message.topic: message for message in configs}
         patterns = (re.escape(topic).replace(r"\+", "[^/]+") for topic in publications(site))
         self._ours = re.compile("|".join(patterns))
 
@@ -77,19 +82,28 @@ def _identifier(name: str) -> str:
 
 
 def _announce_room(site: Site, room: str) -> Iterator[Message]:
-    node_id, room_id = _node_id(site), _identifier(room)
-    shared = {
-        "availability_topic": topics.status_topic(site),
-        "device": {
-            "identifiers": [f"{node_id}--{room_id}"],
-            "name": room,
-            "manufacturer": "Leapstat",
-            "model": "Room",
-        },
-        "origin": {"name": "Leapstat", "sw_version": version("leapstat")},
-    }
+    room_id = _identifier(room)
     entities = [("climate", room_id, _climate(site, room))]
     entities += [("sensor", f"{room_id}--{key}", config) for key, config in _sensors(site, room).items()]
+    return _announce_device(site, room_id, {"name": room, "model": "Room"}, entities)
+
+
+def _announce_site(site: Site) -> Iterator[Message]:
+    name = "Leapstat" if site.mqtt.prefix == "leapstat" else f"Leapstat {site.mqtt.prefix}"
+    entities = [("sensor", f"{_SITE_ID}--faults", _faults(topics.faults_topic(site), "value_json"))]
+    return _announce_device(site, _SITE_ID, {"name": name, "model": "Site"}, entities)
+
+
+def _announce_device(
+    site: Site, device_id: str, device: dict[str, str], entities: list[tuple[str, str, dict[str, Any]]]
+) -> Iterator[Message]:
+    """Each entity is its component, its object id and its own settings."""
+    node_id = _node_id(site)
+    shared = {
+        "availability_topic": topics.status_topic(site),
+        "device": {"identifiers": [f"{node_id}--{device_id}"], "manufacturer": "Leapstat", **device},
+        "origin": {"name": "Leapstat", "sw_version": version("leapstat")},
+    }
     for component, object_id, config in entities:
         document = {"unique_id": f"{node_id}--{object_id}", **config, **shared}
         yield Message(_config_topic(site, component, object_id), json.dumps(document), retain=True)
@@ -102,6 +116,7 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
     # Home Assistant sends both bounds at every change, and refuses if either is beyond its limits.
     for band in (room.band_c, *(entry.band_c for entry in room.schedule)):
         low_c, high_c = min(low_c, band[0]), max(high_c, band[1])
+    is_heated = any(name in actuator.heats for actuator in site.actuators.values())
     return {
         "name": None,
         "modes": ["off", "auto"],
@@ -109,10 +124,18 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
         "mode_state_template": "{{ value_json.mode }}",
         "mode_command_topic": command,
         "mode_command_template": '{"mode": "{{ value }}"}',
+        "power_command_topic": command,
+        "payload_on": POWER_ON,
+        "payload_off": POWER_OFF,
         "action_topic": state,
         "action_template": "{{ value_json.action }}",
         "current_temperature_topic": state,
         "current_temperature_template": "{{ value_json.temperature }}",
+        # The single target is the bound that the room's equipment works against.
+        "temperature_state_topic": state,
+        "temperature_state_template": "{{ value_json.low }}" if is_heated else "{{ value_json.high }}",
+        "temperature_command_topic": command,
+        "temperature_command_template": '{"temperature": {{ value }}}',
         "temperature_low_state_topic": state,
         "temperature_low_state_template": "{{ value_json.low }}",
         "temperature_low_command_topic": command,
@@ -132,6 +155,7 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
 
 def _sensors(site: Site, room: str) -> dict[str, dict[str, Any]]:
     state = topics.room_topic(site, room)
+    money = {"device_class": "monetary", "unit_of_measurement": site.currency} if site.currency else {}
     return {
         "cost": {
             "name": "Cost",
@@ -141,6 +165,15 @@ def _sensors(site: Site, room: str) -> dict[str, dict[str, Any]]:
             "state_class": "total",
             "suggested_display_precision": 2,
             "icon": "mdi:cash",
+            **money,
+        },
+        "energy": {
+            "name": "Energy",
+            "state_topic": state,
+            "value_template": "{{ value_json.energy_kwh }}",
+            "device_class": "energy",
+            "state_class": "total_increasing",
+            "unit_of_measurement": "kWh",
         },
         "next_switch": {
             "name": "Next switch",
@@ -150,14 +183,18 @@ def _sensors(site: Site, room: str) -> dict[str, dict[str, Any]]:
             "json_attributes_topic": state,
             "json_attributes_template": "{{ (value_json.next_switch or {}) | tojson }}",
         },
-        # A count, with the texts as an attribute, because a state may not exceed 255 characters.
-        "faults": {
-            "name": "Faults",
-            "state_topic": state,
-            "value_template": "{{ value_json.faults | length }}",
-            "state_class": "measurement",
-            "json_attributes_topic": state,
-            "json_attributes_template": "{{ {'faults': value_json.faults} | tojson }}",
-            "icon": "mdi:alert-circle-outline",
-        },
+        "faults": _faults(state, "value_json.faults"),
+    }
+
+
+def _faults(topic: str, texts: str) -> dict[str, Any]:
+    """A count, with the texts as an attribute, because a state may not exceed 255 characters."""
+    return {
+        "name": "Faults",
+        "state_topic": topic,
+        "value_template": "{{ " + texts + " | length }}",
+        "state_class": "measurement",
+        "json_attributes_topic": topic,
+        "json_attributes_template": "{{ {'faults': " + texts + "} | tojson }}",
+        "icon": "mdi:alert-circle-outline",
     }

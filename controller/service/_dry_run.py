@@ -14,7 +14,7 @@ from controller.devices import topics
 from controller.devices.message import Message
 from controller.service.engine import Engine
 from controller.service.release import Release
-from controller.site import HomeAssistant, Site
+from controller.site import Site
 
 _RETAINED_ARRIVE_S = 1.0
 
@@ -65,7 +65,8 @@ class DryRunEngine(Engine):
         return []
 
     def _take_site(self, site: Site, now: Instant, saved: Mapping[str, Any] | None) -> None:
-        super()._take_site(site.model_copy(update={"home_assistant": HomeAssistant()}), now, saved)
+        unannounced = site.home_assistant.model_copy(update={"discovery": False})
+        super()._take_site(site.model_copy(update={"home_assistant": unannounced}), now, saved)
 
     def _erasure(self, topic: str) -> Message:
         return self._aside(super()._erasure(topic))

@@ -9,6 +9,7 @@ from controller.control.events import Instant
 from controller.control.status import Fault
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
+from controller.devices._dial import Dial
 from controller.devices.message import Message
 from controller.site import Site
 
@@ -18,8 +19,8 @@ _SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_
 
 
 class News:
-    def __init__(self, site: Site, supervisor: Supervisor, log: FilteringBoundLogger) -> None:
-        self._site, self._supervisor, self._log = site, supervisor, log
+    def __init__(self, site: Site, supervisor: Supervisor, dial: Dial, log: FilteringBoundLogger) -> None:
+        self._site, self._supervisor, self._dial, self._log = site, supervisor, dial, log
         self._logged: dict[str | None, tuple[Fault, ...]] = {}
         self._shared_faults: tuple[Fault, ...] = ()
         self.start_over()
@@ -35,12 +36,12 @@ class News:
     def collect(self, now: Instant, faults: tuple[Fault, ...], *, planning: bool) -> list[Message]:
         """While `planning` goes on, the plan waits: it lists every group, and they finish one by one."""
         site, supervisor, messages = self._site, self._supervisor, []
-        rooms, self._rooms_due = self._rooms_due + supervisor.changed_rooms(), []
+        rooms, self._rooms_due = self._rooms_due + supervisor.changed_rooms() + self._dial.changed_rooms(), []
         shared = tuple(fault for fault in faults if fault.code in _SHOWN_IN_ROOMS)
         if shared != self._shared_faults:
             self._shared_faults, rooms = shared, list(site.rooms)
         for name in rooms:
-            status = supervisor.room_status(name, now)
+            status = self._dial.shown(name, supervisor.room_status(name, now))
             self._log_changes(name, status.faults)
             messages.append(topics.room_message(site, name, replace(status, faults=status.faults + shared)))
         if faults != self._faults:

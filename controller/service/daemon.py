@@ -16,12 +16,12 @@ from controller.devices.message import Message
 from controller.errors import InputError
 from controller.service._dry_run import DryRunEngine
 from controller.service._inbox import Inbox
+from controller.service._reach import transports_of
 from controller.service._replans import Replans
+from controller.service._transports import Tidings, Transports, require_secrets
 from controller.service.engine import Engine
 from controller.service.host import _systemd
 from controller.service.host.clock import Clock, RealClock
-from controller.service.mqtt._uplink import Connected, Disconnected, Uplink
-from controller.service.mqtt.link import check_login
 from controller.service.playback._recording import Recorder
 from controller.service.release import Release, release_in_turn
 from controller.service.rescue import rescue_documents
@@ -56,7 +56,7 @@ class _Reload:
     load: Callable[[], Site]
 
 
-_Item = Message | Connected | Disconnected | Outcome[Job] | _Reload | _Settle | None
+_Item = Message | Tidings | Outcome[Job] | _Reload | _Settle | None
 
 
 class Daemon:
@@ -71,6 +71,7 @@ class Daemon:
         dry_run: bool = False,
         record: Path | None = None,
     ) -> None:
+        require_secrets(site)
         self._clock = clock or RealClock()
         self._store = Store(state_dir, read_only=dry_run)
         self._saved = self._store.load()
@@ -78,11 +79,10 @@ class Daemon:
         self._engine = (DryRunEngine if dry_run else Engine)(site, self._clock.now(), self._saved, _log)
         self._saver = Saver(self._store, self._engine, self._clock.now(), self._own_documents)
         self._inbox: Inbox[_Item] = Inbox()
-        self._line: Connected | None = None
-        self._outage = ""
+        self._transports = Transports(self._engine, self._inbox.put)
         self._reload_faults: tuple[Fault, ...] = ()
         self._settle: _Settle | None = None
-        self._received = self._published = self._jobs_out = 0
+        self._received = self._jobs_out = 0
         self._stopping = False
 
     @property
@@ -100,7 +100,7 @@ class Daemon:
                 now_s = self._clock.now().mono_s
                 sleep_s = min(self._clock.real_s(self._next_wake_mono_s() - now_s), watchdog.every_s)
                 self._step(self._inbox.take(min(sleep_s, _LONGEST_SLEEP_S)))
-                if not self._stopping and not (self._uplink.is_alive() and self._worker.is_alive()):
+                if not self._stopping and not (self._transports.is_alive() and self._worker.is_alive()):
                     raise RuntimeError("a thread that the daemon needs has died")
                 watchdog.feed()
 
@@ -133,8 +133,8 @@ class Daemon:
         stack.callback(lambda: self._page.close())
         self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
         stack.callback(lambda: self._replans.close())
-        self._store.save(rescue_documents(site))
-        self._open_uplink()
+        self._store.save(rescue_documents(site, self._engine.announced))
+        self._transports.open(self._clock.now())
         stack.callback(self._shut_down)
         _log.info("started", rooms=len(site.rooms), actuators=len(site.actuators), page_port=self._page.port)
 
@@ -142,7 +142,7 @@ class Daemon:
         engine, now = self._engine, self._clock.now()
         messages = self._handle(item, now) + engine.tick(now)
         self._saver.save_urgent(now)
-        self._send(messages)
+        self._transports.send(messages)
         if self._replans.is_due(now.mono_s):
             engine.supervisor.request_replan()
         for job in engine.take_jobs(now):
@@ -150,7 +150,7 @@ class Daemon:
             self._worker.submit(job)
         self._saver.save_if_due(now)
         faults = self._own_faults(now)
-        self._send(engine.news(now, faults))
+        self._transports.send(engine.news(now, faults))
         self._page.update(engine, now, faults)
         self._answer_settle(now)
 
@@ -164,39 +164,23 @@ class Daemon:
             case Outcome():
                 self._jobs_out -= 1
                 return self._engine.answer(item, now)
-            case Connected() if item.uplink is self._uplink:
-                self._line, self._outage = item, ""
-                _log.info("connected", broker=f"{self._engine.site.mqtt.host}:{self._engine.site.mqtt.port}")
-                _systemd.notify("STATUS=Connected to the broker")
-                return self._engine.connect(now)
-            case Disconnected() if item.uplink is self._uplink:
-                self._go_offline(now)
-                if item.reason != self._outage:
-                    self._outage = item.reason
-                    _log.error(item.reason, action="trying again")
-                    _systemd.notify(f"STATUS={item.reason}")
             case _Reload():
                 self._reload(item.load, now)
             case _Settle():
                 self._settle = item
+            case _ if item is not None:
+                return self._transports.hear(item, now)
         return []
-
-    def _send(self, messages: Sequence[Message]) -> None:
-        if messages and self._line:
-            self._published += sum(not message.retain for message in messages)
-            self._line.send(messages)
 
     def _reload(self, load: Callable[[], Site], now: Instant) -> None:
         try:
             site = load()
-            if self._line and site.mqtt != self._engine.site.mqtt:
-                check_login(site.mqtt)  # Or a mistyped password would strand whatever is switched on.
+            self._transports.check(site)
         except InputError as error:
             message = f"The site file was not reloaded, and the old settings still apply. {error}"
             self._reload_faults = (Fault("reload_refused", message),)
             return
         engine, self._reload_faults = self._engine, ()
-        old, old_subscriptions = engine.site, engine.subscriptions
         messages = engine.reload(site, now)
         history = self._page.snapshot()
         self._page.close()
@@ -204,69 +188,67 @@ class Daemon:
         self._replans.close()
         self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
         self._saver.save_everything(now)
-        self._send(messages)
-        if site.mqtt != old.mqtt:
-            self._send(engine.goodbye())
-        if (site.mqtt, engine.subscriptions) != (old.mqtt, old_subscriptions):
-            self._uplink.close()
-            self._go_offline(now)
-            self._open_uplink()
+        self._transports.follow_reload(messages, now)
         _log.info("reloaded", rooms=len(site.rooms), actuators=len(site.actuators))
 
     def _shut_down(self) -> None:
         _systemd.notify("STOPPING=1")
+        transports = self._transports
         self._await_connection()
-        if self._line:
-            release_in_turn(self._engine.safe_state(self._clock.now()), self._release)
-            now = self._clock.now()
-            self._send(self._engine.news(now, self._own_faults(now)) + self._engine.goodbye())
-        released = self._uplink.close() and self._line is not None
+        releases = self._engine.safe_state(self._clock.now())
+        sendable = transports.sendable(releases)
+        release_in_turn(sendable, self._release)
+        now = self._clock.now()
+        transports.send(self._engine.news(now, self._own_faults(now)) + self._engine.goodbye())
+        lost = transports.close(sendable)
         # A release that got lost must not be saved as done, or `leapstat release` would skip the run-on.
-        if released or not self._line:
+        if not lost:
             self._saver.save_everything(self._clock.now())
-        if released:
-            _log.info("stopped")
+        if missed := [release for release in releases if release in lost or release not in sendable]:
+            without = sorted({it.value for release in missed for it in transports_of(release.messages)})
+            _log.error(
+                f"stopped without {' or '.join(without)}, so the equipment was not released",
+                actuators=[release.actuator for release in missed],
+            )
         else:
-            _log.error("stopped without the broker, so the equipment was not released")
+            _log.info("stopped")
 
     def _await_connection(self) -> None:
-        """Give a broker that has only just come back the time for one more attempt."""
+        """Give a server that has only just come back the time for one more attempt."""
         deadline_s = time.monotonic() + _LAST_CHANCE_S
-        while not self._line and (left_s := deadline_s - time.monotonic()) > 0:
-            item = self._inbox.take(left_s)
-            if isinstance(item, Connected) and item.uplink is self._uplink:
-                self._line = item
+        while not self._transports.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
+            if isinstance(item := self._inbox.take(left_s), Tidings):
+                self._transports.note(item)
 
     def _release(self, step: Sequence[Release]) -> None:
-        self._send([message for release in step for message in release.messages])
+        self._transports.send([message for release in step for message in release.messages])
         self._engine.supervisor.stop(self._clock.now(), [release.actuator for release in step])
 
-    def _open_uplink(self) -> None:
-        engine = self._engine
-        will = engine.presence(online=False)
-        self._uplink = Uplink(engine.site.mqtt, engine.client_id, engine.subscriptions, will, self._inbox.put)
-
-    def _go_offline(self, now: Instant) -> None:
-        self._line = None
-        self._engine.disconnect(now)
-
     def _own_faults(self, now: Instant) -> tuple[Fault, ...]:
-        return self._store.faults + self._inbox.faults(now.mono_s) + self._page.faults + self._reload_faults
+        faults = self._store.faults + self._inbox.faults(now.mono_s) + self._page.faults
+        return faults + self._reload_faults + self._transports.faults
 
     def _own_documents(self) -> Documents:
-        return self._page.snapshot() | rescue_documents(self._engine.site)
+        return self._page.snapshot() | rescue_documents(self._engine.site, self._engine.announced)
 
     def _next_wake_mono_s(self) -> float:
         return min(self._engine.next_wake_mono_s(), self._replans.overdue_mono_s)
 
     def _answer_settle(self, now: Instant) -> None:
         request = self._settle
-        if not request or not self._line or self._jobs_out or self._received < request.received:
+        if (
+            not request
+            or not self._transports.is_complete
+            or self._jobs_out
+            or self._received < request.received
+        ):
             return
         if now == self._clock.now() and (wait_s := self._next_wake_mono_s() - now.mono_s) > 0:
             self._settle = None
             request.reply.put(
-                Settled(self._published, now.wall_s + wait_s, self._engine.supervisor.status(now))
+                Settled(
+                    self._transports.commands_sent, now.wall_s + wait_s, self._engine.supervisor.status(now)
+                )
             )
 
     def _wake(self) -> None:

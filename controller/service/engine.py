@@ -11,17 +11,20 @@ from typing import Any
 import structlog
 from structlog.typing import FilteringBoundLogger
 
-from controller.control.events import Command, Event, Instant, Link
+from controller.control.events import Command, Event, Instant
 from controller.control.jobs import Job, PlanJob
 from controller.control.status import Fault
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
+from controller.devices._announced import Announcements
+from controller.devices._dial import Dial
 from controller.devices.decode import Decoder
 from controller.devices.encode import Encoder
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.wiring import wire
 from controller.service._news import News
+from controller.service._reach import Reach, Transport, transport_of
 from controller.service.release import Release, safe_state
 from controller.service.worker import Outcome
 from controller.site import Site
@@ -29,10 +32,12 @@ from controller.site import Site
 SILENT = structlog.wrap_logger(
     structlog.ReturnLogger(), [], structlog.make_filtering_bound_logger(logging.CRITICAL)
 ).bind()
+_ENTITIES_GO_WITHIN_S = 3.0
+"""Home Assistant logs errors if a room's topic is erased while it still has entities that read it."""
 
 
 class Engine:
-    """Starts disconnected. `saved` is an earlier snapshot of the supervisor."""
+    """Starts without the broker, but with Home Assistant. `saved` is an earlier snapshot."""
 
     def __init__(
         self,
@@ -41,16 +46,27 @@ class Engine:
         saved: Mapping[str, Any] | None = None,
         log: FilteringBoundLogger = SILENT,
     ) -> None:
-        self.connected = False
+        self._up: dict[Transport, bool | None] = {Transport.BROKER: None, Transport.HOME_ASSISTANT: True}
         self._log = log
         self._plans_out = 0
         self._farewells: list[tuple[float, Message]] = []
         """What a reload leaves to be said about things that are gone, and from when."""
         self._take_site(site, now, saved)
+        self._brief_supervisor(now)
+
+    @property
+    def connected(self) -> bool:
+        """Whether the broker is."""
+        return bool(self._up[Transport.BROKER])
 
     @property
     def subscriptions(self) -> tuple[str, ...]:
-        return wire(self.site).subscriptions
+        """The topics to hear on the broker."""
+        return tuple(topic for topic in self._wiring.subscriptions if transport_of(topic) is Transport.BROKER)
+
+    @property
+    def _farewell_commands(self) -> list[Message]:
+        return [message for _, message in self._farewells if not message.retain]
 
     @property
     def client_id(self) -> str:
@@ -60,24 +76,22 @@ class Engine:
         return Message(topics.status_topic(self.site), "online" if online else "offline", retain=True)
 
     def connect(self, now: Instant) -> list[Message]:
-        self.connected = True
         self._news.start_over()
-        commands = self._encode(self.supervisor.handle(Link(connected=True), now), now)
-        return [*self._due_farewells(now), *commands, self.presence(online=True), *self._announcements()]
+        commands = self._set_transport(Transport.BROKER, True, now)
+        return [*commands, self.presence(online=True), *self._announcements()]
 
     def goodbye(self) -> list[Message]:
         """A clean disconnection sends no will, so this is said instead."""
-        return [self.presence(online=False)]
+        return [*(message for _, message in self._farewells if message.retain), self.presence(online=False)]
 
-    def disconnect(self, now: Instant) -> None:
-        self.connected = False
-        self.supervisor.handle(Link(connected=False), now)
+    def disconnect(self, now: Instant) -> list[Message]:
+        """Returns any commands that the outage calls for, to equipment that Home Assistant still reaches."""
+        return self._set_transport(Transport.BROKER, False, now)
 
     def receive(self, message: Message, now: Instant) -> list[Message]:
-        commands = []
-        for event in self._decode(message, now):
-            commands += self.supervisor.handle(event, now)
-        return self._encode(commands, now) + self._discovery.handle(message)
+        events = self._decode(self._dial.request(message, now), now)
+        commands = self._handle(self._dial.amend(self._reach.amend(events), now), now)
+        return commands + self._encoder.restate() + self._discovery.handle(message)
 
     def tick(self, now: Instant) -> list[Message]:
         """Fire the timers that are due."""
@@ -85,7 +99,7 @@ class Engine:
         return commands + self._due_farewells(now)
 
     def next_wake_mono_s(self) -> float:
-        farewells_s = [due_s for due_s, _ in self._farewells if self.connected]
+        farewells_s = [due_s for due_s, message in self._farewells if self._can_send(message)]
         return min([self.supervisor.next_wake_mono_s(), *farewells_s])
 
     def take_jobs(self, now: Instant) -> list[Job]:
@@ -110,7 +124,7 @@ class Engine:
         return self._news.collect(now, self.faults(now) + own_faults, planning=self._plans_out > 0)
 
     def safe_state(self, now: Instant) -> list[Release]:
-        return safe_state(self.site, self.supervisor.status(now).running)
+        return safe_state(self.site, self.supervisor.status(now).running, self.announced)
 
     def reload(self, site: Site, now: Instant) -> list[Message]:
         """Carry on with another site file, having released and cleared away what it no longer names."""
@@ -118,24 +132,48 @@ class Engine:
         self.supervisor.stop(now, [release.actuator for release in releases])
         kept = set(topics.own_topics(site))
         erasures = [self._erasure(topic) for topic in topics.own_topics(self.site) if topic not in kept]
-        old_discovery = self._discovery
-        self._take_site(site, now, self.supervisor.snapshot(now))
-        erasures += old_discovery.remove_missing_from(self._discovery)
+        old_discovery, old_reach = self._discovery, self._reach
+        self._take_site(site, now, self.supervisor.snapshot(now) | self.announced.snapshot())
+        self._reach.take_over(old_reach)
+        removals = old_discovery.remove_missing_from(self._discovery)
+        erase_s = now.mono_s + (_ENTITIES_GO_WITHIN_S if removals else 0.0)
+        self._farewells = [farewell for farewell in self._farewells if farewell[1].topic not in kept]
         self._farewells += [(now.mono_s + r.after_s, message) for r in releases for message in r.messages]
-        self._farewells += [(now.mono_s, message) for message in erasures]
-        return self._due_farewells(now) + self._announcements()
+        self._farewells += [(now.mono_s, message) for message in removals]
+        self._farewells += [(erase_s, message) for message in erasures]
+        commands = self._brief_supervisor(now)
+        return self._due_farewells(now) + commands + self._announcements()
 
     def _take_site(self, site: Site, now: Instant, saved: Mapping[str, Any] | None) -> None:
         self.site = site
         self.supervisor = Supervisor(site, now, saved)
-        self._decoder, self._encoder, self._discovery = Decoder(site), Encoder(site), Discovery(site)
-        self._news = News(site, self.supervisor, self._log)
-        if not self.connected:
-            self.disconnect(now)
+        self.announced = Announcements(site, saved)
+        self._decoder, self._encoder = Decoder(site, self.announced), Encoder(site, self.announced)
+        self._discovery = Discovery(site)
+        self._wiring = wire(site)
+        self._reach, self._dial = Reach(self._wiring), Dial(site, self.supervisor.room_status)
+        self._news = News(site, self.supervisor, self._dial, self._log)
+
+    def _brief_supervisor(self, now: Instant) -> list[Message]:
+        """Tell a new supervisor what cannot be reached, and what the devices have announced."""
+        return self._handle([*self._reach.update(self._up), *self.announced.traits()], now)
+
+    def _set_transport(self, transport: Transport, up: bool | None, now: Instant) -> list[Message]:
+        """`up` is None during the first attempt to connect."""
+        self._up[transport] = up
+        commands = self._handle(self._reach.update(self._up), now)
+        return self._due_farewells(now) + commands
+
+    def _handle(self, events: Iterable[Event], now: Instant) -> list[Message]:
+        commands = [command for event in events for command in self.supervisor.handle(event, now)]
+        return self._encode(commands, now)
+
+    def _can_send(self, message: Message) -> bool:
+        return bool(self._up[transport_of(message.topic)])
 
     def _releases_for(self, successor: Site, now: Instant) -> list[Release]:
         """Devices that are no longer commanded, and any source that would run against a closing valve."""
-        old, new = wire(self.site).actuators, wire(successor).actuators
+        old, new = self._wiring.actuators, wire(successor).actuators
         gone = {name for name in old if name not in new or new[name].on != old[name].on}
         running = self.supervisor.status(now).running
         sources = {self.site.actuators[name].requires for name in gone & running}
@@ -146,11 +184,10 @@ class Engine:
         return Message(topic, "", retain=True)
 
     def _due_farewells(self, now: Instant) -> list[Message]:
-        if not self._farewells or not self.connected:
-            return []
-        due = [message for due_s, message in self._farewells if due_s <= now.mono_s]
-        self._farewells = [farewell for farewell in self._farewells if farewell[0] > now.mono_s]
-        return due
+        due = [it for it in self._farewells if it[0] <= now.mono_s and self._can_send(it[1])]
+        if due:
+            self._farewells = [farewell for farewell in self._farewells if farewell not in due]
+        return [message for _, message in due]
 
     def _announcements(self) -> list[Message]:
         return self._discovery.announce() if self.connected else []

@@ -269,7 +269,12 @@ def _switch_tables(entity: str, table: _Raw) -> _Raw:
     words = {key: command[key] for key in ("on", "off") if key in command}
     if any(isinstance(word, list) for word in words.values()):
         raise ValueError('with "entity", "on" and "off" are single values. For lists, remove "entity".')
-    state = {"entity": entity} | ({} if domain_of(entity) in SWITCHES else words)
+    if domain_of(entity) in SWITCHES:
+        words = {}
+    elif domain_of(entity) not in SELECTS:
+        # The entity rounds a number to its own step, so whatever is not the value for off counts as on.
+        words = {"off": words["off"]} if re.fullmatch(r"-?[0-9.]+", str(words.get("off"))) else {}
+    state = {"entity": entity} | words
     return {"state": state} | table | {"command": command | {"entity": entity}}
 
 

@@ -59,6 +59,7 @@ def test_the_entities_show_the_rooms_status():
         "mode_state": "auto",
         "action": "heating",
         "current_temperature": "20.13",
+        "temperature_state": "20",
         "temperature_low_state": "20",
         "temperature_high_state": "22.22",
     }
@@ -83,6 +84,7 @@ def test_a_missing_value_is_the_word_that_clears_an_entity():
     [
         ("mode", "off", SetMode("den", "off")),
         ("mode", "auto", SetMode("den", "auto")),
+        ("temperature", 68.0, SetBand("den", 20, None)),
         ("temperature_low", 68.0, SetBand("den", 20, None)),
         ("temperature_high", 77.0, SetBand("den", None, 25)),
     ],
@@ -100,7 +102,7 @@ def test_any_room_name_gives_legal_and_distinct_ids():
     messages = Discovery(_site(*rooms, prefix="home/heat")).announce()
     legal = r"homeassistant/(climate|sensor)/[a-zA-Z0-9_-]+/[a-zA-Z0-9_-]+/config"
     assert all(message.retain and re.fullmatch(legal, message.topic) for message in messages)
-    assert len({json.loads(message.payload)["unique_id"] for message in messages}) == 4 * len(rooms)
+    assert len({json.loads(message.payload)["unique_id"] for message in messages}) == 5 * len(rooms) + 1
 
 
 def test_a_birth_message_brings_the_announcements_again():
@@ -118,7 +120,7 @@ def test_a_restart_removes_a_deleted_rooms_entities_and_nobody_elses():
     retained.append(Message("homeassistant/sensor/other/attic/config", "{}", retain=True))
     discovery = Discovery(_site("den"))
     removals = [removal for message in retained for removal in discovery.handle(message)]
-    assert removals == [Message(message.topic, "", retain=True) for message in retained[4:8]]
+    assert removals == [Message(message.topic, "", retain=True) for message in retained[5:10]]
     assert not any(map(discovery.handle, removals))
 
 

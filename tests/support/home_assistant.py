@@ -19,7 +19,7 @@ PYTHON = os.environ.get("HOME_ASSISTANT_PYTHON")
 _SERVE = Path(__file__).parents[1] / "real_home_assistant" / "serve.py"
 
 CONFIG = {
-    "input_boolean": {name: None for name in ("plug", "spare", "valve")},
+    "input_boolean": dict.fromkeys(("plug", "spare", "valve")),
     "input_number": {
         "opening": {"min": 0, "max": 100, "step": 5, "unit_of_measurement": "%"},
         "target": {"min": 50, "max": 86, "step": 2, "unit_of_measurement": "°F"},

@@ -48,9 +48,9 @@ class RefusalError(HomeAssistantError):
 class Client:
     """Connects and logs in when made, or raises `HomeAssistantError`. It belongs to one thread."""
 
-    def __init__(self, settings: HomeAssistant) -> None:
+    def __init__(self, settings: HomeAssistant, patience_s: float = _ANSWER_WITHIN_S) -> None:
+        self._patience_s = patience_s
         self.name = f"Home Assistant at {settings.url}"
-        self.replies_heard = 0
         self._last_id = 0
         self._unread: deque[Reply] = deque()
         token = require_token(settings)
@@ -72,15 +72,24 @@ class Client:
 
     def ask(self, kind: str, **fields: Any) -> Any:
         """Make one request, such as `get_states`, and wait for its result."""
-        number, deadline_s = self.send(kind, **fields), time.monotonic() + _ANSWER_WITHIN_S
-        while reply := self._read(deadline_s - time.monotonic()):
-            if reply.get("id") != number or reply.get("type") == "event":
-                self._unread.append(reply)
-            elif problem := refusal(reply):
-                raise RefusalError(f"{self.name} refused {kind}: {problem}")
-            else:
-                return reply.get("result")
-        raise self.silent()
+        return self._await(kind, self.send(kind, **fields), "result").get("result")
+
+    def subscribe(self, kind: str, **fields: Any) -> tuple[int, Any]:
+        """Start a subscription, and return its `id` and its first event."""
+        number = self.send(kind, **fields)
+        return number, self._await(kind, number, "event").get("event")
+
+    def render(self, template: str, **variables: Any) -> Any:
+        """The value of a template, or None if it fails."""
+        number, event = self.subscribe(
+            "render_template", template=template, variables=variables, report_errors=True
+        )
+        self.send("unsubscribe_events", subscription=number)
+        return event.get("result")
+
+    def ping(self, within_s: float) -> None:
+        """Raise unless Home Assistant shows, in that time, that it is alive."""
+        self._await("ping", self.send("ping"), "pong", within_s)
 
     def send(self, kind: str, **fields: Any) -> int:
         """Make a request without waiting, and return the `id` that its replies will have."""
@@ -89,7 +98,7 @@ class Client:
         return self._last_id
 
     def receive(self, timeout_s: float) -> Reply | None:
-        """The next result or event that `ask` has not taken."""
+        """The next result or event that nobody was waiting for."""
         return self._unread.popleft() if self._unread else self._read(timeout_s)
 
     def silent(self) -> HomeAssistantError:
@@ -101,6 +110,17 @@ class Client:
             self._socket.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self._socket.close_timeout = 0
         self._socket.close()
+
+    def _await(self, kind: str, number: int, wanted: str, within_s: float | None = None) -> Reply:
+        deadline_s = time.monotonic() + (self._patience_s if within_s is None else within_s)
+        while reply := self._read(deadline_s - time.monotonic()):
+            if reply.get("id") != number:
+                self._unread.append(reply)
+            elif problem := refusal(reply):
+                raise RefusalError(f"{self.name} refused {kind}: {problem}")
+            elif reply.get("type") == wanted:
+                return reply
+        raise self.silent()
 
     def _open(self, settings: HomeAssistant) -> ClientConnection:
         url = urlsplit(settings.url or "")
@@ -158,7 +178,6 @@ class Client:
             reply = None
         if not isinstance(reply, dict):
             raise HomeAssistantError(f"{self.name} sent something unreadable; check home_assistant.url")
-        self.replies_heard += 1
         return reply
 
     def _lost(self) -> HomeAssistantError:

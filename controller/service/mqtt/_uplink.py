@@ -19,6 +19,7 @@ import structlog
 from controller.devices.message import Message
 from controller.service.mqtt.link import BrokerError, Connection
 from controller.site import Mqtt
+from controller.site._entities import is_entity_topic
 
 _HOLD_AT_MOST_S = 2.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
@@ -133,6 +134,7 @@ class Uplink:
 
     def _listen(self, connection: Connection, timeout_s: float) -> None:
         for message in connection.poll(timeout_s):
-            self._tell(message)
+            if not is_entity_topic(message.topic):  # No sound broker passes on such a topic.
+                self._tell(message)
         with suppress(BlockingIOError):
             self._alarm.recv(4096)
