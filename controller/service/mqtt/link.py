@@ -18,6 +18,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from controller.devices._zigbee.exposes import LIST_SUFFIX, shortened
 from controller.devices.limits import MAX_PAYLOAD_BYTES
 from controller.devices.message import Message
 from controller.errors import InputError
@@ -187,6 +188,8 @@ class Connection:
         # One byte over the limit is enough for the decoder to count it as too large.
         payload = message.payload[: self._max_bytes + 1].decode(errors="replace")
         with suppress(UnicodeDecodeError):  # A topic that is not text is not one of ours.
+            if len(message.payload) > self._max_bytes and message.topic.endswith(LIST_SUFFIX):
+                payload = shortened(message.payload)
             self._inbound.append(Message(message.topic, payload, bool(message.retain)))
 
 
