@@ -1,4 +1,4 @@
-# Copy this beside a folder named config that holds site.toml. docs/installing.md has the steps.
+# Copy this beside a folder named site that holds site.toml. docs/installing.md has the steps.
 services:
   leapstat:
     image: leapstat
@@ -8,7 +8,7 @@ services:
     # Room for the longest run-on that the release waits for. The default is 10 seconds.
     stop_grace_period: 11m
     volumes:
-      - ./config:/etc/leapstat:ro
+      - ./site:/etc/leapstat:ro
       - state:/var/lib/leapstat
     read_only: true
     tmpfs: [/tmp]
