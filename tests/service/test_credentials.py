@@ -89,3 +89,9 @@ def test_a_command_run_by_hand_reads_the_file_beside_a_site_that_states_no_passw
     assert load_site(config).mqtt.password.get_secret_value() == "beside"
     config.write_text(site_text(top='[mqtt]\npassword = "its own"'))
     assert load_site(config).mqtt.password.get_secret_value() == "its own"
+
+
+def test_blank_lines_after_a_secret_are_dropped_and_only_a_password_keeps_its_spaces(config):
+    for name in ("mqtt-password", "home-assistant-token"):
+        config.with_name(name).write_bytes(b" secret \r\n  \r\n")
+    assert (load_password(config), load_token(config)) == (" secret ", "secret")

@@ -77,8 +77,11 @@ def _with_credential(document: dict[str, Any], credential: str, config: Path) ->
     # The file beside the site file serves commands run by hand. A site that states its own secret keeps it.
     if not (file := find_credential(credential, config, or_beside=key not in table)):
         return document
-    # Editors end a file with a newline, but a space may be part of a password.
-    secret = _read(file, f"It should hold only the value of {heading}.{key}.").rstrip("\n")
+    text = _read(file, f"It should hold only the value of {heading}.{key}.")
+    # Editors leave blank lines at the end of a file, but a space may be part of a password.
+    secret = text.rstrip() + text[len(text.rstrip()) :].partition("\n")[0]
+    if credential == HOME_ASSISTANT_TOKEN:
+        secret = secret.strip()
     return document | {heading: table | {key: secret}} if secret else document
 
 
