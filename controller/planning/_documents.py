@@ -12,10 +12,14 @@ from controller.planning.problem import Mode, Problem
 from controller.planning.schedule import Action, Mix, Step
 
 _ENDLESS = "inf"
+_MAX_VALUES = 2_000_000
+"""More than the largest valid problem holds. Counting first spares parsing a file that must be refused."""
 
 
 def parse_problem(text: str) -> Problem:
     """Read one problem. This checks keys and types, and leaves the values to `validate`."""
+    if sum(map(text.count, ",[{")) > _MAX_VALUES:
+        raise InputError(f"this has more than the limit of {_MAX_VALUES:,} values. Use fewer rooms or modes.")
     try:
         # Whole numbers are read as floats, so that one with thousands of digits is just out of range.
         document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)

@@ -23,6 +23,8 @@ class Saver:
         """Call before publishing, so that nothing is commanded or acknowledged that a crash would forget."""
         if self._store.may_write and self._engine.supervisor.must_save:
             self._store.save(self._engine.supervisor.urgent_snapshot(now))
+        if self._engine.announced.must_save:
+            self.save_everything(now)
 
     def save_if_due(self, now: Instant) -> None:
         if now.mono_s - self._saved_s >= (_RETRY_AFTER_S if self._store.is_behind else _EVERYTHING_EVERY_S):
@@ -30,5 +32,7 @@ class Saver:
 
     def save_everything(self, now: Instant) -> None:
         self._saved_s = now.mono_s
+        self._engine.announced.must_save = False
         if self._store.may_write:
-            self._store.save(self._engine.supervisor.snapshot(now) | self._extras(), complete=True)
+            state = self._engine.supervisor.snapshot(now) | self._engine.announced.snapshot()
+            self._store.save(state | self._extras(), complete=True)
