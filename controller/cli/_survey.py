@@ -9,8 +9,9 @@ import click
 
 from controller.control import events
 from controller.control.events import Event
+from controller.devices._announced import Announcements
 from controller.devices.decode import Decoder, Heard
-from controller.devices.listeners import AVAILABILITY, OVERRIDE
+from controller.devices.listeners import AVAILABILITY, OVERRIDE, OWN_TEMPERATURE
 from controller.devices.message import Message
 from controller.devices.payloads import Absent
 from controller.service.host.clock import RealClock
@@ -42,12 +43,12 @@ class _Source:
     @property
     def is_optional(self) -> bool:
         # Many devices have their availability topic switched off, and work all the same.
-        return self.role.endswith(AVAILABILITY)
+        return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE))
 
 
-def check_live(site: Site, seconds: float) -> bool:
+def check_live(site: Site, seconds: float, announced: Announcements | None = None) -> bool:
     """Prints the findings. True if every source was understood and no device is offline."""
-    survey = _Survey(site)
+    survey = _Survey(site, announced)
     with Connection(site.mqtt) as connection:
         click.echo(f"Listening to {site.mqtt.host}:{site.mqtt.port} for up to {seconds:g} s.")
         connection.subscribe(survey.topics)
@@ -62,9 +63,9 @@ def check_live(site: Site, seconds: float) -> bool:
 
 
 class _Survey:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, announced: Announcements | None) -> None:
         self._site = site
-        self._decoder = Decoder(site)
+        self._decoder = Decoder(site, announced)
         self._sources: dict[tuple[str, str], _Source] = {}
         for listener in self._decoder.listeners:
             if listener.role != OVERRIDE:
@@ -103,6 +104,10 @@ class _Survey:
 
     def _note(self, source: _Source, message: Message, heard: Heard) -> None:
         for event in heard.events:
+            if isinstance(event, events.ActuatorTraits) or (
+                _is_only_temperature(event) and not source.is_optional
+            ):
+                continue
             source.topic = message.topic
             source.understood_on.add(message.topic)
             source.read = _describe(self._site, event) + (" (retained, of unknown age)" * message.retain)
@@ -133,16 +138,28 @@ class _Survey:
         return "not heard; it may report only when it switches" if self._is_fine(source) else "not heard"
 
 
+def _is_only_temperature(event: Event) -> bool:
+    """A valve's own reading does not show that its mode and setpoint can be read."""
+    return isinstance(event, events.ActuatorReport) and event.on is None and event.setpoint_c is None
+
+
 def _describe(site: Site, event: Event) -> str:
     match event:
-        case events.Reading() | events.OutdoorReading():
+        case events.Reading() | events.OutdoorReading() | events.LimitReading():
             return format_temperature(event.temp_c, site.unit)
-        case events.SensorAvailability() | events.ActuatorAvailability():
+        case (
+            events.SensorAvailability()
+            | events.ActuatorAvailability()
+            | events.WindowAvailability()
+            | events.LimitAvailability()
+        ):
             return "online" if event.online else "offline"
         case events.WindowState():
             return "open" if event.open else "closed"
         case events.ActuatorReport(setpoint_c=float(setpoint_c)):
             return f"set to {format_temperature(setpoint_c, site.unit)}"
+        case events.ActuatorReport(on=None, temp_c=float(temp_c)):
+            return format_temperature(temp_c, site.unit)
         case events.ActuatorReport():
             return "on" if event.on else "off"
         case events.OutdoorForecast():

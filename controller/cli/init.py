@@ -1,4 +1,4 @@
-"""`leapstat init`: listens to a broker, and writes a site file for the devices that it finds there."""
+"""`leapstat init`: finds the devices on a broker or in Home Assistant, and writes a site file for them."""
 
 import os
 import sys
@@ -10,19 +10,28 @@ import click
 
 from controller.cli._output_files import check_writable
 from controller.errors import InputError
+from controller.text import printable
 
 if TYPE_CHECKING:
     from controller.devices.recognition import Found
+    from controller.devices.recognition._entities import Inventory
     from controller.site import Site
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
 _PAIR = "ROOM=DEVICE"
 _PASSWORD_VARIABLE = "LEAPSTAT_MQTT__PASSWORD"
+_TOKEN_VARIABLE = "LEAPSTAT_HOME_ASSISTANT__TOKEN"
+_BROKER_OPTIONS = ("host", "port", "username", "tls", "ca_file", "cert_file", "key_file")
 _USUAL_BANDS = {"C": (20.0, 23.0), "F": (68.0, 74.0)}
 
 
 @click.command()
-@click.option("--host", required=True, help="The broker's name or address.")
+@click.option("--host", help="The broker's name or address.")
+@click.option(
+    "--home-assistant",
+    metavar="URL",
+    help=f"Take the devices from Home Assistant. The token is taken from {_TOKEN_VARIABLE}, or asked for.",
+)
 @click.option("--port", type=click.IntRange(1, 65535), help="Its port.  [default: 1883, or 8883 with TLS]")
 @click.option("--username", help=f"The password is taken from {_PASSWORD_VARIABLE}, or asked for.")
 @click.option("--tls", is_flag=True, help="Use TLS, and verify the broker.")
@@ -53,69 +62,120 @@ _USUAL_BANDS = {"C": (20.0, 23.0), "F": (68.0, 74.0)}
 @click.option("--cooler", multiple=True, metavar=_PAIR, help="A room's cooler.")
 @click.option("--window", multiple=True, metavar=_PAIR, help="A room's window contact.")
 @click.option("--outdoor", multiple=True, metavar="DEVICE", help="The outdoor sensor.")
-@click.option("--unit", type=click.Choice("CF", case_sensitive=False), default="C", help="[default: C]")
+@click.option("--weather", multiple=True, metavar="ENTITY", help="Home Assistant's weather entity.")
+@click.option("--prices", multiple=True, metavar="ENTITY", help="Home Assistant's price entity.")
+@click.option(
+    "--unit", type=click.Choice("CF", case_sensitive=False), help="[default: Home Assistant's, or C]"
+)
 @click.option("--band", type=(float, float), metavar="LOW HIGH", help="[default: 20 23, or 68 74 in °F]")
-@click.option("--timezone", help="Such as Europe/Berlin.  [default: the system's]")
+@click.option("--timezone", help="Such as Europe/Berlin.  [default: Home Assistant's, or the system's]")
 def command(
     seconds: float, config: Path, ask: bool | None, band: tuple[float, float] | None, **options: Any
 ) -> None:
-    """Find the sensors and switches on a broker, and write a site file for them.
+    """Find the sensors and switches on a broker or in Home Assistant, and write a site file for them.
 
-    It publishes nothing and overwrites nothing. Without prompts, devices are paired by the options, or else
-    by their names: den_sensor goes with den_heater.
+    It switches nothing and overwrites nothing. Without prompts, devices are paired by the options, or else by
+    their areas and names: den_sensor goes with den_heater. Every guess is marked in the file.
 
     \b
     Examples:
       leapstat init --host broker.local
       leapstat init --host broker.local --yes --seconds 300
       leapstat init --host broker.local --yes --sensor den=aqara1 --heater den=plug3
+      leapstat init --home-assistant http://homeassistant.local:8123
     """
-    from controller.cli import _init_rooms
-    from controller.cli._init_file import site_text
+    from controller.cli import _init_prompts
+    from controller.devices.recognition._entities import found_in_home_assistant
+    from controller.devices.recognition._pairing import ROLES, Pairing, complete_rooms
+    from controller.devices.recognition._site_text import site_text
     from controller.devices.wiring import wire
     from controller.site import parse_site
 
     _check_new(config)
     ask = sys.stdin.isatty() if ask is None else ask
-    band = band or _USUAL_BANDS[options["unit"]]
-    keys = ("host", "port", "username", "tls", "ca_file", "cert_file", "key_file")
-    settings = {"unit": options["unit"], "mqtt": {key: options[key] for key in keys if options[key]}}
-    trial = _trial_site(settings, options["timezone"], band, ask)
-    found = _find_devices(trial, seconds)
-    uses = _init_rooms.from_options(found, {job: options[job] for job in _init_rooms.ROLES})
-    uses = _init_rooms.complete_rooms(_init_rooms.ask(found, uses) if ask else uses)
-    text = site_text(settings | {"timezone": trial.zone.key}, band, uses, found)
+    settings = _connection_settings(options)
+    chosen = {key: options[key] for key in ("timezone", "unit") if options[key]}
+    if "home_assistant" in settings:
+        inventory = _fetch_inventory(settings["home_assistant"], config, ask)
+        chosen = inventory.settings | chosen
+    band = band or _USUAL_BANDS[chosen.get("unit", "C")]
+    trial = _trial_site(settings | chosen, band)
+    if "home_assistant" in settings:
+        found = found_in_home_assistant(inventory)
+    else:
+        found = _listen(trial, _password(trial, config, ask), seconds)
+    _show(found)
+    pairing = Pairing(found)
+    uses = pairing.from_options({job: options[job] for job in ROLES})
+    uses = complete_rooms(_init_prompts.ask(pairing, uses) if ask else uses + pairing.guesses(uses))
+    text = site_text(
+        chosen | {"timezone": trial.zone.key, "unit": trial.unit} | settings, band, uses, pairing
+    )
     wire(parse_site(text, f"{config} (not written)"))
     _write_new(config, text)
     click.echo(f"Wrote {config}:")
     for use in sorted(uses, key=lambda use: use.room):
         job = f"{use.room}, {use.job}" if use.room else use.job
-        click.echo(f"  {job}: {use.device.label}{' (guessed from its name)' * use.guessed}")
+        click.echo(
+            printable(f"  {job}: {use.device.label}" + (f" (guessed {use.guessed})" if use.guessed else ""))
+        )
     click.echo(f"Next: leapstat check --live --config {config}")
 
 
-def _trial_site(
-    settings: dict[str, Any], timezone: str | None, band: tuple[float, float], ask: bool
-) -> "Site":
+def _connection_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The tables `mqtt` and `home_assistant`, without their secrets."""
+    mqtt = {key: options[key] for key in _BROKER_OPTIONS if options[key]}
+    if not options["home_assistant"]:
+        if "host" not in mqtt:
+            raise click.UsageError("Name the broker with --host, or Home Assistant with --home-assistant.")
+        return {"mqtt": mqtt}
+    table = {"url": options["home_assistant"]}
+    if "host" not in mqtt:
+        table |= {"ca_file": mqtt.pop("ca_file")} if "ca_file" in mqtt else {}
+        if mqtt:
+            raise click.UsageError(
+                f"--{next(iter(mqtt)).replace('_', '-')} is for a broker, so it needs --host."
+            )
+    # The address is written as the site file tidies it, since a pasted one may hold a secret.
+    table["url"] = _trial_site(
+        {"timezone": "UTC", "home_assistant": table}, _USUAL_BANDS["C"]
+    ).home_assistant.url
+    return ({"mqtt": mqtt} if mqtt else {}) | {"home_assistant": table}
+
+
+def _trial_site(settings: dict[str, Any], band: tuple[float, float]) -> "Site":
     """A site with a stand-in room, so that a bad option is refused before the wait and not after it."""
     from controller.site import build_site
 
-    mqtt = dict(settings["mqtt"])
-    if "username" in mqtt:
-        mqtt["password"] = os.environ.get(_PASSWORD_VARIABLE) or (
-            click.prompt("Password", hide_input=True, default="", show_default=False, err=True)
-            if ask
-            else None
-        )
-    document = settings | {
-        "mqtt": mqtt,
+    stand_ins = {
         "rooms": {"NAME": {"sensor": {"topic": "sensor"}, "band": list(band)}},
         "actuators": {"heater": {"heats": ["NAME"], "command": {"topic": "heater"}}},
     }
-    return build_site(document | ({"timezone": timezone} if timezone else {}), "the options")
+    return build_site(settings | stand_ins, "the options")
 
 
-def _find_devices(site: "Site", seconds: float) -> "list[Found]":
+def _ask_secret(what: str, ask: bool) -> str | None:
+    return click.prompt(what, hide_input=True, default="", show_default=False, err=True) if ask else None
+
+
+def _password(site: "Site", config: Path, ask: bool) -> str | None:
+    from controller.service.host.site_file import load_password
+
+    return (load_password(config) or _ask_secret("Password", ask)) if site.mqtt.username else None
+
+
+def _fetch_inventory(table: dict[str, Any], config: Path, ask: bool) -> "Inventory":
+    from controller.service.home_assistant._inventory import fetch_inventory
+    from controller.service.host.site_file import load_token
+    from controller.site import HomeAssistant
+
+    token = load_token(config) or _ask_secret("Long-lived access token", ask)
+    return fetch_inventory(HomeAssistant.model_validate(table | {"token": token}))
+
+
+def _listen(site: "Site", password: str | None, seconds: float) -> "list[Found]":
+    from pydantic import SecretStr
+
     from controller.devices.recognition import MAX_ANNOUNCEMENT_BYTES, Traffic
     from controller.service.mqtt.link import listen
 
@@ -124,9 +184,10 @@ def _find_devices(site: "Site", seconds: float) -> "list[Found]":
         "A device that is asleep speaks if you press its button.",
         err=True,
     )
-    traffic = Traffic()
+    mqtt = site.mqtt.model_copy(update={"password": SecretStr(password)} if password else {})
+    traffic = Traffic(site.unit)
     with suppress(KeyboardInterrupt):
-        for message in listen(site.mqtt, ["#"], seconds, MAX_ANNOUNCEMENT_BYTES):
+        for message in listen(mqtt, ["#"], seconds, MAX_ANNOUNCEMENT_BYTES):
             traffic.hear(message)
     if not (found := traffic.found()):
         advice = (
@@ -136,11 +197,20 @@ def _find_devices(site: "Site", seconds: float) -> "list[Found]":
             f"no sensor or switch was recognised in {traffic.messages} messages, so nothing was written. "
             f"Listen for longer with --seconds, or {advice}."
         )
-    width = max(len(device.label) for device in found)
-    for device in found:
-        source = device.table.get("device", "raw topics")
-        click.echo(f"  {device.role:<8}  {device.label:<{width}}  {source}, {device.heard or 'announced'}")
     return found
+
+
+def _show(found: "list[Found]") -> None:
+    width = max((len(device.label) for device in found), default=0)
+    for device in found:
+        source = (
+            (device.evidence.area or "no area")
+            if "entity" in device.table
+            else device.table.get("device", "raw topics")
+        )
+        click.echo(
+            printable(f"  {device.role:<8}  {device.label:<{width}}  {source}, {device.heard or 'announced'}")
+        )
 
 
 def _check_new(path: Path) -> None:

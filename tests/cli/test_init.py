@@ -1,6 +1,11 @@
 """`init` and `check --live` on a real broker. Retained messages stand in for devices that are speaking."""
 
 import json
+import os
+import pty
+import re
+import subprocess
+import sys
 
 import paho.mqtt.client as paho
 import pytest
@@ -104,6 +109,32 @@ def test_prompts_offer_the_guesses_and_ask_again_after_a_bad_answer(home, init, 
         {"lounge": ["Lounge Sensor"], "loft": ["attic_sensor"]},
         {"lounge_heater": ("lounge",), "plug3": ("loft",)},
     )
+
+
+def test_every_guess_is_marked_and_what_was_left_out_is_explained(home, init, config):
+    assert init("--heater", "Lounge=plug3", "--sensor", "study=study_trv").exit_code == 0
+    text = config.read_text()
+    assert sorted(re.findall(r"# Guessed .*make sure that (.+?) (?:measures|is|really)", text)) == [
+        "Lounge Sensor",
+        "garden",
+        "lounge_window",
+        "study_trv",
+    ]
+    assert 'Not guessed: its name or model says "lamp".' in text
+
+
+@pytest.mark.parametrize("typed", ["Living Room", "lounge", "Salle de séjour"])
+def test_a_room_that_is_renamed_at_a_real_prompt_keeps_its_heater_and_window(home, broker, config, typed):
+    ours, theirs = pty.openpty()
+    options = ["--host", broker.host, "--port", str(broker.port), "--seconds", "0.7", "--config", config]
+    command = [sys.executable, "-c", "from controller.cli.main import main; main()", "init", *options]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
+        os.write(ours, (typed + "\n" * 20).encode())
+        assert process.wait(60) == 0, os.read(ours, 9999)
+    os.close(ours)
+    os.close(theirs)
+    assert _pairs(config)[1] == {"lounge_heater": (typed,), "study_trv": ("study",)}
+    assert load_site(config).rooms[typed].window.name == "lounge_window"
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.recognition import Traffic
-from tests.devices.sites import site
+from tests.devices.sites import hear, site
 
 
 def _found(messages):
@@ -185,6 +185,90 @@ def test_a_discovery_message_for_any_other_device_gives_raw_topics():
         ("actuator", "Den", {"command": command, "state": state} | availability),
         ("sensor", "Den Air", {"topic": "box/state", "path": "a b.0.t", "unit": "F"} | availability),
     ]
+
+
+def test_a_state_topic_with_a_wildcard_becomes_the_topic_that_was_heard():
+    config = {"name": "den", "stat_t": "+/+/BTtoMQTT/AA01", "dev_cla": "temperature"}
+    messages = {
+        "homeassistant/sensor/AA01/config": config | {"val_tpl": "{{ value_json.tempc | is_defined }}"},
+        "home/gateway/BTtoMQTT/AA012": {"tempc": 4},
+        "home/gateway/BTtoMQTT/AA01": {"tempc": 19.5},
+    }
+    table = {"topic": "home/gateway/BTtoMQTT/AA01", "path": "tempc", "unit": "C"}
+    assert _found(messages) == [("sensor", "den", table)]
+
+
+@pytest.mark.parametrize("endpoint", ["relay", "top_left", "l1"])
+def test_a_zigbee_endpoint_may_have_any_name(endpoint):
+    switch = {"type": "switch", "features": [{"name": "state", "property": f"state_{endpoint}"}]}
+    listed = {"zigbee2mqtt/bridge/devices": [{"friendly_name": "p", "definition": {"exposes": [switch]}}]}
+    spoken = {"zigbee2mqtt/p": {f"state_{endpoint}": "ON"}}
+    config = {"stat_t": "zigbee2mqtt/p", "cmd_t": "x", "val_tpl": f"{{{{ value_json.state_{endpoint} }}}}"}
+    for messages in (listed, spoken, listed | spoken | {"homeassistant/switch/p/config": config}):
+        assert _found(messages) == [_device("actuator", f"p:{endpoint}", "zigbee2mqtt", channel=endpoint)]
+
+
+@pytest.mark.parametrize(
+    ("layout", "topic"), [("%prefix%/%topic%/", "stat/t"), ("%topic%/%prefix%/", "t/stat")]
+)
+def test_tasmotas_own_state_words_are_written(layout, topic):
+    config = {
+        "t": "t",
+        "ft": layout,
+        "tp": ["cmnd", "stat", "tele"],
+        "rl": [1],
+        "state": ["AUS", "EIN", "UM"],
+    }
+    ((_, _, table),) = _found({"tasmota/discovery/A/config": config, f"{topic}/POWER": "EIN"})
+    assert table["state"] == {"topic": f"{topic}/POWER", "on": "EIN", "off": "AUS"}
+
+
+def test_an_esphome_climate_with_two_targets_is_found_by_its_reports_or_its_discovery():
+    base = "node/climate/den/target_temperature"
+    spoken = {"node/status": "online", f"{base}_low/state": "19", f"{base}_high/state": "22"}
+    config = {"temp_lo_cmd_t": f"{base}_low/command", "temp_lo_stat_t": f"{base}_low/state"}
+    config |= {"temp_hi_cmd_t": f"{base}_high/command", "temp_hi_stat_t": f"{base}_high/state"}
+    announced = {"homeassistant/climate/node/den/config": config}
+    for messages in (spoken, announced, spoken | announced):
+        assert _found(messages) == [
+            _device("actuator", "node:den", "esphome", channel="den", kind="thermostat")
+        ]
+
+
+@pytest.mark.parametrize(
+    ("topic", "keys", "opened", "shut"),
+    [
+        ("n/binary_sensor/w/state", {}, "ON", "OFF"),
+        ("n/binary_sensor/w/state", {"pl_on": "OFF", "pl_off": "ON"}, "OFF", "ON"),
+        ("w", {"pl_on": 0, "pl_off": 1}, "0", "1"),
+        ("w", {"val_tpl": "{{ 'OFF' if value_json.shut else 'ON' }}"}, {"shut": False}, {"shut": True}),
+        ("w", {"val_tpl": "{{ not value_json.shut }}", "pl_on": True}, {"shut": False}, {"shut": True}),
+        (
+            "w",
+            {"val_tpl": "{% if value_json.s == 'ajar' -%} ON {%- else %}OFF{% endif %}"},
+            {"s": "ajar"},
+            {"s": "x"},
+        ),
+        (
+            "zigbee2mqtt/w",
+            {"val_tpl": "{{ value_json.contact }}", "pl_on": False},
+            {"contact": False},
+            {"contact": True},
+        ),
+        (
+            "zigbee2mqtt/w",
+            {"val_tpl": "{{ value_json.contact }}", "pl_on": True},
+            {"contact": True},
+            {"contact": False},
+        ),
+    ],
+)
+def test_an_announced_contact_is_read_the_right_way_round(topic, keys, opened, shut):
+    config = {"dev_cla": "window", "stat_t": topic} | keys
+    ((_, _, table),) = _found({"homeassistant/binary_sensor/w/config": config})
+    window = ", ".join(f"{key} = {json.dumps(value)}" for key, value in table.items())
+    where = site(room=f"window = {{ {window} }}")
+    assert [hear(where, topic, payload)[0].open for payload in (opened, shut)] == [True, False]
 
 
 def test_an_announced_thermostat_keeps_its_unit_step_and_payloads():

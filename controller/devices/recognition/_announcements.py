@@ -1,77 +1,79 @@
-"""The retained lists in which devices describe themselves. They name even the devices that are asleep."""
+"""The retained messages in which devices describe themselves. They name even the devices that are asleep."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import Any
 
 from controller.devices import payloads
+from controller.devices._zigbee.exposes import LIST_SUFFIX, ZigbeeDevice, read_device_list
+from controller.devices.message import Message
 from controller.devices.recognition._discovery import COMPONENTS, from_discovery
-from controller.devices.recognition._found import Announced, Found, Role
-from controller.devices.wires import probes
+from controller.devices.recognition._found import Announced
+from controller.devices.recognition._tasmota import CONFIG_TOPIC, from_tasmota
+from controller.devices.recognition._zigbee import from_zigbee_device
 
+MAX_ANNOUNCEMENT_BYTES = 8 << 20
+"""Zigbee2MQTT lists all its devices in one message."""
+
+_MAX_CHARACTERS = 32 << 20
 _DISCOVERY_TOPIC = re.compile(rf".+?/({'|'.join((*COMPONENTS, 'device'))})/(?:[\w-]+/)?([\w-]+)/config")
-_ZIGBEE_ROLES: dict[str, Role] = {
-    "temperature": "sensor",
-    "local_temperature": "sensor",
-    "contact": "window",
-    "occupied_heating_setpoint": "actuator",
-    "current_heating_setpoint": "actuator",
-}
-_TASMOTA_RELAY = 1
 
 
 def is_announcement(topic: str) -> bool:
-    return topic.endswith(("/config", "/bridge/devices")) or topic.startswith("tasmota/discovery/")
+    return topic.endswith(("/config", LIST_SUFFIX)) or topic.startswith("tasmota/discovery/")
 
 
-def announced(topic: str, documents: dict[str, Any]) -> list[Announced]:
-    """What the document on `topic` announces. Tasmota spreads one device over two documents."""
-    document = documents[topic]
-    try:
-        if topic.endswith("/bridge/devices"):
-            return list(_from_zigbee2mqtt(topic.removesuffix("/bridge/devices"), document))
-        if re.fullmatch("tasmota/discovery/[^/]+/config", topic):
-            return list(_from_tasmota(document, documents.get(topic.removesuffix("config") + "sensors")))
-        if found := _DISCOVERY_TOPIC.fullmatch(topic):
-            return list(from_discovery(found[1], found[2], document))
-    except (LookupError, TypeError, AttributeError, ValueError):
-        # These are other programs' documents, of any version. One that has another shape announces nothing.
-        pass
-    return []
+class Announcements:
+    def __init__(self) -> None:
+        self._documents: dict[str, Any] = {}
+        self._zigbee: dict[str, list[ZigbeeDevice]] = {}
+        """By base topic."""
+        self._characters_left = _MAX_CHARACTERS
 
+    def __len__(self) -> int:
+        return len(self._documents) + len(self._zigbee)
 
-def _from_zigbee2mqtt(base: str, devices: Any) -> Iterator[Announced]:
-    for device in devices:
-        if device.get("disabled"):
-            continue
-        topic = f"{base}/{device['friendly_name']}"
-        for expose in (device.get("definition") or {}).get("exposes", ()):
-            for feature in expose.get("features", [expose]):
-                is_relay = expose.get("type") == "switch" and feature.get("name") == "state"
-                if role := "actuator" if is_relay else _ZIGBEE_ROLES.get(feature.get("name")):
-                    yield Announced(role, topic, str(feature["property"]))
+    def hear(self, message: Message) -> None:
+        """Raises `Unreadable`."""
+        if len(message.payload) > self._characters_left:
+            return
+        self._characters_left -= len(message.payload)
+        if message.topic.endswith(LIST_SUFFIX):
+            self._zigbee[message.topic.removesuffix(LIST_SUFFIX)] = list(read_device_list(message.payload))
+        else:
+            self._documents[message.topic] = payloads.parse(message.payload, MAX_ANNOUNCEMENT_BYTES)
 
+    @property
+    def bases(self) -> Collection[str]:
+        """The base topics of the Zigbee bridges."""
+        return self._zigbee.keys()
 
-def _from_tasmota(config: Any, sensors: Any) -> Iterator[Announced]:
-    name = str(config["t"])
-    layout = config["ft"].replace("%topic%", name).rstrip("/") + "/"
-    if "%" in layout.replace("%prefix%", ""):
-        return
-    command, state, telemetry = (layout.replace("%prefix%", prefix) for prefix in config["tp"])
-    availability = {"topic": f"{telemetry}LWT"}
-    relays = [index + 1 for index, kind in enumerate(config["rl"]) if kind == _TASMOTA_RELAY]
-    several = sum(map(bool, config["rl"])) > 1
-    for relay in relays:
-        power = f"POWER{relay}" if several else "POWER"
-        table: dict[str, Any] = {
-            "command": {"topic": command + power, "on": "ON", "off": "OFF"},
-            "state": {"topic": state + power},
-            "availability": availability,
+    @property
+    def listed_topics(self) -> set[str]:
+        """Those of the Zigbee devices whose `exposes` are known. Nothing else can say more about them."""
+        return {
+            f"{base}/{d.name}"
+            for base, devices in self._zigbee.items()
+            for d in devices
+            if d.features or d.groups
         }
-        label = f"{name}:{relay}" if several else name
-        yield Announced("actuator", state + power, None, Found("actuator", label, table))
-    sample = payloads.optional(sensors, "sn")
-    for probe in probes(sample, "*.Temperature"):
-        topic, path, unit = f"{telemetry}SENSOR", f"{probe}.Temperature", sample.get("TempUnit", "C")
-        table = {"topic": topic, "path": path, "unit": unit, "availability": availability}
-        yield Announced("sensor", topic, path, Found("sensor", f"{name}:{probe}", table))
+
+    def places(self, heard: Collection[str]) -> Iterator[Announced]:
+        """`heard` are the topics on which anything has spoken."""
+        for base, devices in self._zigbee.items():
+            for device in devices:
+                yield from from_zigbee_device(base, device)
+        listed = self.listed_topics
+        for topic in self._documents:
+            # These are other programs' documents, of any version. One of another shape announces nothing.
+            with suppress(LookupError, TypeError, AttributeError, ValueError):
+                yield from [place for place in self._in_document(topic, heard) if place.topic not in listed]
+
+    def _in_document(self, topic: str, heard: Collection[str]) -> Iterator[Announced]:
+        if CONFIG_TOPIC.fullmatch(topic):
+            # Tasmota spreads one device over two documents.
+            sensors = self._documents.get(topic.removesuffix("config") + "sensors")
+            yield from from_tasmota(self._documents[topic], sensors)
+        elif found := _DISCOVERY_TOPIC.fullmatch(topic):
+            yield from from_discovery(found[1], found[2], self._documents[topic], heard)

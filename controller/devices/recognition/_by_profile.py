@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.devices._profiles import Family, Place, families, fill, pattern
-from controller.devices.recognition._found import Found, Role
+from controller.devices.recognition._found import Evidence, Found, Role
+from controller.devices.recognition._names import ROOM_KINDS, read_name
 
 _NOT_A_DEVICE = re.compile(r"bridge(/.*)?|.*/(set|get|availability)(/.*)?")
 
@@ -37,7 +38,12 @@ class Clue:
             label += f":{channel}"
         if parts.get("base", family.base_topic) != family.base_topic:
             table["base_topic"] = parts["base"]
-        return Found(self.role, label, table | self.keys)
+        name = parts["name"]
+        housing = f"{parts['base']}/{name}" if parts.get("base") else name
+        if family.common_layout:
+            # An ESPHome entity has a name of its own, which may place it in another room than its node.
+            name = channel if read_name(channel).says(*ROOM_KINDS) else f"{name} {channel}"
+        return Found(self.role, label, table | self.keys, evidence=Evidence(name, label, housing=housing))
 
 
 def clues(topics: Iterable[str]) -> list[Clue]:
@@ -54,9 +60,12 @@ def _clues(name: str, family: Family, topics: list[str]) -> Iterator[Clue]:
         "channel": f"{prefix}(?:{family.channel_pattern})" + ("|" if family.channel == "" else ""),
     }
 
+    # A relay's endpoint may have any name, since its value shows what it is. `temperature_unit` is no probe.
+    any_endpoint = values | {"channel": rf"{prefix}[\w-]+|"} if prefix else values
+
     def clue(role: Role, place: Place, keys: dict[str, Any], *plain: str | None) -> Clue:
-        path = fill(place.path or "", {"mode": "heat"})
-        return Clue(name, role, pattern(place.topic, values), pattern(path, values), keys, plain)
+        path, parts = fill(place.path or "", {"mode": "heat"}), any_endpoint if role == "actuator" else values
+        return Clue(name, role, pattern(place.topic, parts), pattern(path, parts), keys, plain)
 
     for index, (kind, sensor) in enumerate(family.sensors.items()):
         keys = ({"kind": kind} if index else {}) | {"stale_after": sensor.stale_after}

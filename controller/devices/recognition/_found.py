@@ -1,10 +1,39 @@
 """What recognition starts from, and what it ends with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-Role = Literal["sensor", "actuator", "window"]
+Role = Literal["sensor", "actuator", "window", "weather", "prices"]
+Job = Literal["sensor", "heater", "cooler", "window", "outdoor", "weather", "prices"]
+
+HOUSING = "it is built into a relay, and probably measures the relay's own housing"
+NOT_AIR = "the device is a probe for soil or water"
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What is known of a device besides its label. Pairing guesses from this, whichever way it was found."""
+
+    name: str = ""
+    """The text that says where and what it is. Unset: the label, without its channel."""
+    notes: str = ""
+    """Further text, such as its model. It can rule a device out, but never in."""
+    area: str | None = None
+    """The room that its owner has put it in."""
+    housing: str = ""
+    """The same for all the parts of one physical device."""
+    temp_c: float | None = None
+    objection: str | None = None
+    """Why it must not be guessed, whatever its name."""
+    jobs: tuple[Job, ...] = ()
+    """What it says that it can do: a thermostat's modes, or `window` for a contact of that class."""
+    in_thermostat: bool = False
+    measures_humidity: bool = False
+    """Such a sensor is made for air."""
+    meters_power: bool = False
+    is_chosen: bool = False
+    """Its owner has named it elsewhere for this job, or nothing else can do the job."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,11 +45,15 @@ class Found:
     """Its keys in the site file. For a thermostat, as a heater."""
     heard: str | None = None
     """Its last value, if it has spoken and was not merely announced."""
+    evidence: Evidence = Evidence()
+    cooler_table: Mapping[str, Any] | None = None
+    """Its keys as a cooler, where they differ."""
 
     @property
     def is_thermostat(self) -> bool:
         """Also true of the sensor inside one."""
-        return "setpoint" in self.table or self.table.get("kind") in ("valve", "thermostat")
+        by_keys = "setpoint" in self.table or self.table.get("kind") in ("valve", "thermostat")
+        return by_keys or self.evidence.in_thermostat
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +63,14 @@ class Announced:
     role: Role
     topic: str
     path: str | None
-    raw: Found | None = None
+    raw: Found
     """How to use it if no profile fits."""
     unit: str | None = None
+    amends: Mapping[str, Any] | None = None
+    """Keys to add if a profile does fit."""
+    needs_raw: bool = False
+    """It has words of its own, which a profile would get wrong."""
+
+
+def changed(found: Found, **evidence: Any) -> Found:
+    return replace(found, evidence=replace(found.evidence, **evidence))

@@ -1,63 +1,65 @@
 """Collects what a broker carries, in bounded memory, and says which devices are behind it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from controller.devices import payloads
 from controller.devices._profiles import families, fill
 from controller.devices.message import Message
 from controller.devices.payloads import Unreadable
-from controller.devices.recognition._announcements import announced, is_announcement
+from controller.devices.recognition._announcements import Announcements, is_announcement
 from controller.devices.recognition._by_profile import Clue, clues
-from controller.devices.recognition._found import Found
-from controller.devices.wires import CHIP_PROBE, USUAL_WORDS
-from controller.devices.wiring import wire
-from controller.errors import InputError
-from controller.site import build_site
-
-MAX_ANNOUNCEMENT_BYTES = 8 << 20
-"""Zigbee2MQTT lists all its devices in one message."""
+from controller.devices.recognition._found import Announced, Evidence, Found, changed
+from controller.devices.recognition._names import read_name
+from controller.devices.recognition._site_text import is_usable
+from controller.devices.recognition._spoken import Values, with_neighbours, with_value
+from controller.devices.wires import CHIP_PROBE
+from controller.site.units import Unit
 
 _MAX_TOPICS = 20_000
 _MAX_VALUES = 200_000
-_MAX_ANNOUNCED_CHARACTERS = 32 << 20
 _MAX_TEXT = 200
-_SURELY_FAHRENHEIT = (50, 84)
-"""No room is this warm in °C, and 85 is a failed probe."""
-
-_Values = dict[str, Any]
-"""The last value at each path of one topic. The path of a bare payload is empty."""
+_TWO_TARGETS = re.compile(r"(?<=/target_temperature)_(low|high)(?=/state$)")
+"""An ESPHome climate with two targets is written like any other. The daemon learns the difference."""
 
 
 class Traffic:
-    def __init__(self) -> None:
+    def __init__(self, unit: Unit = "C") -> None:
+        """`unit` is the site's. Only in °F is a bare number of 68 taken for a room's temperature."""
         self.messages = 0
-        self._values: dict[str, _Values] = {}
-        self._documents: dict[str, Any] = {}
+        self._unit = unit
+        self._values: dict[str, Values] = {}
+        self._announcements = Announcements()
         self._values_left = _MAX_VALUES
-        self._characters_left = _MAX_ANNOUNCED_CHARACTERS
 
     def hear(self, message: Message) -> None:
         self.messages += 1
-        if len(self._values) + len(self._documents) >= _MAX_TOPICS and message.topic not in self._values:
+        if len(self._values) + len(self._announcements) >= _MAX_TOPICS and message.topic not in self._values:
             return
         with suppress(Unreadable):
-            if not is_announcement(message.topic):
+            if is_announcement(message.topic):
+                self._announcements.hear(message)
+            else:
                 self._keep_values(message.topic, payloads.parse(message.payload))
-            elif len(message.payload) <= self._characters_left:
-                self._characters_left -= len(message.payload)
-                self._documents[message.topic] = payloads.parse(message.payload, MAX_ANNOUNCEMENT_BYTES)
 
     def found(self) -> list[Found]:
         """Each device once, in the order of labels, and only if a site file would accept it."""
-        known = clues([*self._values, *self._documents])
+        listed = self._announcements.listed_topics
+        places = list(self._announcements.places(self._values))
+        known = clues([*self._values, *(f"{base}/bridge/state" for base in self._announcements.bases)])
+        announced = {(place.topic, place.path or "") for place in places}
+        finds = [
+            *(self._announced(place, known) for place in places),
+            *self._spoken(known, listed, announced),
+        ]
         by_identity: dict[tuple[str, ...], Found] = {}
-        for find in (*self._announced(known), *self._spoken(known)):
-            earlier = by_identity.get(identity := _identity(find), find)
-            by_identity[identity] = replace(find, table={**find.table, **earlier.table})
-        return _with_unique_labels(sorted(filter(_is_usable, by_identity.values()), key=lambda f: f.label))
+        for find in finds:
+            identity = _identity(find)
+            by_identity[identity] = _merged(by_identity.get(identity, find), find)
+        return _with_unique_labels(sorted(filter(is_usable, by_identity.values()), key=lambda f: f.label))
 
     def _keep_values(self, topic: str, parsed: Any) -> None:
         values = self._values.setdefault(topic, {})
@@ -66,24 +68,38 @@ class Traffic:
                 self._values_left -= path not in values
                 values[path] = value
 
-    def _announced(self, known: list[Clue]) -> Iterator[Found]:
-        for topic in self._documents:
-            for place in announced(topic, self._documents):
-                fitting = (c.identify(place.topic, place.path) for c in known if c.role == place.role)
-                find = next((f for f in fitting if f and _commands_alike(f, place.raw)), place.raw)
-                if find:
-                    yield replace(find, table={**find.table, "unit": "F"}) if place.unit == "F" else find
+    def _announced(self, place: Announced, known: list[Clue]) -> Found:
+        find = place.raw
+        if "device" not in find.table and not place.needs_raw:
+            topic = _TWO_TARGETS.sub("", place.topic)
+            fitting = (c.identify(topic, place.path) for c in known if c.role == place.role)
+            if profiled := next((f for f in fitting if f and _commands_alike(f, place.raw)), None):
+                keys = {**(place.amends or {}), **({"unit": "F"} if place.unit == "F" else {})}
+                find = _with_profile(place.raw, profiled, keys)
+        # With `output: attribute`, Zigbee2MQTT sends each key bare, on a topic of its own.
+        for topic, path in ((place.topic, place.path or ""), (f"{place.topic}/{place.path}", "")):
+            if path in (values := self._values.get(topic, {})):
+                unit = place.unit or ("C" if "device" in place.raw.table else None)
+                with suppress(Unreadable):
+                    find = with_value(find, path, values, unit, self._unit)
+        return with_neighbours(find, place.topic, place.path or "", self._values)
 
-    def _spoken(self, known: list[Clue]) -> Iterator[Found]:
+    def _spoken(
+        self, known: list[Clue], listed: set[str], announced: set[tuple[str, str]]
+    ) -> Iterator[Found]:
         for topic, values in self._values.items():
-            fitting = [clue for clue in known if clue.topic.fullmatch(topic)]
-            for path, value in values.items():
-                find = next(filter(None, (clue.identify(topic, path) for clue in fitting)), None)
-                if find and self._is_what_it_seems(find, values):
+            usual_topic = _TWO_TARGETS.sub("", topic)
+            fitting = [clue for clue in known if clue.topic.fullmatch(usual_topic)]
+            for path in values if fitting else ():
+                find = next(filter(None, (clue.identify(usual_topic, path) for clue in fitting)), None)
+                if not find or (topic, path) in announced or find.evidence.housing in listed:
+                    continue
+                if self._is_what_it_seems(find, values):
                     with suppress(Unreadable):
-                        yield _with_value(find, value, values)
+                        find = with_value(find, path, values, None, self._unit)
+                        yield with_neighbours(find, topic, path, self._values)
 
-    def _is_what_it_seems(self, find: Found, values: _Values) -> bool:
+    def _is_what_it_seems(self, find: Found, values: Values) -> bool:
         family, channel = families()[find.table["device"]], str(find.table.get("channel", ""))
         if channel == CHIP_PROBE or (find.role == "actuator" and "brightness" in values):
             return False
@@ -95,55 +111,41 @@ class Traffic:
             return (
                 name != "homeassistant" and fill(family.availability[0].topic, {"name": name}) in self._values
             )
-        return ("temp" if find.role == "sensor" else "window") in channel.lower()
+        return "temp" in channel.lower() if find.role == "sensor" else bool(read_name(channel).says("window"))
 
 
-def _with_value(find: Found, value: Any, values: _Values) -> Found:
-    """Raises `Unreadable` if it is not the kind of value that such a device reports."""
-    if find.role == "sensor" or find.is_thermostat:
-        amount, _ = payloads.quantity(value)
-        # Only a bare number comes without its unit being known.
-        if (
-            find.role == "sensor"
-            and "" in values
-            and _SURELY_FAHRENHEIT[0] <= amount <= _SURELY_FAHRENHEIT[1]
-        ):
-            find = replace(find, table={**find.table, "unit": "F"})
-        return replace(find, heard=f"{amount:g}°" if find.role == "sensor" else f"set to {amount:g}°")
-    word = payloads.word(value)
-    # A blind's state is "open", which is a usual word for a window and none for a relay.
-    if word not in (USUAL_WORDS if find.role == "window" else ("on", "off", "true", "false")):
-        raise Unreadable(word)
-    return replace(find, heard="reporting" if find.role == "window" else "on" if USUAL_WORDS[word] else "off")
-
-
-def _commands_alike(by_profile: Found, raw: Found | None) -> bool:
+def _commands_alike(by_profile: Found, raw: Found) -> bool:
     """A switch may report where a profile would, and still take its commands somewhere else."""
-    if raw is None or raw.role != "actuator" or not families()[by_profile.table["device"]].common_layout:
+    if raw.role != "actuator" or not families()[by_profile.table["device"]].common_layout:
         return True
     return str(raw.table.get("command", raw.table.get("setpoint"))["topic"]).endswith("/command")
+
+
+def _with_profile(raw: Found, profiled: Found, keys: dict[str, Any]) -> Found:
+    """The profile's keys and label, with what the announcement says of the device."""
+    evidence = _merged(raw, profiled).evidence
+    find = replace(profiled, table={**profiled.table, **keys}, heard=raw.heard, evidence=evidence)
+    return changed(find, housing=profiled.evidence.housing, notes=f"{evidence.notes} {profiled.label}")
+
+
+def _merged(earlier: Found, later: Found) -> Found:
+    """Two accounts of one device. Where both say something, the earlier counts."""
+    facts = {
+        field.name: given
+        for field in fields(Evidence)
+        if (given := getattr(earlier.evidence, field.name)) != field.default
+    }
+    table = {**later.table, **earlier.table}
+    return changed(
+        replace(earlier, table=table, heard=earlier.heard or later.heard, evidence=later.evidence), **facts
+    )
 
 
 def _identity(find: Found) -> tuple[str, ...]:
     if "device" not in find.table:
         return (find.role, repr(find.table))
-    return (
-        find.role,
-        *(str(find.table.get(key)) for key in ("device", "base_topic", "name", "channel", "kind")),
-    )
-
-
-def _is_usable(find: Found) -> bool:
-    room = {"sensor": {"topic": "sensor"}, "band": [20, 22]}
-    actuator = dict(find.table) if find.role == "actuator" else {"command": {"topic": "heater"}}
-    if find.role != "actuator":
-        room[find.role] = dict(find.table)
-    document = {"timezone": "UTC", "rooms": {"r": room}, "actuators": {"a": actuator | {"heats": ["r"]}}}
-    try:
-        wire(build_site(document, ""))
-    except InputError:
-        return False
-    return find.label.isprintable()
+    keys = ("device", "base_topic", "name", "channel", "kind")
+    return (find.role, *(str(find.table.get(key)) for key in keys))
 
 
 def _with_unique_labels(finds: list[Found]) -> list[Found]:

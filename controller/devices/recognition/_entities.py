@@ -1,0 +1,270 @@
+"""Finds sensors, equipment, a forecast and prices among Home Assistant's entities."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import UTC
+from typing import Any
+
+from controller.devices import payloads
+from controller.devices._price_feeds import read_prices
+from controller.devices.payloads import Unreadable
+from controller.devices.recognition._found import NOT_AIR, Evidence, Found, Job, Role, changed
+from controller.devices.recognition._names import read_name
+from controller.site import Tariff
+from controller.site.units import Unit, to_celsius
+
+_Table = Mapping[str, Any]
+
+_UNITS: Mapping[str, Unit] = {"°C": "C", "°F": "F"}
+_WRAPPERS = (
+    "better_thermostat",
+    "versatile_thermostat",
+    "generic_thermostat",
+    "dual_smart_thermostat",
+    "climate_group",
+)
+"""Integrations whose thermostat drives other entities. To command those as well would fight it."""
+_HOURLY_FORECAST, _ANY_FORECAST = 2, 7
+_ONE_TARGET_OR_RANGE = 3
+_NOT_IMPORT = re.compile(
+    r"export|feed.?in|einspeis|sell|injection|teruglever|(?<![a-z])gas|previous|controlled.load"
+)
+_ANY_FEED = Tariff.model_validate({"topic": "prices"})
+
+
+@dataclass(frozen=True, slots=True)
+class Inventory:
+    """Home Assistant's answers, as they came."""
+
+    config: _Table
+    states: Sequence[_Table]
+    areas: Sequence[_Table]
+    devices: Sequence[_Table]
+    entities: Sequence[_Table]
+    energy: _Table = field(default_factory=dict)
+    """The Energy dashboard's settings."""
+
+    @property
+    def unit(self) -> Unit:
+        return _UNITS.get(payloads.optional(self.config, "unit_system.temperature"), "C")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The top-level keys of a site file that Home Assistant knows too."""
+        given = {
+            "timezone": self.config.get("time_zone"),
+            "unit": self.unit,
+            "currency": self.config.get("currency"),
+        }
+        return {key: value for key, value in given.items() if value}
+
+
+@dataclass(frozen=True, slots=True)
+class _Entity:
+    id: str
+    state: str
+    attributes: _Table
+    entry: _Table
+    """In the entity registry. Empty for an entity with no unique ID."""
+    device: _Table
+    area: _Table
+
+    @property
+    def domain(self) -> str:
+        return self.id.partition(".")[0]
+
+    @property
+    def device_class(self) -> Any:
+        return self.attributes.get("device_class")
+
+    @property
+    def features(self) -> int:
+        return int(self.attributes.get("supported_features") or 0)
+
+
+def found_in_home_assistant(inventory: Inventory) -> list[Found]:
+    entities = list(_joined(inventory))
+    by_device: dict[str, list[_Entity]] = {}
+    for entity in entities:
+        by_device.setdefault(entity.device.get("id", entity.id), []).append(entity)
+    wrappers = [e for e in entities if e.domain == "climate" and e.entry.get("platform") in _WRAPPERS]
+    found = [
+        _beside_wrappers(find, entity, wrappers)
+        for siblings in by_device.values()
+        for entity in siblings
+        # Settings and diagnostics are such things as a child lock and a processor's temperature.
+        if not entity.entry.get("entity_category")
+        for find in _uses(entity, siblings, inventory)
+    ]
+    return sorted(
+        [*found, *_forecasts(entities), *_prices(entities, inventory.energy)], key=lambda f: f.label
+    )
+
+
+def _joined(inventory: Inventory) -> Iterator[_Entity]:
+    entries = {entry["entity_id"]: entry for entry in inventory.entities}
+    devices = {device["id"]: device for device in inventory.devices}
+    areas = {area["area_id"]: area for area in inventory.areas}
+    for state in inventory.states:
+        entry = entries.get(state["entity_id"], {})
+        device = devices.get(entry.get("device_id"), {})
+        area = areas.get(entry.get("area_id") or device.get("area_id"), {})
+        # Leapstat's own rooms come back through discovery.
+        if device.get("manufacturer") != "Leapstat":
+            yield _Entity(state["entity_id"], state["state"], state["attributes"], entry, device, area)
+
+
+def _uses(entity: _Entity, siblings: list[_Entity], inventory: Inventory) -> Iterator[Found]:
+    in_thermostat = any(other.domain == "climate" for other in siblings)
+    unit = _UNITS.get(str(entity.attributes.get("unit_of_measurement")))
+    if entity.domain == "sensor" and unit:
+        yield _thermometer(entity, entity.state, unit, siblings, in_thermostat)
+    elif entity.domain == "climate":
+        if entity.attributes.get("current_temperature") is not None:
+            yield _thermometer(
+                entity, entity.attributes["current_temperature"], inventory.unit, siblings, True
+            )
+        yield _thermostat(entity)
+    elif entity.domain == "water_heater":
+        yield _found("actuator", entity, entity.state, objection="it heats water", in_thermostat=True)
+    elif entity.domain in ("switch", "input_boolean", "valve"):
+        yield _found("actuator", entity, entity.state, objection=_switch_objection(entity, in_thermostat))
+    elif entity.domain == "binary_sensor" and entity.device_class in ("window", "door", "opening"):
+        objection = "it is a thermostat's own guess at an open window" if in_thermostat else None
+        jobs = ("window",) if entity.device_class == "window" else ()
+        yield _found("window", entity, entity.state, objection=objection, jobs=jobs)
+
+
+def _found(role: Role, entity: _Entity, heard: str, objection: str | None = None, **facts: Any) -> Found:
+    device_name = entity.device.get("name_by_user") or entity.device.get("name") or ""
+    if entity.state == "unavailable":
+        objection = objection or "it is unavailable"
+    elif entity.entry.get("hidden_by"):
+        objection = objection or "it is hidden in Home Assistant"
+    object_id = entity.id.partition(".")[2]
+    evidence = Evidence(
+        name=str(entity.attributes.get("friendly_name") or object_id),
+        notes=f"{object_id} {device_name}",
+        area=entity.area.get("name"),
+        housing=entity.device.get("id", entity.id),
+        objection=objection,
+        **facts,
+    )
+    return Found(role, entity.id, {"entity": entity.id}, heard, evidence)
+
+
+def _thermometer(
+    entity: _Entity, value: Any, unit: Unit, siblings: list[_Entity], in_thermostat: bool
+) -> Found:
+    heard, temp_c = entity.state, None
+    with suppress(Unreadable):
+        heard, temp_c = f"{payloads.number(value):g} °{unit}", to_celsius(payloads.number(value), unit)
+    classes = {other.device_class for other in siblings if other.domain == "sensor"}
+    objection = None
+    if classes & {"moisture", "ph", "conductivity"}:
+        objection = NOT_AIR
+    elif any(other.domain in ("weather", "water_heater") for other in siblings):
+        objection = "it belongs to a weather service or a water heater"
+    elif "power" in classes and "humidity" not in classes and not in_thermostat:
+        objection = "it belongs to something that meters power, and probably measures that"
+    is_chosen = entity.area.get("temperature_entity_id") == entity.id
+    return _found(
+        "sensor",
+        entity,
+        heard,
+        None if is_chosen else objection,
+        temp_c=temp_c,
+        in_thermostat=in_thermostat,
+        measures_humidity="humidity" in classes,
+        is_chosen=is_chosen,
+    )
+
+
+def _thermostat(entity: _Entity) -> Found:
+    modes = entity.attributes.get("hvac_modes") or ()
+    able: dict[Job, bool] = {"heater": "heat" in modes, "cooler": "cool" in modes}
+    jobs = tuple(job for job in able if able[job])
+    objection = None
+    if not entity.features & _ONE_TARGET_OR_RANGE:
+        objection = "it takes no target temperature"
+    elif not jobs and not read_name(str(entity.attributes.get("friendly_name"))).says(
+        "heater", "cooler", "valve"
+    ):
+        objection = "its modes do not say whether it heats or cools"
+    return _found("actuator", entity, entity.state, objection, jobs=jobs, in_thermostat=True)
+
+
+def _switch_objection(entity: _Entity, in_thermostat: bool) -> str | None:
+    if in_thermostat:
+        return "it is a switch on a thermostat"
+    # A heater's other switches, such as its display, carry its name in front of their own.
+    own_name = read_name(entity.entry.get("name") or entity.entry.get("original_name") or "")
+    if (
+        entity.device
+        and entity.entry.get("has_entity_name")
+        and own_name.place
+        and not own_name.says("heater", "cooler")
+    ):
+        return "it may be only a setting of its device"
+    return None
+
+
+def _beside_wrappers(find: Found, entity: _Entity, wrappers: list[_Entity]) -> Found:
+    for wrapper in wrappers if find.role == "actuator" and entity not in wrappers else ():
+        if wrapper.area and wrapper.area == entity.area:
+            return changed(find, objection=find.evidence.objection or f"{wrapper.id} may be driving it")
+    return find
+
+
+def _forecasts(entities: list[_Entity]) -> Iterator[Found]:
+    """Several weather entities may be for several places, so one of them must stand out."""
+    weathers = [e for e in entities if e.domain == "weather"]
+    usable = [e for e in weathers if e.features & _ANY_FORECAST and e.state != "unavailable"]
+    at_home = [e for e in usable if re.search(r"[._]home(_|$)", e.id)]
+    hourly = [e for e in at_home if e.features & _HOURLY_FORECAST]
+    chosen = next((group[0] for group in (usable, at_home, hourly) if len(group) == 1), None)
+    for entity in weathers:
+        yield _found("weather", entity, entity.state, is_chosen=entity is chosen)
+
+
+def _prices(entities: list[_Entity], energy: _Table) -> Iterator[Found]:
+    """A list of coming prices is what makes planning pay, so it beats a sensor of the price now."""
+    paid = {
+        value
+        for path, value in payloads.leaves(energy.get("energy_sources"))
+        if _is_import_price(path, energy)
+    }
+    imports = [
+        e for e in entities if not _NOT_IMPORT.search(f"{e.id} {e.attributes.get('friendly_name')}".lower())
+    ]
+    # Octopus has tomorrow's rates in a second entity.
+    lists = [e for e in imports if _lists_prices(e) and not e.id.endswith("_next_day_rates")]
+    on_dashboard = [e for e in imports if e.id in paid]
+    beside = [e for e in lists if e.device and any(e.device == other.device for other in on_dashboard)]
+    groups = ([e for e in lists if e.id in paid], beside, lists, [] if lists else on_dashboard)
+    chosen = next((group[0] for group in groups if len(group) == 1), None)
+    known = {e.id for e in entities}
+    for entity in {e.id: e for e in (*lists, *on_dashboard)}.values():
+        find = _found("prices", entity, entity.state, is_chosen=entity is chosen)
+        tomorrow = entity.id.replace("_current_day_rates", "_next_day_rates")
+        has_pair = tomorrow != entity.id and tomorrow in known
+        yield replace(find, table={"entity": [entity.id, tomorrow]}) if has_pair else find
+
+
+def _is_import_price(path: str, energy: _Table) -> bool:
+    is_grid = payloads.optional(energy, f"energy_sources.{path.partition('.')[0]}.type") == "grid"
+    return is_grid and path.endswith(".entity_energy_price") and ".flow_to." not in path
+
+
+def _lists_prices(entity: _Entity) -> bool:
+    if entity.entry.get("platform") == "nordpool" and entity.entry.get("translation_key") == "current_price":
+        return True  # The built-in integration gives its list through an action.
+    is_price = re.search(r"/\s*[kM]Wh$", str(entity.attributes.get("unit_of_measurement")))
+    if not (entity.domain == "sensor" and is_price) and not entity.id.endswith("_day_rates"):
+        return False
+    try:
+        return len(read_prices(dict(entity.attributes), _ANY_FEED, UTC, 0.0).slots) > 1
+    except Unreadable:
+        return False
