@@ -14,9 +14,10 @@ from controller.devices.decode import Decoder, Heard
 from controller.devices.listeners import AVAILABILITY, OVERRIDE, OWN_TEMPERATURE
 from controller.devices.message import Message
 from controller.devices.payloads import Absent
+from controller.service._listening import Listening
 from controller.service.host.clock import RealClock
-from controller.service.mqtt.link import Connection
 from controller.site import Site
+from controller.site._entities import Address, is_entity_topic
 from controller.site.units import format_temperature
 from controller.text import printable
 
@@ -49,8 +50,8 @@ class _Source:
 def check_live(site: Site, seconds: float, announced: Announcements | None = None) -> bool:
     """Prints the findings. True if every source was understood and no device is offline."""
     survey = _Survey(site, announced)
-    with Connection(site.mqtt) as connection:
-        click.echo(f"Listening to {site.mqtt.host}:{site.mqtt.port} for up to {seconds:g} s.")
+    with Listening(site) as connection:
+        click.echo(f"Listening to {connection.where} for up to {seconds:g} s.")
         connection.subscribe(survey.topics)
         # The retained messages come first, and one of them may say that a device is offline.
         connection.confirm()
@@ -58,8 +59,9 @@ def check_live(site: Site, seconds: float, announced: Announcements | None = Non
         deadline_s = time.monotonic() + seconds
         while not survey.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
             survey.hear(connection.poll(left_s))
-    click.echo("\n".join(map(printable, survey.report())))
-    return not survey.wanting
+        problems = list(connection.problems)
+    click.echo("\n".join(map(printable, survey.report(problems))))
+    return not survey.wanting and not problems
 
 
 class _Survey:
@@ -87,20 +89,22 @@ class _Survey:
                 if source := self._sources.get((heard.listener.owner, heard.listener.role)):
                     self._note(source, message, heard)
 
-    def report(self) -> list[str]:
+    def report(self, problems: list[str]) -> list[str]:
         rows = [
             ("ok" if source.read else "--") if self._is_fine(source) else "!!"
             for source in self._sources.values()
         ]
         width = max(len(f"{source.owner}, {source.role}") for source in self._sources.values())
         lines = [
-            f"  {mark}  {f'{s.owner}, {s.role}':<{width}}  {s.topic or s.topics[0]}: {self._finding(s)}"
+            f"  {mark}  {f'{s.owner}, {s.role}':<{width}}  {_shown(s.topic or s.topics[0])}: {self._finding(s)}"
             for mark, s in zip(rows, self._sources.values(), strict=True)
         ]
-        if not (wanting := self.wanting):
+        lines += [f"  !!  {problem}" for problem in problems]
+        if not (wanting := self.wanting) and not problems:
             return [*lines, "Everything that control needs was heard."]
-        silent = any(source.topic is None for source in wanting)
-        return [*lines, f"{len(wanting)} of {len(rows)} need attention.", *(_LIKELY_CAUSES if silent else ())]
+        silent = any(source.topic is None and not is_entity_topic(source.topics[0]) for source in wanting)
+        summary = f"{len(wanting) + len(problems)} of {len(lines)} need attention."
+        return [*lines, summary, *(_LIKELY_CAUSES if silent else ())]
 
     def _note(self, source: _Source, message: Message, heard: Heard) -> None:
         for event in heard.events:
@@ -124,7 +128,8 @@ class _Survey:
     def _is_vouched_for(self, source: _Source) -> bool:
         """A relay has nothing to say until it is switched, but its own last will shows that it is there."""
         availability = self._sources.get((source.owner, AVAILABILITY))
-        if availability is None or availability.offline:
+        # Home Assistant always says whether an entity is available, and gives its state at once.
+        if availability is None or availability.offline or is_entity_topic(availability.topics[0]):
             return False
         return availability.topics[0] in availability.understood_on
 
@@ -136,6 +141,10 @@ class _Survey:
         if source.is_optional:
             return "not heard (optional)"
         return "not heard; it may report only when it switches" if self._is_fine(source) else "not heard"
+
+
+def _shown(topic: str) -> str:
+    return Address.of(topic).entity if is_entity_topic(topic) else topic
 
 
 def _is_only_temperature(event: Event) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 from controller.devices._profiles import families
 from controller.devices._zigbee.exposes import Feature, ZigbeeDevice
 from controller.devices.recognition._found import HOUSING, NOT_AIR, Announced, Evidence, Found, Job, Role
+from controller.devices.recognition._names import read_name
 
 FAMILY = "zigbee2mqtt"
 NOT_AIR_KEYS = ("soil_moisture", "moisture", "ph", "water_leak")
@@ -18,19 +19,17 @@ def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
         table |= {"channel": feature.channel} if feature.channel else {}
         table |= {"base_topic": base} if base != families()[FAMILY].base_topic else {}
         label = f"{device.name}:{feature.channel}" if feature.channel else device.name
-        topic, notes = (
-            f"{base}/{device.name}",
-            feature.channel if role != "sensor" else f"{feature.channel} {device.model}",
-        )
+        # A model's name may say that it is a pool's probe. One that measures humidity is for air.
+        model = device.model if role == "sensor" and not device.named("humidity") else ""
+        topic, notes = f"{base}/{device.name}", f"{feature.channel} {model}"
         facts = Evidence(device.name, notes, housing=topic, **evidence)
         return Announced(role, topic, feature.key, Found(role, label, table | keys, evidence=facts))
 
     profiles = families()[FAMILY].sensors
     heating = _first_of_each_channel([f for f in device.setpoints if "heating" in f.name])
     cooling = _first_of_each_channel([f for f in device.setpoints if "cooling" in f.name])
-    zones = (
-        "it has several zones, and its name cannot tell their rooms" if len(heating | cooling) > 1 else None
-    )
+    room_zones = [channel for channel in heating | cooling if not read_name(channel).says("other")]
+    zones = "it has several zones, and its name cannot tell their rooms" if len(room_zones) > 1 else None
     for feature in device.named("temperature"):
         keys = {"stale_after": profiles["sensor"].stale_after}
         yield place(
