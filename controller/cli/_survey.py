@@ -96,7 +96,7 @@ class _Survey:
         ]
         width = max(len(f"{source.owner}, {source.role}") for source in self._sources.values())
         lines = [
-            f"  {mark}  {f'{s.owner}, {s.role}':<{width}}  {_shown(s.topic or s.topics[0])}: {self._finding(s)}"
+            f"  {mark}  {f'{s.owner}, {s.role}':<{width}}  {_shown(s)}: {self._finding(s)}"
             for mark, s in zip(rows, self._sources.values(), strict=True)
         ]
         lines += [f"  !!  {problem}" for problem in problems]
@@ -143,7 +143,8 @@ class _Survey:
         return "not heard; it may report only when it switches" if self._is_fine(source) else "not heard"
 
 
-def _shown(topic: str) -> str:
+def _shown(source: _Source) -> str:
+    topic = source.topic or source.topics[0]
     return Address.of(topic).entity if is_entity_topic(topic) else topic
 
 

@@ -75,6 +75,8 @@ def _judge(found: Found, has_relay: bool) -> Judged:
     texts = (name, notes, place)
     objection, jobs, rank = evidence.objection, evidence.jobs, Rank.OWN
     is_outdoors = _is_outdoors(name, place)
+    if evidence.area is not None and not evidence.is_chosen:
+        objection = objection or _other_room(name, room)
     if found.role == "sensor":
         jobs, rank = ("outdoor" if is_outdoors else "sensor",), _rank(found, name, has_relay)
         if rank != Rank.CHOSEN:
@@ -89,6 +91,13 @@ def _judge(found: Found, has_relay: bool) -> Judged:
             objection = objection or "nothing says that it is on a window"
         jobs = ("window",)
     return Judged(found, room, place, name, objection, jobs, rank)
+
+
+def _other_room(name: Name, area: str) -> str | None:
+    """A relay in the hall's cupboard may well heat the bedroom."""
+    named = (word.text for word in name.words if word.kind in ROOM_KINDS and word.text != "room")
+    other = next((text for text in named if room_key(text) not in room_key(area)), None)
+    return other and f'its area is {area}, but its name says "{other.replace("_", " ")}"'
 
 
 def _is_outdoors(name: Name, place: Name) -> bool:
