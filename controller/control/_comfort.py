@@ -18,7 +18,6 @@ _LOOK_AHEAD_S = 24 * 3600.0
 _NO_CEILING_C = 45.0
 """The top of the frost band. A room that is switched off is not cooled."""
 _REFUSAL_SHOWN_S = 600.0
-_WINDOW_FORGOTTEN_S = 3600.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,19 +38,14 @@ class Comfort:
         self._narrowest_k = self._gap_k / 2
         self.mode: Literal["off", "auto"] = saved.mode
         self._override = self._restore(saved.override, now) if saved.override else None
-        self._window_opened_s = math.inf
+        self.window_open = False
         self._refusal: Fault | None = None
         self._refused_s = -math.inf
-        self._window_forgotten = False
         self._scheduled_c: Band = site.rooms[room].band_c
         self._scheduled_until_s = -math.inf
         self.band_c = self._scheduled_c
         """What the occupants ask for. It is shown even while the room is only kept from freezing."""
         self.target_c = self._scheduled_c
-
-    @property
-    def window_open(self) -> bool:
-        return self._window_opened_s < math.inf
 
     @property
     def frost_only(self) -> bool:
@@ -64,9 +58,6 @@ class Comfort:
     def set_mode(self, mode: Literal["off", "auto"]) -> None:
         """Either mode ends an override, so `auto` is also the way back to the schedule."""
         self.mode, self._override, self._refusal = mode, None, None
-
-    def set_window(self, is_open: bool, mono_s: float) -> None:
-        self._window_opened_s = min(self._window_opened_s, mono_s) if is_open else math.inf
 
     def set_band(self, request: SetBand, now: Moment) -> None:
         control = self._site.control
@@ -90,7 +81,8 @@ class Comfort:
     def forget_calendar(self) -> None:
         self._scheduled_until_s = -math.inf
 
-    def update(self, now: Moment) -> None:
+    def update(self, now: Moment, window_open: bool) -> None:
+        self.window_open = window_open
         while now.reached_wall(self._scheduled_until_s):
             self._read_schedule(max(now.wall_s, self._scheduled_until_s))
         override = self._override
@@ -98,7 +90,6 @@ class Comfort:
             self._override = None
         if self._refusal and now.reached(self._refused_s + _REFUSAL_SHOWN_S):
             self._refusal = None
-        self._window_forgotten = self.window_open and now.reached(self._window_opened_s + _WINDOW_FORGOTTEN_S)
         self.band_c = self._with_override(self._scheduled_c)
         self.target_c = self._frost_band() if self.frost_only else self.band_c
 
@@ -129,9 +120,6 @@ class Comfort:
     def faults(self) -> Iterator[Fault]:
         if self._refusal:
             yield self._refusal
-        if self._window_forgotten:
-            message = "The window has been open for over an hour. The room is only kept from freezing."
-            yield Fault("window_open", message)
 
     def saved_override(self, now: Moment) -> SavedOverride | None:
         override, until_s = self._override, self.override_until_s(now)

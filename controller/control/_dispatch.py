@@ -3,12 +3,15 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import count
 
-from controller.control._equipment import Equipment
+from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
-from controller.control._shared import Shared
-from controller.control._time import Moment
+from controller.control._knowledge import Knowledge
+from controller.control._outbox import Outbox
+from controller.control._time import Agenda, Moment
+from controller.control._traits import as_planned
 from controller.control.jobs import FitJob, Job, PlanJob
 from controller.mpc.request import EquipmentState, GroupPlan, PlanRequest, RoomRequest
 from controller.site.calendar import horizon_end_s
@@ -22,8 +25,11 @@ _HUNG_AFTER_S = 180.0
 
 
 class Dispatch:
-    def __init__(self, shared: Shared, group_of_room: Mapping[str, GroupControl]) -> None:
-        self._shared, self._group_of_room = shared, group_of_room
+    def __init__(
+        self, knowledge: Knowledge, agenda: Agenda, outbox: Outbox, group_of_room: Mapping[str, GroupControl]
+    ) -> None:
+        self._knowledge, self._agenda, self._outbox = knowledge, agenda, outbox
+        self._group_of_room = group_of_room
         self._numbers = count()
         self._out: dict[int, tuple[Job, float]] = {}
         self._plans_since_fit = 0
@@ -31,10 +37,7 @@ class Dispatch:
 
     def take(self, now: Moment) -> list[Job]:
         jobs: list[Job] = []
-        waiting = self._shared.to_plan
-        while waiting and self._plans_out() < _MOST_PLANS_OUT:
-            name = next(iter(waiting))
-            del waiting[name]
+        while self._plans_out() < _MOST_PLANS_OUT and (name := self._outbox.take_group_to_plan()):
             if request := self._request(self._group_of_room[name], now):
                 self._plans_since_fit += 1
                 jobs.append(self._hand_out(PlanJob(next(self._numbers), request), now))
@@ -42,7 +45,7 @@ class Dispatch:
         if not fitting and (not self._out or self._plans_since_fit >= _MOST_PLANS_BEFORE_A_FIT):
             self._plans_since_fit = 0
             if not self._fits:
-                self._fits.extend(self._shared.estimator.due_fits(now.wall_s))
+                self._fits.extend(self._knowledge.estimator.due_fits(now.wall_s))
             if self._fits:
                 jobs.append(self._hand_out(FitJob(next(self._numbers), self._fits.popleft()), now))
         return jobs
@@ -54,7 +57,7 @@ class Dispatch:
             return  # It was given up as hung, or handed out before a reload.
         del self._out[job.number]
         if isinstance(outcome, Fit):
-            self._shared.estimator.adopt(outcome, now.wall_s)
+            self._knowledge.estimator.adopt(outcome, now.wall_s)
             self._group_of_room[outcome.room].ask_for_plan(now)
         elif isinstance(job, PlanJob):
             self._group_of_room[job.request.group.name].answered(outcome, now)
@@ -64,7 +67,7 @@ class Dispatch:
 
     def _hand_out(self, job: Job, now: Moment) -> Job:
         self._out[job.number] = (job, now.mono_s + _HUNG_AFTER_S)
-        self._shared.agenda.run(self._give_up_hung, now)
+        self._agenda.run(self._give_up_hung, now)
         return job
 
     def _give_up_hung(self, now: Moment) -> None:
@@ -73,29 +76,30 @@ class Dispatch:
                 self.answer(job, "the solver did not answer", now)
 
     def _request(self, control: GroupControl, now: Moment) -> PlanRequest | None:
-        site, start_s = self._shared.site, now.wall_s
+        site, start_s = self._knowledge.site, now.wall_s
         end_s = horizon_end_s(site, start_s)
         if end_s < start_s + 1:  # A plan this short would expire as it came, and be asked for again.
             end_s = horizon_end_s(site, end_s + 1)
         rooms = {
             name: RoomRequest(outlook, room.comfort.targets(start_s, end_s, now))
             for name, room in control.rooms.items()
-            if room.need.known and (outlook := self._shared.estimator.outlook(name, start_s))
+            if room.need.known and (outlook := self._knowledge.estimator.outlook(name, start_s))
         }
         control.plans.begin(rooms, now.mono_s)
         if not rooms:
             return None
-        tariffs = {unit.spec.tariff for unit in control.units.values()}
-        prices = {tariff: self._shared.prices.timeline(tariff, start_s, end_s) for tariff in tariffs}
+        tariffs = {actuator.spec.tariff for actuator in control.actuators.values()}
+        prices = {tariff: self._knowledge.prices.timeline(tariff, start_s, end_s) for tariff in tariffs}
+        specs = {name: as_planned(each.spec, each.traits) for name, each in control.actuators.items()}
         return PlanRequest(
-            group=control.group,
+            group=replace(control.group, actuators=specs),
             start_s=start_s,
             end_s=end_s,
             rolling=site.control.horizon.until is None,
             epsilon_k=site.control.epsilon_k,
             rooms=rooms,
-            equipment={name: _state(unit, rooms, now) for name, unit in control.units.items()},
-            prices={name: prices[unit.spec.tariff] for name, unit in control.units.items()},
+            equipment={name: _state(actuator, rooms, now) for name, actuator in control.actuators.items()},
+            prices={name: prices[actuator.spec.tariff] for name, actuator in control.actuators.items()},
             previous=control.plans.plan,
         )
 
@@ -104,10 +108,16 @@ def _made_s(job: Job) -> float:
     return job.request.start_s if isinstance(job, PlanJob) else job.request.wall_s
 
 
-def _state(unit: Equipment, planned: Mapping[str, RoomRequest], now: Moment) -> EquipmentState:
-    if unit.dead:
-        return EquipmentState(unit.running, math.inf)
-    if unit.rooms and not unit.valves and not any(room in planned for room in unit.rooms):
-        return EquipmentState(bool(unit.on), math.inf)
-    free_at_s = unit.free_at_s if unit.held_until_s is None else max(unit.free_at_s, unit.held_until_s)
-    return EquipmentState(bool(unit.on), max(0.0, free_at_s - now.mono_s))
+def _state(actuator: ActuatorState, planned: Mapping[str, RoomRequest], now: Moment) -> EquipmentState:
+    if actuator.dead:
+        return EquipmentState(actuator.running, math.inf)
+    if actuator.barred:
+        return EquipmentState(False, math.inf)
+    if actuator.rooms and not actuator.valves and not any(room in planned for room in actuator.rooms):
+        return EquipmentState(bool(actuator.on), math.inf)
+    free_at_s = (
+        actuator.free_at_s
+        if actuator.held_until_s is None
+        else max(actuator.free_at_s, actuator.held_until_s)
+    )
+    return EquipmentState(bool(actuator.on), max(0.0, free_at_s - now.mono_s))

@@ -1,129 +1,142 @@
-"""Controls one group: an event changes a room or a device, which changes the wishes, which the guard grants.
+"""Controls one group: an event changes a room or an actuator, which changes the wishes that the guard grants.
 
-Each room and device has a task of its own, so that an event that changes no decision costs the same in a
+Each room and actuator has a task of its own, so that an event that changes no decision costs the same in a
 group of any size.
 """
 
 from collections.abc import Iterable
 from functools import partial
 
-from controller.control._accounts import Account, Accounts
-from controller.control._equipment import Condition, Equipment, connect
+from controller.control._accounts import Accounts
+from controller.control._actuator import ActuatorState, Condition
 from controller.control._guard import Guard
+from controller.control._knowledge import Knowledge
+from controller.control._machine import ActuatorMachine
+from controller.control._outbox import Outbox
 from controller.control._plans import PlanKeeper
-from controller.control._readback import ReadBack
-from controller.control._room import Need, Room
-from controller.control._saved import Documents, SavedAccount, SavedEquipment, SavedRoom, read
-from controller.control._setpoints import setpoint_c
-from controller.control._shared import Shared
-from controller.control._time import Moment
+from controller.control._room import Need, RoomState, SensorEvent
+from controller.control._saved import Documents, SavedActuator, SavedRoom, read
+from controller.control._setpoints import Setpoints
+from controller.control._ties import tie_together
+from controller.control._time import Agenda, Moment
+from controller.control._traits import traits_of
 from controller.control._wishes import gather_wishes
 from controller.control.events import (
     ActuatorAvailability,
     ActuatorReport,
+    ActuatorTraits,
     Command,
     Reading,
-    SensorAvailability,
     SetBand,
     SetMode,
-    WindowState,
 )
 from controller.equipment.groups import Group
 from controller.mpc.request import GroupPlan
 
-RoomEvent = Reading | SensorAvailability | WindowState | SetMode | SetBand
-DeviceEvent = ActuatorReport | ActuatorAvailability
+RoomEvent = SensorEvent | SetMode | SetBand
+ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits
 
 _MOST_STEPS = 8
 _SETTLE_ACCOUNTS_S = 300.0
-_JUST_SWITCHED_S = 300.0
-"""Equipment that is merely found running, or comes back online, has not made a start."""
 _WORTH_SAVING_S = 0.5
 """A prompt confirmation moves a switch time too little to be worth a second write."""
 
 
 class GroupControl:
-    def __init__(self, group: Group, shared: Shared, saved: Documents, now: Moment) -> None:
-        self.group, self._shared = group, shared
-        self.units = connect(group.actuators)
-        serving: dict[str, list[Equipment]] = {name: [] for name in group.rooms}
-        for unit in self.units.values():
-            unit.restore(read(SavedEquipment, saved, f"actuator/{unit.name}"), now)
-            for name in unit.rooms:
-                serving[name].append(unit)
-        self.rooms = {
-            name: Room(
-                shared.site, name, units, shared.estimator, read(SavedRoom, saved, f"mode/{name}"), now
-            )
-            for name, units in serving.items()
+    def __init__(
+        self,
+        group: Group,
+        knowledge: Knowledge,
+        agenda: Agenda,
+        outbox: Outbox,
+        saved: Documents,
+        now: Moment,
+    ) -> None:
+        self.group, self._knowledge, self._agenda, self._outbox = group, knowledge, agenda, outbox
+        site, capped = knowledge.site, group.max_power_kw is not None
+        self.actuators = tie_together(group.actuators, site.unit)
+        self.machines = {
+            actuator: ActuatorMachine(actuator, read(SavedActuator, saved, f"actuator/{name}"), capped, now)
+            for name, actuator in self.actuators.items()
         }
-        capped = group.max_power_kw is not None
-        self.readbacks = {unit: ReadBack(unit, capped, now) for unit in self.units.values()}
-        self.plans = PlanKeeper(shared.site.control.replan_every_s)
-        totals = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in self.rooms}
-        self.accounts = Accounts(totals, shared.prices, now.mono_s)
-        setpoints = partial(setpoint_c, self.rooms, shared.site.control.frost_c)
-        self._guard = Guard(self.readbacks, group.max_power_kw, setpoints)
-        self._running = {unit for unit in self.units.values() if unit.running}
+        serving: dict[str, list[ActuatorState]] = {name: [] for name in group.rooms}
+        for actuator in self.machines:
+            for name in actuator.rooms:
+                serving[name].append(actuator)
+        self.rooms = {
+            name: RoomState(name, actuators, knowledge, read(SavedRoom, saved, f"mode/{name}"), now)
+            for name, actuators in serving.items()
+        }
+        self.plans = PlanKeeper(site.control.replan_every_s)
+        self.accounts = Accounts(self.rooms, self.machines, knowledge.prices, saved, now.mono_s)
+        self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
+        self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting)
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
-        self._unit_tasks = {unit: partial(self._restate, unit) for unit in self.units.values()}
+        self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
         self._shown: dict[str, object] = {}
 
     def review(self, now: Moment) -> None:
-        """Have everything looked at afresh: rooms, then the decision, then devices."""
+        """Have everything looked at afresh: rooms, then the decision, then actuators."""
         for task in self._room_tasks.values():
-            self._shared.agenda.run(task, now)
+            self._agenda.run(task, now)
         self._decide_soon(now)
-        self._restate_soon(self._unit_tasks, now)
+        self._restate_soon(self._actuator_tasks, now)
 
     def handle_room(self, event: RoomEvent, now: Moment) -> None:
-        room = self.rooms[event.room]
-        if isinstance(event, Reading):
-            room.hear(event, now)
-            self._check_surprise(room, now)
-        elif isinstance(event, SensorAvailability):
-            room.sensors.set_online(event.sensor, event.online, now.mono_s)
-        elif isinstance(event, WindowState):
-            room.comfort.set_window(event.open, now.mono_s)
-        else:
+        room, new_reading = self.rooms[event.room], False
+        if isinstance(event, SetMode | SetBand):
             self._set_by_user(room, event, now)
-        self._shared.agenda.run(self._room_tasks[room.name], now)
-
-    def handle_device(self, event: DeviceEvent, now: Moment) -> None:
-        unit = self.units[event.actuator]
-        before = unit.condition()
-        if isinstance(event, ActuatorReport):
-            self.readbacks[unit].hear(event, self._temperature_near(unit), now.mono_s)
         else:
-            self.readbacks[unit].set_online(event.online, now.mono_s)
-        self._react(unit, before, now)
-        self._restate_soon([unit], now)
+            new_reading = room.hear(event, now)
+        if isinstance(event, Reading):
+            self._check_surprise(room, now)
+        self._agenda.run(self._room_tasks[room.name], now)
+        if new_reading:
+            self._learn_offsets(room.actuators, now, new_reading)
+
+    def handle_actuator(self, event: ActuatorEvent, now: Moment) -> None:
+        actuator = self.actuators[event.actuator]
+        machine, before, faults = self.machines[actuator], actuator.condition(), tuple(actuator.faults())
+        if isinstance(event, ActuatorReport):
+            machine.hear(event, self._temperature_near(actuator), now.mono_s)
+            if event.temp_c is not None and not event.retained and actuator in self.setpoints.offsets:
+                self.setpoints.offsets[actuator].hear(event.temp_c)
+                self._learn_offsets([actuator], now, new_reading=False)
+        elif isinstance(event, ActuatorAvailability):
+            machine.set_online(event.online, now.mono_s)
+        elif (traits := traits_of(actuator.spec, self._knowledge.site.unit, event)) != actuator.traits:
+            if traits.battery != actuator.traits.battery:
+                self.plans.ask(now.mono_s)
+            machine.set_traits(traits)
+            self._decide_soon(now)
+        if faults != tuple(actuator.faults()):
+            self._outbox.show(actuator.rooms_reached)
+        self._react(actuator, before, now)
+        self._restate_soon([actuator], now)
 
     def reconnected(self, lost_from_s: float, now: Moment) -> None:
-        for readback in self.readbacks.values():
-            readback.reconnected(now.mono_s, lost_from_s)
+        for machine in self.machines.values():
+            machine.reconnected(now.mono_s, lost_from_s)
         self.review(now)
 
     def clock_stepped(self, now: Moment) -> None:
         self.plans.withdraw(self.rooms, now.mono_s)
         self.plans.drop(now.mono_s)
-        self._shared.plan_version += 1
-        self._shared.unsaved |= dict.fromkeys([*self.rooms.values(), *self.units.values()])
+        self._outbox.plan_changed()
+        self._outbox.save(*self.rooms.values(), *self.actuators.values())
         for room in self.rooms.values():
             room.comfort.forget_calendar()
         self.review(now)
 
-    def released(self, actuator: str, now: Moment) -> None:
-        unit = self.units[actuator]
-        if unit.on or unit.reported:
-            unit.changed_s = now.mono_s
-        unit.on, unit.untold, unit.reported, unit.held_until_s = False, False, None, None
-        self._shared.unsaved[unit] = None
+    def released(self, name: str, now: Moment) -> None:
+        actuator = self.actuators[name]
+        self.machines[actuator].released(now.mono_s)
+        self._outbox.save(actuator)
         self._decide_soon(now)
 
     def ask_for_plan(self, now: Moment) -> None:
         self.plans.ask(now.mono_s)
-        self._shared.agenda.run(self._queue_plan, now)
+        self._agenda.run(self._queue_plan, now)
 
     def answered(self, outcome: GroupPlan | str, now: Moment) -> None:
         """Take a plan, or the reason why there is none."""
@@ -131,158 +144,178 @@ class GroupControl:
             self.plans.fail(outcome, now.mono_s)
         else:
             self.plans.adopt(outcome, now)
-            self._shared.plan_version += 1
-        self._shared.changed_rooms |= dict.fromkeys(self.rooms)
+            self._outbox.plan_changed()
+        self._outbox.show(self.rooms)
         self._decide_soon(now)
 
     def settle_accounts(self, now: Moment) -> None:
-        self._shared.changed_rooms |= dict.fromkeys(sorted(self.accounts.settle(now)))
-        if self._running:
+        self._outbox.show(sorted(self.accounts.settle(now)))
+        if self.accounts.running:
             now.wake_in(_SETTLE_ACCOUNTS_S)
 
-    def _assess(self, room: Room, now: Moment) -> None:
-        before, overridden = room.need, room.comfort.overridden
-        room.assess(now, self._shared.inputs.freezing_outside)
-        shown = (room.sensors.last_c, room.comfort.band_c, room.comfort.window_open, *room.faults())
-        if shown != self._shown.get(room.name) or overridden != room.comfort.overridden:
+    def _assess(self, room: RoomState, now: Moment) -> None:
+        before, worth_saving = room.need, room.worth_saving
+        room.assess(now, planned=self.plans.covers(room.name))
+        shown = (
+            room.sensors.last_c,
+            room.comfort.band_c,
+            room.windows.open,
+            room.comfort.overridden,
+            *room.faults(),
+        )
+        if shown != self._shown.get(room.name) or room.need != before:
             self._shown[room.name] = shown
-            self._shared.changed_rooms[room.name] = None
-        if room.need.lost != before.lost or overridden != room.comfort.overridden:
-            self._shared.unsaved[room] = None
+            self._outbox.show([room.name])
+        if room.worth_saving != worth_saving:
+            self._outbox.save(room)
         if room.need != before:
-            self._shared.changed_rooms[room.name] = None
+            if room.need.cannot_wait_after(before):
+                self._stop_sparing(room)
             self._replan_for(room, before, now)
             self._decide_soon(now)
 
-    def _replan_for(self, room: Room, before: Need, now: Moment) -> None:
+    def _replan_for(self, room: RoomState, before: Need, now: Moment) -> None:
         need = room.need
         if need.known != before.known or need.frost_only != before.frost_only:
             self.plans.withdraw([room.name], now.mono_s)
         elif before.breach and not need.breach:
             # The override ends only with a plan that knows of it. An old one would undo it at once.
             self.plans.withdraw([room.name], now.mono_s)
+        elif before.held_back and not need.held_back and not need.breach:
+            # The plan in force may still have on what was being held back.
+            self.plans.withdraw([room.name], now.mono_s)
         elif need.breach != before.breach:
             self.plans.ask(now.mono_s)
 
-    def _set_by_user(self, room: Room, event: SetMode | SetBand, now: Moment) -> None:
+    def _set_by_user(self, room: RoomState, event: SetMode | SetBand, now: Moment) -> None:
         before = room.save(now)
         if isinstance(event, SetMode):
             room.comfort.set_mode(event.mode)
         else:
             room.comfort.set_band(event, now)
         if room.save(now) != before:
-            self._shared.unsaved[room] = self._shared.changed_rooms[room.name] = None
+            self._outbox.save(room)
+            self._outbox.show([room.name])
+            self._stop_sparing(room)
             self.plans.withdraw([room.name], now.mono_s)
             self._decide_soon(now)
 
-    def _check_surprise(self, room: Room, now: Moment) -> None:
+    def _stop_sparing(self, room: RoomState) -> None:
+        for actuator in room.actuators:
+            self.machines[actuator].stop_sparing()
+
+    def _learn_offsets(self, actuators: Iterable[ActuatorState], now: Moment, new_reading: bool) -> None:
+        for actuator in actuators:
+            if self.setpoints.learn(actuator, now.mono_s, new_reading) and actuator.on:
+                self._decide_soon(now)
+
+    def _check_surprise(self, room: RoomState, now: Moment) -> None:
         plan = self.plans.plan
         watched = plan is not None and self.plans.may_be_surprised(room.name, now.mono_s)
-        if plan and watched and self._shared.estimator.surprise_k(room.name, plan, now.wall_s) > 0:
+        if plan and watched and self._knowledge.estimator.surprise_k(room.name, plan, now.wall_s) > 0:
             self.ask_for_plan(now)
 
-    def _restate(self, unit: Equipment, now: Moment) -> None:
-        if not self._shared.connected:
+    def _restate(self, actuator: ActuatorState, now: Moment) -> None:
+        if not self._outbox.connected:
             return
-        before, faults = unit.condition(), tuple(self.readbacks[unit].faults())
-        while commands := self._guard.restate(unit, now):
+        before, faults = actuator.condition(), tuple(actuator.faults())
+        while commands := self._guard.restate(actuator, now):
             self._post(commands)
-        if faults != tuple(self.readbacks[unit].faults()):
-            self._show(unit)
-        self._react(unit, before, now)
+        if faults != tuple(actuator.faults()):
+            self._outbox.show(actuator.rooms_reached)
+        self._react(actuator, before, now)
 
-    def _react(self, unit: Equipment, before: Condition, now: Moment) -> None:
-        after = unit.condition()
+    def _react(self, actuator: ActuatorState, before: Condition, now: Moment) -> None:
+        after = actuator.condition()
         if after == before:
             return
         if (after.dead, after.held_until_s, after.on) != (before.dead, before.held_until_s, before.on):
             # No plan expected it to die, recover, or switch by itself.
-            self.plans.withdraw(unit.rooms_reached, now.mono_s)
-            for name in unit.rooms_reached:
-                self._shared.agenda.book_by(self._room_tasks[name], now.mono_s)
-            self._shared.unsaved[unit] = None
+            self._rethink_rooms(actuator, now)
+            self._outbox.save(actuator)
         if abs(after.changed_s - before.changed_s) > _WORTH_SAVING_S:
-            self._shared.unsaved[unit] = None
-        self._show(unit)
+            self._outbox.save(actuator)
+        self._outbox.show(actuator.rooms_reached)
         self._decide_soon(now)
+
+    def _rethink_rooms(self, actuator: ActuatorState, now: Moment) -> None:
+        self.plans.withdraw(actuator.rooms_reached, now.mono_s)
+        for name in actuator.rooms_reached:
+            self._agenda.book_by(self._room_tasks[name], now.mono_s)
 
     def _decide(self, now: Moment) -> None:
         if self.plans.follow(now):
-            self._shared.changed_rooms |= dict.fromkeys(self.rooms)
-            self._shared.plan_version += self.plans.plan is None
-        self._shared.agenda.run(self._queue_plan, now)
-        if self._shared.connected:  # A command made now would be lost, and its minimum time would be false.
+            self._outbox.show(self.rooms)
+            if self.plans.plan is None:
+                self._outbox.plan_changed()
+        self._restrain(now)
+        self._agenda.run(self._queue_plan, now)
+        if self._outbox.connected:  # A command made now would be lost, and its minimum time would be false.
             self._switch(now)
         self._note_working(now)
 
+    def _restrain(self, now: Moment) -> None:
+        """Pass on what the rooms' limits and runaway watches demand."""
+        restraints = [room.need.restraints for room in self.rooms.values()]
+        forbidden = {name for some in restraints for name in some.forbidden}
+        suspended = {name for some in restraints for name in some.suspended}
+        shut = {name for some in restraints for name in some.shut}
+        for name, actuator in self.actuators.items():
+            barred = name in forbidden or (name in suspended and not self._frost_needs(actuator))
+            if barred != actuator.barred:
+                self._rethink_rooms(actuator, now)
+            self.machines[actuator].restrain(barred, name in shut)
+
     def _switch(self, now: Moment) -> None:
-        for unit in self.units.values():
-            if unit.held_until_s is not None and not unit.on and self._frost_needs(unit):
-                unit.held_until_s = None
-        was_wanted = {unit for unit in self.units.values() if unit.wanted}
+        actuators = self.actuators.values()
+        for actuator in actuators:
+            if actuator.held_until_s is not None and not actuator.on and self._frost_needs(actuator):
+                self.machines[actuator].end_hold()
+        was_wanted = {actuator for actuator in actuators if actuator.wanted}
         for _ in range(_MOST_STEPS):
-            commands = self._guard.switch(
-                gather_wishes(self.units.values(), self.rooms, self.plans, now), now
-            )
+            commands = self._guard.switch(gather_wishes(actuators, self.rooms, self.plans, now), now)
             if not commands:
                 break
             self._post(commands)
             for command in commands:
-                unit = self.units[command.actuator]
-                self.plans.note_switch(unit.name, command.on)
-                self._shared.unsaved[unit] = None
-                self._show(unit)
-                self._restate_soon([unit], now)
-        self._restate_soon(
-            (unit for unit in self.units.values() if unit.wanted and unit not in was_wanted), now
-        )
+                actuator = self.actuators[command.actuator]
+                self.plans.note_switch(actuator.name, command.on)
+                self._outbox.save(actuator)
+                self._outbox.show(actuator.rooms_reached)
+                self._restate_soon([actuator], now)
+        self._restate_soon((each for each in actuators if each.wanted and each not in was_wanted), now)
 
     def _post(self, commands: list[Command]) -> None:
-        self._shared.commands += commands
         for command in commands:
-            unit = self.units[command.actuator]
-            if command.purpose != "refresh" and not unit.repeats:
-                unit.delivery_s = self._shared.delivery_s
+            self._outbox.post(command)
+            self.machines[self.actuators[command.actuator]].posted(command, self._outbox.delivery_s)
 
     def _note_working(self, now: Moment) -> None:
-        running = {unit for unit in self.units.values() if unit.running}
-        working = [
-            u for u in self.units.values() if u in running and (u.source is None or u.source in running)
-        ]
-        changed = set(working) ^ {unit for unit in self.units.values() if unit.working}
-        if not changed and running == self._running:
+        if self.accounts.is_up_to_date():
             return
-        started, self._running = running - self._running, running
-        self._shared.agenda.run(self.settle_accounts, now)
-        self.accounts.set_working(working)
-        for unit in self.units.values():
-            if unit in started and now.mono_s - unit.changed_s < _JUST_SWITCHED_S:
-                self.accounts.count_start(unit)
-            if unit in changed:
-                unit.working = not unit.working
-                self._show(unit)
-        for name in {name for unit in changed for name in unit.rooms}:
+        self._outbox.show(sorted(self.accounts.settle(now)))
+        changed = self.accounts.catch_up(now.mono_s)
+        self._agenda.run(self.settle_accounts, now)
+        for actuator in changed:
+            self._outbox.show(actuator.rooms_reached)
+        for name in {name for actuator in changed for name in actuator.rooms}:
             self.rooms[name].note_load(now.mono_s)
-        self._shared.working ^= {unit.name for unit in changed}
-        self._shared.estimator.set_working(now.wall_s, self._shared.working)
+        self._knowledge.note_working(changed, now.wall_s)
 
     def _queue_plan(self, now: Moment) -> None:
         if now.reached(self.plans.due_s) and not self.plans.solving:
-            self._shared.to_plan[self.group.name] = None
+            self._outbox.queue_plan(self.group.name)
 
     def _decide_soon(self, now: Moment) -> None:
-        self._shared.agenda.book(self._decide, now.mono_s)
+        self._agenda.book(self._decide, now.mono_s)
 
-    def _restate_soon(self, units: Iterable[Equipment], now: Moment) -> None:
-        for unit in units:
-            self._shared.agenda.book(self._unit_tasks[unit], now.mono_s)
+    def _restate_soon(self, actuators: Iterable[ActuatorState], now: Moment) -> None:
+        for actuator in actuators:
+            self._agenda.book(self._actuator_tasks[actuator], now.mono_s)
 
-    def _show(self, unit: Equipment) -> None:
-        self._shared.changed_rooms |= dict.fromkeys(unit.rooms_reached)
+    def _frost_needs(self, actuator: ActuatorState) -> bool:
+        return actuator.heats and any(self.rooms[name].need.freezing for name in actuator.rooms_reached)
 
-    def _frost_needs(self, unit: Equipment) -> bool:
-        return unit.heats and any(self.rooms[name].need.freezing for name in unit.rooms_reached)
-
-    def _temperature_near(self, unit: Equipment) -> float:
-        room = self.rooms[next(iter(unit.rooms_reached), self.group.name)]
+    def _temperature_near(self, actuator: ActuatorState) -> float:
+        room = self.rooms[next(iter(actuator.rooms_reached), self.group.name)]
         return room.temp_c if room.need.known else room.comfort.band_c[0]

@@ -1,17 +1,19 @@
 """The guard: the only place where a command is made. It grants what wishes it safely can.
 
 1. Rivals are never on together, and the power cap is never exceeded. OFF goes out first, and ON waits
-   until the device that makes way has confirmed.
+   until the actuator that makes way has confirmed.
 2. A source never runs with every valve closed. A valve opens first, and closes last, after the run-on.
-3. Minimum on and off times hold. Only a device that defies its command can force 1 or 2 to break them.
+3. Minimum on and off times hold. Only an actuator that defies its command can force 1 or 2 to break them.
+4. An actuator that is barred, by a limit or a runaway room, is stopped whatever its minimum time. If it
+   is the last open valve, its source is stopped first.
 """
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Literal
 
-from controller.control._equipment import Equipment
-from controller.control._readback import ReadBack
+from controller.control._actuator import ActuatorState
+from controller.control._machine import ActuatorMachine
+from controller.control._setting import Setting
 from controller.control._time import Moment
 from controller.control._wishes import Claim, Wish
 from controller.control.events import Command
@@ -19,226 +21,254 @@ from controller.control.events import Command
 _HAND_OVER_S = 60.0
 """A source keeps running for a valve that is free to open this soon, rather than stop and restart."""
 _FIRST_REPORTS_S = 2.0
-"""Devices first report in no particular order. A source found on is not stopped for coming first."""
+"""Actuators first report in no particular order. A source found on is not stopped for coming first."""
 _RANK_AGAIN_S = 60.0
 _ROUNDING_KW = 1e-9
 
 
 class _Load:
-    """Equipment that is on together. A valve draws power only while its source is on."""
+    """Actuators that are on together. A valve draws power only while its source is on."""
 
-    def __init__(self, cap_kw: float, units: Iterable[Equipment] = ()) -> None:
+    def __init__(self, cap_kw: float, actuators: Iterable[ActuatorState] = ()) -> None:
         self._cap_kw, self._power_kw = cap_kw, 0.0
-        self.units: set[Equipment] = set()
-        self.add(units)
+        self.actuators: set[ActuatorState] = set()
+        self.add(actuators)
 
-    def admits(self, units: Iterable[Equipment]) -> bool:
-        new = [unit for unit in units if unit not in self.units]
-        if any(rival in self.units or rival in new for unit in new for rival in unit.rivals):
+    def admits(self, actuators: Iterable[ActuatorState]) -> bool:
+        new = [actuator for actuator in actuators if actuator not in self.actuators]
+        if any(rival in self.actuators or rival in new for actuator in new for rival in actuator.rivals):
             return False
         extra_kw = self._extra_kw(new) if self._cap_kw < math.inf else 0.0
         return extra_kw == 0 or self._power_kw + extra_kw <= self._cap_kw + _ROUNDING_KW
 
-    def add(self, units: Iterable[Equipment]) -> None:
-        for unit in units:
-            if unit not in self.units:
-                self._power_kw += self._extra_kw([unit])
-                self.units.add(unit)
+    def add(self, actuators: Iterable[ActuatorState]) -> None:
+        for actuator in actuators:
+            if actuator not in self.actuators:
+                self._power_kw += self._extra_kw([actuator])
+                self.actuators.add(actuator)
 
-    def _extra_kw(self, new: list[Equipment]) -> float:
+    def _extra_kw(self, new: list[ActuatorState]) -> float:
         extra_kw = 0.0
-        for unit in new:
-            if unit.source is None or unit.source in self.units or unit.source in new:
-                extra_kw += unit.spec.power_kw
-            extra_kw += sum(valve.spec.power_kw for valve in unit.valves if valve in self.units)
+        for actuator in new:
+            if actuator.source is None or actuator.source in self.actuators or actuator.source in new:
+                extra_kw += actuator.spec.power_kw
+            extra_kw += sum(valve.spec.power_kw for valve in actuator.valves if valve in self.actuators)
         return extra_kw
 
 
 class Guard:
     def __init__(
         self,
-        readbacks: Mapping[Equipment, ReadBack],
+        machines: Mapping[ActuatorState, ActuatorMachine],
         cap_kw: float | None,
-        setpoint_c: Callable[[Equipment, bool], float | None],
+        setting: Callable[[ActuatorState, bool], Setting],
     ) -> None:
-        self._readbacks = readbacks
-        self._units = sorted(readbacks, key=lambda unit: not unit.valves)
+        self._machines = machines
+        self._actuators = sorted(machines, key=lambda actuator: not actuator.valves)
         """Sources first, which is the order for stopping."""
         self._cap_kw = math.inf if cap_kw is None else cap_kw
-        self._setpoint_c = setpoint_c
+        self._setting = setting
 
-    def switch(self, wishes: Mapping[Equipment, Wish], now: Moment) -> list[Command]:
+    def switch(self, wishes: Mapping[ActuatorState, Wish], now: Moment) -> list[Command]:
         """One step towards the wishes. A step may make another possible, so ask until none comes."""
+        wishes = {actuator: wish for actuator, wish in wishes.items() if not actuator.barred}
         granted = self._grant(wishes, now)
-        for unit in self._units:
-            wish = wishes.get(unit)
-            undecided = wish is not None and wish.claim == Claim.UNDECIDED
-            unit.wanted = granted.get(unit, False) and not undecided and _has_flow(unit, granted)
+        for actuator in self._actuators:
+            claim = wishes[actuator].claim if actuator in wishes else None
+            wanted = (
+                granted.get(actuator, False) and claim != Claim.UNDECIDED and _has_flow(actuator, granted)
+            )
+            self._machines[actuator].set_wanted(wanted, exercising=claim == Claim.EXERCISE)
         return [*self._stop(granted, wishes, now), *self._start(granted, now), *self._retune(now)]
 
-    def restate(self, unit: Equipment, now: Moment) -> list[Command]:
+    def restate(self, actuator: ActuatorState, now: Moment) -> list[Command]:
         """The command in force again, if that is due. No minimum time restarts."""
-        purpose = self._readbacks[unit].due(now)
-        return [self._send(unit, purpose, now)] if purpose else []
+        machine = self._machines[actuator]
+        purpose = machine.due(now)
+        return (
+            [machine.send(self._setting(actuator, bool(actuator.on)), purpose, now.mono_s)] if purpose else []
+        )
 
-    def _grant(self, wishes: Mapping[Equipment, Wish], now: Moment) -> dict[Equipment, bool]:
+    def _grant(self, wishes: Mapping[ActuatorState, Wish], now: Moment) -> dict[ActuatorState, bool]:
         """Choose what should be on, most entitled first, and say whether each is wanted or merely kept."""
-        load = _Load(self._cap_kw, (unit for unit in self._units if unit.stuck_on))
-        granted: dict[Equipment, bool] = {}
+        load = _Load(self._cap_kw, (actuator for actuator in self._actuators if actuator.stuck_on))
+        granted: dict[ActuatorState, bool] = {}
 
-        def admit(units: list[Equipment] | None) -> bool:
-            if units is None or not load.admits(units):
+        def admit(actuators: list[ActuatorState] | None) -> bool:
+            if actuators is None or not load.admits(actuators):
                 return False
-            load.add(units)
-            granted.update((unit, unit in wishes) for unit in units)
+            load.add(actuators)
+            granted.update((actuator, actuator in wishes) for actuator in actuators)
             return True
 
-        bound = [unit for unit in self._units if unit.on and not now.reached(unit.free_at_s)]
-        for unit in sorted(bound, key=lambda unit: unit.changed_s):
-            admit(_with_open_valve(unit, wishes, load, now))
-        for source in self._units:
+        free_to_run = (actuator for actuator in self._actuators if actuator.on and not actuator.barred)
+        bound = [actuator for actuator in free_to_run if not now.reached(actuator.free_at_s)]
+        for actuator in sorted(bound, key=lambda actuator: actuator.changed_s):
+            admit(_with_open_valve(actuator, wishes, load, now))
+        for source in self._actuators:
             if source.needs_valve and source.stuck_on:
                 for valve in _relief_valves(source, wishes, now):
                     if admit([valve]):
                         granted[valve] = True
                         break
-        for unit in sorted(wishes, key=wishes.__getitem__, reverse=True):
-            if not any(admit(units) for units in _ways_to_run(unit, wishes, load, now)):
+        for actuator in sorted(wishes, key=wishes.__getitem__, reverse=True):
+            if not any(admit(actuators) for actuators in _ways_to_run(actuator, wishes, load, now)):
                 now.wake_in(_RANK_AGAIN_S)
         return granted
 
     def _stop(
-        self, granted: Mapping[Equipment, bool], wishes: Mapping[Equipment, Wish], now: Moment
+        self, granted: Mapping[ActuatorState, bool], wishes: Mapping[ActuatorState, Wish], now: Moment
     ) -> Iterator[Command]:
-        for unit in self._units:
-            unwanted = unit.on or (unit.on is None and unit not in wishes)
-            if unwanted and unit not in granted and not _is_last_way_out(unit, now):
-                yield self._command(unit, False, now)
+        for actuator in self._actuators:
+            unwanted = (
+                actuator.on or (actuator.on is None and actuator not in wishes) or _must_be_told(actuator)
+            )
+            if unwanted and actuator not in granted and not _is_last_way_out(actuator, now):
+                yield self._command(actuator, False, now)
 
-    def _start(self, granted: Mapping[Equipment, bool], now: Moment) -> Iterator[Command]:
-        starting = [unit for unit in granted if not unit.on]
+    def _start(self, granted: Mapping[ActuatorState, bool], now: Moment) -> Iterator[Command]:
+        starting = [actuator for actuator in granted if not actuator.on]
         if not starting:
             return
         load = self._present_load()
-        for unit in sorted(starting, key=lambda unit: bool(unit.valves)):
-            if not now.reached(unit.free_at_s) or (unit.stopping and now.mono_s >= unit.delivery_s):
+        for actuator in sorted(starting, key=lambda actuator: bool(actuator.valves)):
+            if not now.reached(actuator.free_at_s) or (
+                actuator.stopping and now.mono_s >= actuator.delivery_s
+            ):
                 continue
-            if not _has_flow(unit, granted):
+            if not _has_flow(actuator, granted):
                 continue
-            for untold in self._untold_in_the_way(unit, granted, load, now):
+            for untold in self._untold_in_the_way(actuator, granted, load, now):
                 yield self._command(untold, False, now)
                 load = self._present_load()
-                if self._fits(unit, load):
+                if self._fits(actuator, load):
                     break
-            if self._fits(unit, load):
-                load.add([unit])
-                yield self._command(unit, True, now)
+            if self._fits(actuator, load):
+                load.add([actuator])
+                yield self._command(actuator, True, now)
 
     def _retune(self, now: Moment) -> Iterator[Command]:
-        """A running thermostat's setpoint follows the band."""
-        for unit in self._units:
-            adjustable = unit.on and unit.wanted and unit.held_until_s is None and not unit.offline
-            if adjustable and unit.setpoint_c not in (None, self._setpoint_c(unit, True)):
-                yield self._command(unit, True, now)
+        """Changes that are not switches: a running actuator's setting, and the start and end of a shut."""
+        for actuator in self._actuators:
+            if actuator.on is None or actuator.offline:
+                continue
+            if actuator.on:
+                adjustable = actuator.wanted and actuator.held_until_s is None
+                stale = adjustable and actuator.setting not in (None, self._setting(actuator, True))
+            else:
+                stale = actuator.must_shut != (actuator.setting is not None and actuator.setting.shut)
+            if stale:
+                yield self._command(actuator, actuator.on, now)
 
     def _present_load(self) -> _Load:
-        return _Load(self._cap_kw, (unit for unit in self._units if unit.may_be_on))
+        return _Load(self._cap_kw, (actuator for actuator in self._actuators if actuator.may_be_on))
 
-    def _fits(self, unit: Equipment, load: _Load) -> bool:
-        if unit in load.units:  # Its own state is unknown, or it is stuck: it must still fit beside the rest.
+    def _fits(self, actuator: ActuatorState, load: _Load) -> bool:
+        if (
+            actuator in load.actuators
+        ):  # Its own state is unknown, or it is stuck: it must still fit beside the rest.
             load = _Load(
-                self._cap_kw, (other for other in self._units if other in load.units and other != unit)
+                self._cap_kw,
+                (other for other in self._actuators if other in load.actuators and other != actuator),
             )
-        return load.admits([unit])
+        return load.admits([actuator])
 
     def _untold_in_the_way(
-        self, unit: Equipment, granted: Mapping[Equipment, bool], load: _Load, now: Moment
-    ) -> Iterator[Equipment]:
-        """Equipment that has not been told OFF may be on. It is told only if that makes way."""
-        if not self._fits(unit, load):
-            for other in (*unit.rivals, *(self._units if self._cap_kw < math.inf else ())):
+        self, actuator: ActuatorState, granted: Mapping[ActuatorState, bool], load: _Load, now: Moment
+    ) -> Iterator[ActuatorState]:
+        """An actuator that has not been told OFF may be on. It is told only if that makes way."""
+        if not self._fits(actuator, load):
+            for other in (*actuator.rivals, *(self._actuators if self._cap_kw < math.inf else ())):
                 if other.untold and other not in granted and not _is_last_way_out(other, now):
                     yield other
 
-    def _command(self, unit: Equipment, on: bool, now: Moment) -> Command:
-        # An OFF to a device not seen on is no change, and must not flip one that toggles.
-        precaution = unit.untold and not on
-        if on != unit.on:
-            unit.on, unit.changed_s = on, now.mono_s
-        unit.held_until_s = None
-        return self._send(unit, "correct" if precaution else "switch", now)
-
-    def _send(
-        self, unit: Equipment, purpose: Literal["switch", "correct", "refresh"], now: Moment
-    ) -> Command:
-        on = bool(unit.on)
-        unit.setpoint_c = self._setpoint_c(unit, on)
-        command = Command(unit.name, on, purpose, unit.setpoint_c)
-        self._readbacks[unit].sent(command, now.mono_s)
-        return command
+    def _command(self, actuator: ActuatorState, on: bool, now: Moment) -> Command:
+        return self._machines[actuator].command(self._setting(actuator, on), now.mono_s)
 
 
 def _ways_to_run(
-    unit: Equipment, wishes: Mapping[Equipment, Wish], load: _Load, now: Moment
-) -> Iterator[list[Equipment] | None]:
+    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: _Load, now: Moment
+) -> Iterator[list[ActuatorState] | None]:
     """What must be on for a wish to be met, best way first."""
-    claim, source = wishes[unit].claim, unit.source
-    if unit.needs_valve:
+    claim, source = wishes[actuator].claim, actuator.source
+    if actuator.needs_valve:
         # It is granted along with a valve that wants it, unless it is only being left as it is.
-        left_as_it_is = unit.on and claim in (Claim.HAND, Claim.UNDECIDED)
-        yield _with_open_valve(unit, wishes, load, now) if left_as_it_is else []
+        left_as_it_is = actuator.on and claim in (Claim.HAND, Claim.UNDECIDED)
+        yield _with_open_valve(actuator, wishes, load, now) if left_as_it_is else []
     elif claim == Claim.UNDECIDED:
-        if source and source.on and source in wishes and unit.is_open:
-            yield [unit, source]
-        yield [unit] if unit.on else []
-    elif _may_run(unit, now, _HAND_OVER_S if source and source.on else 0.0):
-        if source and source in wishes and not unit.dead and _may_serve(source, wishes[source], now):
-            if unit.is_open or not source.on:
-                yield [unit, source]
+        if source and source.on and source in wishes and actuator.is_open:
+            yield [actuator, source]
+        yield [actuator] if actuator.on else []
+    elif _may_run(actuator, now, _HAND_OVER_S if source and source.on else 0.0):
+        if (
+            source
+            and source in wishes
+            and not actuator.dead
+            and _may_serve(source, wishes[source], claim, now)
+        ):
+            if actuator.is_open or not source.on:
+                yield [actuator, source]
             elif (running := _with_open_valve(source, wishes, load, now)) is not None:
-                yield [unit, *running]
-        yield [unit]
+                yield [actuator, *running]
+        yield [actuator]
 
 
-def _has_flow(unit: Equipment, granted: Mapping[Equipment, bool]) -> bool:
+def _has_flow(actuator: ActuatorState, granted: Mapping[ActuatorState, bool]) -> bool:
     """Whether it may be told ON: it needs no valve, or one is known to be open and will stay so."""
-    staying = (valve for valve in unit.valves if valve in granted)
-    return not unit.needs_valve or any(valve.is_open and not valve.assumed for valve in staying)
+    staying = (valve for valve in actuator.valves if valve in granted)
+    return not actuator.needs_valve or any(valve.is_open and not valve.assumed for valve in staying)
 
 
-def _may_serve(source: Equipment, wish: Wish, now: Moment) -> bool:
+def _must_be_told(actuator: ActuatorState) -> bool:
+    """Whether it may be running untold while it, or one of its open valves, is barred."""
+    return actuator.untold and (
+        actuator.barred or any(valve.barred and valve.on for valve in actuator.valves)
+    )
+
+
+def _may_serve(source: ActuatorState, wish: Wish, valve_claim: Claim, now: Moment) -> bool:
+    if valve_claim == Claim.EXERCISE and wish.claim != Claim.EXERCISE:
+        return False  # A valve is exercised cold.
     return bool(source.on) or (wish.claim != Claim.UNDECIDED and _may_run(source, now))
 
 
-def _may_run(unit: Equipment, now: Moment, within_s: float = 0.0) -> bool:
-    if unit.on:
+def _may_run(actuator: ActuatorState, now: Moment, within_s: float = 0.0) -> bool:
+    if actuator.on:
         return True
-    return not unit.offline and unit.held_until_s is None and now.reached(unit.free_at_s - within_s)
+    return (
+        not actuator.offline and actuator.held_until_s is None and now.reached(actuator.free_at_s - within_s)
+    )
 
 
 def _with_open_valve(
-    unit: Equipment, wishes: Mapping[Equipment, Wish], load: _Load, now: Moment
-) -> list[Equipment] | None:
-    """A running unit, and the valve that it needs kept open. None if it needs one and has none."""
-    if not unit.needs_valve:
-        return [unit]
-    open_valves = [valve for valve in unit.valves if valve.is_open]
+    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: _Load, now: Moment
+) -> list[ActuatorState] | None:
+    """A running actuator, and the valve that it needs kept open. None if it needs one and has none."""
+    if not actuator.needs_valve:
+        return [actuator]
+    open_valves = [valve for valve in actuator.valves if valve.is_open and not valve.barred]
     if not open_valves:
-        unheard = any(valve.on is None for valve in unit.valves)
-        return [unit] if unheard and not now.reached(unit.sent_s + _FIRST_REPORTS_S) else None
-    return [unit, max(open_valves, key=lambda v: (v in load.units, v.free_at_s > now.mono_s, v in wishes))]
+        unheard = any(valve.on is None for valve in actuator.valves)
+        return [actuator] if unheard and not now.reached(actuator.sent_s + _FIRST_REPORTS_S) else None
+    return [
+        actuator,
+        max(open_valves, key=lambda v: (v in load.actuators, v.free_at_s > now.mono_s, v in wishes)),
+    ]
 
 
-def _relief_valves(source: Equipment, wishes: Mapping[Equipment, Wish], now: Moment) -> list[Equipment]:
+def _relief_valves(
+    source: ActuatorState, wishes: Mapping[ActuatorState, Wish], now: Moment
+) -> list[ActuatorState]:
     """The valves that could take the heat of a source that will not stop, best first."""
     usable = [valve for valve in source.valves if valve.is_open or (not valve.dead and _may_run(valve, now))]
+    usable = [valve for valve in usable if not valve.barred]
     return sorted(usable, key=lambda valve: (valve.is_open, bool(valve.on), valve in wishes), reverse=True)
 
 
-def _is_last_way_out(valve: Equipment, now: Moment) -> bool:
+def _is_last_way_out(valve: ActuatorState, now: Moment) -> bool:
     """Whether closing this valve could leave a running source, or one in its run-on, with none open."""
     source = valve.source
-    if source is None or valve.on is False:
+    if source is None or valve.on is False or (valve.barred and source.stuck_on):
         return False
     if any(other.is_open for other in source.valves if other is not valve):
         return False

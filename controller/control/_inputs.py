@@ -21,12 +21,17 @@ class Inputs:
         self._outdoor_c: float | None = None
         self._forecast_end_s = -math.inf
         self._weather_faults: list[Fault] = []
-        self._price_faults: dict[str, Fault] = {}
+        self._price_faults: list[tuple[str, Fault]] = []
         self.faults: tuple[Fault, ...] = ()
 
     @property
     def freezing_outside(self) -> bool:
         return self._outdoor_c is not None and self._outdoor_c < 0
+
+    def outdoor_c(self, mono_s: float) -> float | None:
+        """The outdoor reading, unless there is none or it is stale."""
+        outdoor = self._site.outdoor
+        return self._outdoor_c if outdoor and mono_s < self._outdoor_heard_s + outdoor.stale_after_s else None
 
     def hear_outdoor(self, reading: OutdoorReading, now: Moment) -> None:
         if not reading.retained:
@@ -43,11 +48,11 @@ class Inputs:
 
     def update(self, now: Moment) -> None:
         self._weather_faults = list(self._check_weather(now))
-        self._price_faults = dict(self._check_prices(now))
-        self.faults = (*self._weather_faults, *self._price_faults.values())
+        self._price_faults = list(self._check_prices(now))
+        self.faults = (*self._weather_faults, *(fault for _, fault in self._price_faults))
 
     def faults_for(self, tariffs: Container[str | None]) -> list[Fault]:
-        return self._weather_faults + [fault for name, fault in self._price_faults.items() if name in tariffs]
+        return self._weather_faults + [fault for name, fault in self._price_faults if name in tariffs]
 
     def _check_weather(self, now: Moment) -> Iterator[Fault]:
         outdoor = self._site.outdoor
@@ -64,6 +69,9 @@ class Inputs:
 
     def _check_prices(self, now: Moment) -> Iterator[tuple[str, Fault]]:
         for name in self._site.tariffs:
+            if complaint := self._prices.implausible(name, now.wall_s):
+                now.wake_in(_PRICES_MAY_RESUME_S)
+                yield name, Fault("prices_implausible", complaint)
             from_s = self._prices.estimated_from_s(name, now.wall_s)
             if from_s is not None and now.reached_wall(from_s):
                 now.wake_in(_PRICES_MAY_RESUME_S)

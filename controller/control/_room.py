@@ -2,18 +2,32 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
+from controller.control._actuator import ActuatorState
 from controller.control._comfort import Comfort
-from controller.control._equipment import Equipment
+from controller.control._knowledge import Knowledge
+from controller.control._protection import Protection, Restraints
 from controller.control._saved import SavedRoom
 from controller.control._sensors import Sensors
+from controller.control._staging import Staging
 from controller.control._time import Moment
-from controller.control.events import Reading
+from controller.control._windows import Windows
+from controller.control.events import (
+    LimitAvailability,
+    LimitReading,
+    Reading,
+    SensorAvailability,
+    WindowAvailability,
+    WindowState,
+)
 from controller.control.status import Fault
-from controller.site import Site
 from controller.site.timeline import Band
-from controller.thermal.estimator import Estimator
+
+SensorEvent = (
+    Reading | SensorAvailability | WindowState | WindowAvailability | LimitReading | LimitAvailability
+)
 
 _CHECK_EVERY_S = 75.0
 """Between the readings of a slow sensor, the estimate moves on."""
@@ -24,13 +38,17 @@ _NEAR_FROST_K = 2.0
 _DUTY_CYCLE_S = 20 * 60.0
 _CHANGEOVER_S = 3 * 3600.0
 _NO_EFFECT_S, _PROGRESS_K = 90 * 60.0, 0.15
+_SUDDEN_K, _DRAUGHT_LASTS_S = 0.3, 20 * 60.0
+_FAR_OUT_K = 1.5
 
 
 class Need(NamedTuple):
     """All that decisions depend on. Directions are +1 for heat, −1 for cooling and 0 for neither."""
 
     known: bool = False
+    """There is a temperature to go by."""
     lost: bool = False
+    """There is none, and none is awaited, so the fallback applies."""
     band_c: Band = (0.0, 0.0)
     frost_only: bool = False
     near_frost: bool = False
@@ -43,25 +61,33 @@ class Need(NamedTuple):
     """What the fallback does in this part of its cycle."""
     starting: bool = False
     """The first reading is awaited, and what was found running may go on for now."""
+    far_out: bool = False
+    held_back: frozenset[str] = frozenset()
+    """Dearer actuators that are not to run while the `preferred` ones are bringing the room back."""
+    preferred: frozenset[str] = frozenset()
+    restraints: Restraints = Restraints()
+
+    def cannot_wait_after(self, before: "Need") -> bool:
+        """Whether this change should be acted on at once, even at the cost of a battery valve's extra move."""
+        worsened = (self.freezing and not before.freezing) or (self.far_out and not before.far_out)
+        return worsened or (self.known, self.frost_only) != (before.known, before.frost_only)
 
 
-class Room:
+class RoomState:
     def __init__(
-        self,
-        site: Site,
-        name: str,
-        equipment: list[Equipment],
-        estimator: Estimator,
-        saved: SavedRoom,
-        now: Moment,
+        self, name: str, actuators: list[ActuatorState], knowledge: Knowledge, saved: SavedRoom, now: Moment
     ) -> None:
-        self.name = name
-        self.equipment = equipment
-        self.has_window = site.rooms[name].window is not None
-        self._site, self._estimator = site, estimator
-        self._signs = {unit.sign for unit in equipment}
-        self.sensors = Sensors(site.rooms[name].sensors, now.mono_s, saved.silent)
-        self.comfort = Comfort(site, name, self._signs, saved, now)
+        self.name, self.actuators = name, actuators
+        self._knowledge, self._site, self._estimator = knowledge, knowledge.site, knowledge.estimator
+        spec = self._site.rooms[name]
+        self._signs = {actuator.sign for actuator in actuators}
+        self.sensors = Sensors(spec.sensors, sum(spec.band_c) / 2, now.mono_s, saved.silent)
+        self.windows = Windows(self._site, name)
+        self.comfort = Comfort(self._site, name, self._signs, saved, now)
+        self.protection = Protection(self._site, name, actuators, saved, now.mono_s)
+        self._staging = Staging(actuators, partial(knowledge.cost_per_k, name))
+        self._draught, self._draught_s = 0, -math.inf
+        """The direction in which the room needs help after its last sudden change, and when that was."""
         self.need = Need()
         self.temp_c = 0.0
         """The estimate that decisions rest on. It means something only while the need is `known`."""
@@ -83,9 +109,30 @@ class Room:
         recent = self._load == -sign or mono_s < self._last_worked_s[-sign] + _CHANGEOVER_S
         return recent and sign * (self.temp_c - sum(self.need.band_c) / 2) > 0
 
-    def hear(self, reading: Reading, now: Moment) -> None:
-        if self.sensors.hear(reading, now.mono_s, self._load_since_s):
-            self.observe(now)
+    @property
+    def worth_saving(self) -> tuple[object, ...]:
+        """The things that `assess` can change which must outlive a crash."""
+        return self.need.lost, self.comfort.overridden, self._limit_silent, self.protection.alarms
+
+    def hear(self, event: SensorEvent, now: Moment) -> bool:
+        """Say whether the event was a reading of the room that is believed."""
+        limit = self.protection.limit
+        if isinstance(event, Reading):
+            if believed := self.sensors.hear(event, now.mono_s, self._load_since_s):
+                self._note_draught(now)
+                self.observe(now)
+            return believed
+        if isinstance(event, SensorAvailability):
+            self.sensors.set_online(event.sensor, event.online, now.mono_s)
+        elif isinstance(event, WindowState):
+            self.windows.set_open(event.contact, event.open, now.mono_s)
+        elif isinstance(event, WindowAvailability):
+            self.windows.set_online(event.contact, event.online, now.mono_s)
+        elif limit and isinstance(event, LimitReading):
+            limit.hear(event, now.mono_s, self._load_since_s if self._load > 0 else math.inf)
+        elif limit and isinstance(event, LimitAvailability):
+            limit.sensors.set_online(0, event.online, now.mono_s)
+        return False
 
     def observe(self, now: Moment) -> None:
         if self.sensors.usable and self.sensors.last_c is not None:
@@ -93,24 +140,33 @@ class Room:
 
     def note_load(self, mono_s: float) -> None:
         """Called when some of the room's equipment has begun or ceased to work."""
-        load = next((unit.sign for unit in self.equipment if unit.working), 0)
+        load = next((actuator.sign for actuator in self.actuators if actuator.working), 0)
         if load != self._load:
             if self._load:
                 self._last_worked_s[self._load] = mono_s
             self._load, self._load_since_s = load, mono_s if load else math.inf
             self._progress_s = math.inf
 
-    def assess(self, now: Moment, freezing_outside: bool) -> None:
+    def assess(self, now: Moment, planned: bool) -> None:
+        """`planned` says whether a plan is in force for the room."""
         self.sensors.expire(now)
-        self.comfort.update(now)
+        self.windows.update(now)
+        self.comfort.update(now, self.windows.airing)
         if self.sensors.usable:
             now.wake_in(_CHECK_EVERY_S)
-            self.need = self._need_from_temperature(now)
+            need = self._need_from_temperature(now)
         else:
-            self.need = self._need_without_temperature(now, freezing_outside)
+            need = self._need_without_temperature(now, self._knowledge.inputs.freezing_outside)
+        self._stage(need, planned, now)
+        self.need = need._replace(
+            held_back=self._staging.held_back,
+            preferred=self._staging.preferred,
+            restraints=self._protect(now),
+        )
         self._watch_effect(now)
         doubtful = self.sensors.lost or self.sensors.frozen or self._no_effect or self.comfort.window_open
-        disturbed = doubtful or any(unit.unaccounted for unit in self.equipment)
+        unaccounted = self.protection.alarms or any(actuator.unaccounted for actuator in self.actuators)
+        disturbed = doubtful or bool(unaccounted)
         if disturbed != self._disturbed:
             self._disturbed = disturbed
             self._estimator.set_disturbed(self.name, disturbed)
@@ -122,15 +178,54 @@ class Room:
             running = f"runs {duty:.0%} of the time" if duty else "is kept off"
             yield Fault("fallback", f"There is no temperature to go by, so the equipment {running}.")
         elif self._no_effect:
-            names = ", ".join(unit.name for unit in self.equipment if unit.working) or "The equipment"
+            names = (
+                ", ".join(actuator.name for actuator in self.actuators if actuator.working) or "The equipment"
+            )
             yield Fault(
                 "no_effect", f"{names} has run for a long time without bringing the room nearer its band."
             )
+        yield from self.protection.faults(room_is_cold=self.need.breach > 0)
         yield from self.comfort.faults()
+        yield from self.windows.faults()
 
     def save(self, now: Moment) -> SavedRoom:
-        override = self.comfort.saved_override(now)
-        return SavedRoom(mode=self.comfort.mode, override=override, silent=self.sensors.lost)
+        return SavedRoom(
+            mode=self.comfort.mode,
+            override=self.comfort.saved_override(now),
+            silent=self.sensors.lost,
+            limit_silent=self._limit_silent,
+            runaways=self.protection.alarms,
+        )
+
+    @property
+    def _limit_silent(self) -> bool:
+        return self.protection.limit is not None and self.protection.limit.sensors.lost
+
+    def _protect(self, now: Moment) -> Restraints:
+        if self.sensors.usable or self.sensors.lost:
+            temp_c = self.sensors.last_c if self.sensors.usable else None
+            outdoor_c = self._knowledge.inputs.outdoor_c(now.mono_s)
+            self.protection.watch_room(
+                temp_c, self.comfort.band_c, self.windows.airing, outdoor_c, now.mono_s
+            )
+        self.protection.watch_limit(now)
+        return self.protection.restraints()
+
+    def _note_draught(self, now: Moment) -> None:
+        """A reading that is suddenly at the edge of the band, or beyond it, is taken for a door or the like."""
+        temp_c = self.sensors.last_c
+        if not self.need.known or temp_c is None:
+            return
+        sign = 1 if temp_c < self.temp_c else -1
+        inside_k = sign * (temp_c - self.need.band_c[sign < 0])
+        if abs(temp_c - self.temp_c) >= _SUDDEN_K and inside_k < _SUDDEN_K:
+            self._draught, self._draught_s = sign, now.mono_s
+
+    def _stage(self, need: Need, planned: bool, now: Moment) -> None:
+        draught = 0 if now.reached(self._draught_s + _DRAUGHT_LASTS_S) else self._draught
+        sign = (need.breach or draught or (0 if planned else need.call)) if need.known else 0
+        shortfall_k = sign * (need.band_c[sign < 0] - self.temp_c)
+        self._staging.update(sign, shortfall_k, sign == draught, need.freezing, now)
 
     def _need_from_temperature(self, now: Moment) -> Need:
         estimate_c = self._estimator.temperature_c(self.name, now.wall_s)
@@ -148,7 +243,8 @@ class Room:
             self.needy_since_s = now.mono_s
         near_frost = frost_only and temp_c < low_c + _NEAR_FROST_K
         freezing = breach > 0 and temp_c < self._site.control.frost_c
-        return Need(True, False, band_c, frost_only, near_frost, freezing, breach, call)
+        far_out = max(low_c - temp_c, temp_c - high_c) > _FAR_OUT_K
+        return Need(True, False, band_c, frost_only, near_frost, freezing, breach, call, far_out=far_out)
 
     def _need_without_temperature(self, now: Moment, freezing_outside: bool) -> Need:
         band_c, frost_only = self.comfort.target_c, self.comfort.frost_only
@@ -173,8 +269,8 @@ class Room:
         if share <= 0 or share >= 1:
             return share > 0
         cycle_s = _DUTY_CYCLE_S
-        for unit in self.equipment:
-            for part in filter(None, (unit, unit.source)):
+        for actuator in self.actuators:
+            for part in actuator.with_source:
                 cycle_s = max(cycle_s, part.spec.min_on_s / share, part.spec.min_off_s / (1 - share))
         began_s = now.mono_s - (now.mono_s - self._lost_since_s) % cycle_s
         if now.reached(began_s + cycle_s):

@@ -23,13 +23,21 @@ class SavedRoom(_Document):
     mode: Literal["off", "auto"] = "auto"
     override: SavedOverride | None = None
     silent: bool = False
+    limit_silent: bool = False
+    runaways: tuple[str, ...] = ()
+    """The runaway alarms that stand, by the name of their watch."""
 
 
-class SavedEquipment(_Document):
+class SavedActuator(_Document):
     on: bool | None = None
     untold: bool = False
     changed_s: float | None = None
     held_until_s: float | None = None
+    known_since_s: float | None = None
+
+
+class SavedOffset(_Document):
+    offset_k: float = 0.0
 
 
 class SavedAccount(_Document):
@@ -45,13 +53,21 @@ class SavedReading(_Document):
     heard_s: float
 
 
+class SavedContact(_Document):
+    room: str
+    source: str
+    opened_s: float | None
+    offline_s: float | None
+
+
 class Handover(_Document):
     """What is known only of the present. It holds across a reload, but not across time spent stopped."""
 
     wall_s: float = 0.0
     mono_s: float = 0.0
     readings: tuple[SavedReading, ...] = ()
-    open_windows: tuple[str, ...] = ()
+    limit_readings: tuple[SavedReading, ...] = ()
+    contacts: tuple[SavedContact, ...] = ()
     reported: dict[str, bool] = {}
     offline: tuple[str, ...] = ()
 

@@ -12,7 +12,11 @@ from controller.site import Sensor
 from controller.site.units import format_duration
 
 _JUMP_K = 5.0
-_OFFLINE_GRACE_S = 120.0
+_BOOTING_S = 60.0
+"""A sensor that has just been powered up may give a placeholder, usually exactly zero, for this long."""
+_GLITCH_S = 15 * 60.0
+"""A jump that is undone this soon was a glitch, even if it was repeated."""
+OFFLINE_GRACE_S = 120.0
 """Long enough for a bridge to restart without every room falling back."""
 
 # A steady room repeats its value too. It is suspect only when equipment should have moved it, or after days.
@@ -21,9 +25,9 @@ _FROZEN_AT_REST_S, _FROZEN_AT_REST_REPEATS = 30 * 3600.0, 200
 _DISTRUSTED_UNDER_LOAD_S = 8 * 3600.0
 
 
-class _Probe:
-    def __init__(self, spec: Sensor, start_s: float, silent: bool) -> None:
-        self.spec = spec
+class _Sensor:
+    def __init__(self, spec: Sensor, usual_c: float, start_s: float, silent: bool) -> None:
+        self.spec, self._usual_c = spec, usual_c
         self.temp_c: float | None = None
         self.dated = False
         """Whether `temp_c` came live in this run, so that a jump from it means something."""
@@ -32,6 +36,10 @@ class _Probe:
         self.stale = silent
         self.frozen = self.distrusted = False
         self._unconfirmed_c: float | None = None
+        self._unconfirmed_s = start_s
+        self._first_s = math.inf
+        self._before_jump: tuple[float, float] | None = None
+        """When the last jump was believed, and the temperature that it left."""
         self._same_since_s, self._repeats = start_s, 0
         self._repeats_under_load = 0
 
@@ -39,23 +47,37 @@ class _Probe:
     def source(self) -> str:
         return self.spec.model_dump_json(exclude={"stale_after_s"})
 
-    def believes(self, temp_c: float) -> bool:
+    def believes(self, temp_c: float, mono_s: float) -> bool:
+        """A jump is believed once the next reading agrees, or at once if it undoes a doubtful reading."""
         unconfirmed_c, self._unconfirmed_c = self._unconfirmed_c, None
-        if self.temp_c is None or not self.dated or _near(temp_c, self.temp_c):
+        if self.temp_c is not None and _near(temp_c, self.temp_c):
             return True
-        if unconfirmed_c is not None and _near(temp_c, unconfirmed_c):
-            return True
-        self._unconfirmed_c = temp_c
-        return False
+        repeated = unconfirmed_c is not None and _near(temp_c, unconfirmed_c)
+        self._unconfirmed_s = self._unconfirmed_s if repeated else mono_s
+        if abs(temp_c) < 1e-9:
+            believed = mono_s >= self._unconfirmed_s + _BOOTING_S
+        else:
+            believed = repeated or not self.dated or self._undoes_a_glitch(temp_c, mono_s)
+        self._unconfirmed_c = None if believed else temp_c
+        return believed
+
+    def _undoes_a_glitch(self, temp_c: float, mono_s: float) -> bool:
+        assert self.temp_c is not None
+        if self._before_jump and mono_s < self._before_jump[0] + _GLITCH_S:
+            return _near(temp_c, self._before_jump[1])
+        only_heard_booting = self.heard_s < self._first_s + _BOOTING_S
+        return only_heard_booting and abs(temp_c - self._usual_c) < abs(self.temp_c - self._usual_c)
 
     def record(self, temp_c: float, mono_s: float, load_since_s: float) -> None:
+        if self.dated and self.temp_c is not None and not _near(temp_c, self.temp_c):
+            self._before_jump = (mono_s, self.temp_c)
         if temp_c == self.temp_c:
             self._note_repeat(mono_s, load_since_s)
         else:
             self._same_since_s, self._repeats, self._repeats_under_load = mono_s, 0, 0
             self.frozen = self.distrusted = False
         self.temp_c, self.dated, self.heard_s, self.offline_s = temp_c, True, mono_s, math.inf
-        self.stale = False
+        self.stale, self._first_s = False, min(self._first_s, mono_s)
 
     def _note_repeat(self, mono_s: float, load_since_s: float) -> None:
         self._repeats += 1
@@ -75,8 +97,8 @@ def _near(one_c: float, other_c: float) -> bool:
 class Sensors:
     """A room's sensors. Its temperature is the median of those that are alive."""
 
-    def __init__(self, specs: tuple[Sensor, ...], start_s: float, silent: bool) -> None:
-        self._probes = [_Probe(spec, start_s, silent) for spec in specs]
+    def __init__(self, specs: tuple[Sensor, ...], usual_c: float, start_s: float, silent: bool) -> None:
+        self._sensors = [_Sensor(spec, usual_c, start_s, silent) for spec in specs]
         self.last_c: float | None = None
         """The last valid temperature, however old."""
         self.usable = False
@@ -86,60 +108,60 @@ class Sensors:
 
     def hear(self, reading: Reading, mono_s: float, load_since_s: float) -> bool:
         """Say whether the reading was believed. `load_since_s` is when the room's equipment last started."""
-        probe = self._probes[reading.sensor]
+        sensor = self._sensors[reading.sensor]
         if reading.retained:
-            # Its age is unknown: it may stand in for a first reading, but it never extends the limit.
-            if probe.temp_c is not None or probe.stale:
+            # Its age is unknown, so it may stand in for a first reading, but does not reset `stale_after`.
+            if sensor.temp_c is not None or sensor.stale:
                 return False
-            probe.temp_c = reading.temp_c
-        elif probe.believes(reading.temp_c):
-            probe.record(reading.temp_c, mono_s, load_since_s)
+            sensor.temp_c = reading.temp_c
+        elif sensor.believes(reading.temp_c, mono_s):
+            sensor.record(reading.temp_c, mono_s, load_since_s)
         else:
             return False
         self._combine()
         return True
 
-    def set_online(self, sensor: int, online: bool, mono_s: float) -> None:
-        probe = self._probes[sensor]
-        probe.offline_s = math.inf if online else min(probe.offline_s, mono_s)
+    def set_online(self, number: int, online: bool, mono_s: float) -> None:
+        sensor = self._sensors[number]
+        sensor.offline_s = math.inf if online else min(sensor.offline_s, mono_s)
 
     def expire(self, now: Moment) -> None:
         """Note which sensors have gone silent, or have come back online within their limit."""
         changed = False
-        for probe in self._probes:
-            limit_s = min(probe.heard_s + probe.spec.stale_after_s, probe.offline_s + _OFFLINE_GRACE_S)
-            if now.reached(limit_s) != probe.stale:
-                probe.stale, changed = not probe.stale, True
+        for sensor in self._sensors:
+            limit_s = min(sensor.heard_s + sensor.spec.stale_after_s, sensor.offline_s + OFFLINE_GRACE_S)
+            if now.reached(limit_s) != sensor.stale:
+                sensor.stale, changed = not sensor.stale, True
         if changed:
             self._combine()
 
     def faults(self) -> Iterator[Fault]:
-        for number, probe in enumerate(self._probes, 1):
-            name = f"Sensor {number}" if len(self._probes) > 1 else "The sensor"
-            if probe.stale and probe.offline_s < math.inf:
+        for number, sensor in enumerate(self._sensors, 1):
+            name = f"Sensor {number}" if len(self._sensors) > 1 else "The sensor"
+            if sensor.stale and sensor.offline_s < math.inf:
                 yield Fault("sensor_offline", f"{name} is offline.")
-            elif probe.stale:
-                limit = format_duration(probe.spec.stale_after_s)
+            elif sensor.stale:
+                limit = format_duration(sensor.spec.stale_after_s)
                 yield Fault("sensor_stale", f"{name} has given no valid reading for over {limit}.")
-            elif probe.frozen:
+            elif sensor.frozen:
                 yield Fault("sensor_frozen", f"{name} seems frozen: it has repeated one value for hours.")
 
     def hand_over(self, room: str, now: Moment) -> Iterator[SavedReading]:
-        for probe in self._probes:
-            if probe.temp_c is not None and not probe.stale and not probe.distrusted:
-                heard_s = now.to_wall_s(probe.heard_s)
-                yield SavedReading(room=room, source=probe.source, temp_c=probe.temp_c, heard_s=heard_s)
+        for sensor in self._sensors:
+            if sensor.temp_c is not None and not sensor.stale and not sensor.distrusted:
+                heard_s = now.to_wall_s(sensor.heard_s)
+                yield SavedReading(room=room, source=sensor.source, temp_c=sensor.temp_c, heard_s=heard_s)
 
     def take_over(self, saved: SavedReading, now: Moment) -> None:
-        for probe in self._probes:
-            if probe.source == saved.source:
-                probe.temp_c, probe.heard_s = saved.temp_c, now.to_mono_s(saved.heard_s)
+        for sensor in self._sensors:
+            if sensor.source == saved.source:
+                sensor.temp_c, sensor.heard_s = saved.temp_c, now.to_mono_s(saved.heard_s)
         self._combine()
 
     def _combine(self) -> None:
-        alive = [probe for probe in self._probes if not (probe.stale or probe.distrusted)]
-        sound_c = [probe.temp_c for probe in alive if probe.temp_c is not None and not probe.frozen]
-        temps_c = sound_c or [probe.temp_c for probe in alive if probe.temp_c is not None]
+        alive = [sensor for sensor in self._sensors if not (sensor.stale or sensor.distrusted)]
+        sound_c = [sensor.temp_c for sensor in alive if sensor.temp_c is not None and not sensor.frozen]
+        temps_c = sound_c or [sensor.temp_c for sensor in alive if sensor.temp_c is not None]
         self.usable, self.lost = bool(temps_c), not alive
         self.frozen = self.usable and not sound_c
         if temps_c:

@@ -1,7 +1,8 @@
 """The supervisor: events and the time in, commands out. It does no I/O and no slow work.
 
 An event goes to its group (`_group`), where the room judges its need (`_room`), needs and the plan become
-wishes (`_wishes`), and the guard turns those into commands (`_guard`).
+wishes (`_wishes`), and the guard turns those into commands (`_guard`). Each actuator's state machine
+(`_machine`) then sees its command confirmed.
 """
 
 import math
@@ -9,21 +10,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.control._dispatch import Dispatch
-from controller.control._group import DeviceEvent, GroupControl, RoomEvent
-from controller.control._inputs import Inputs
+from controller.control._group import ActuatorEvent, GroupControl, RoomEvent
+from controller.control._knowledge import Knowledge
+from controller.control._outbox import Outbox
 from controller.control._report import Reporter
-from controller.control._shared import Shared
 from controller.control._snapshot import all_documents, take_over, urgent_documents
-from controller.control._time import Moment
+from controller.control._time import Agenda, Moment
 from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
 from controller.control.jobs import Job
 from controller.control.status import Fault, RoomStatus, SiteStatus
 from controller.equipment.groups import find_groups
 from controller.mpc.request import GroupPlan
 from controller.site import Site
-from controller.site.tariffs import PriceBook
 from controller.site.timeline import Band, Timeline
-from controller.thermal.estimator import Estimator
 from controller.thermal.fit import Fit
 
 _CLOCK_STEP_S = 2.0
@@ -35,17 +34,19 @@ class Supervisor:
     def __init__(self, site: Site, now: Instant, saved: Mapping[str, Any] | None = None) -> None:
         """`saved` is an earlier `snapshot`, which may be of a different site file."""
         saved, moment = saved or {}, Moment(now)
-        estimator, prices, self._own_faults = _restore_learning(site, saved)
-        self._shared = Shared(site, estimator, prices, Inputs(site, estimator, prices, now.mono_s))
-        self._groups = [GroupControl(group, self._shared, saved, moment) for group in find_groups(site)]
+        self._knowledge, self._agenda, self._outbox = Knowledge(site, saved, now.mono_s), Agenda(), Outbox()
+        self._groups = [
+            GroupControl(group, self._knowledge, self._agenda, self._outbox, saved, moment)
+            for group in find_groups(site)
+        ]
         self._of_room = {name: control for control in self._groups for name in control.rooms}
-        self._of_actuator = {name: control for control in self._groups for name in control.units}
-        self._dispatch = Dispatch(self._shared, self._of_room)
-        self._reporter = Reporter(self._shared)
+        self._of_actuator = {name: control for control in self._groups for name in control.actuators}
+        self._dispatch = Dispatch(self._knowledge, self._agenda, self._outbox, self._of_room)
+        self._reporter = Reporter(self._knowledge)
         self._now = now
         self._lost_from_s = -math.inf
         take_over(saved, self._of_room, self._of_actuator, moment)
-        self._shared.agenda.run(self._check_inputs, now)
+        self._agenda.run(self._check_inputs, now)
         for control in self._groups:
             control.review(moment)
 
@@ -53,11 +54,11 @@ class Supervisor:
         moment = self._enter(now)
         if isinstance(event, RoomEvent):
             self._of_room[event.room].handle_room(event, moment)
-        elif isinstance(event, DeviceEvent):
-            self._of_actuator[event.actuator].handle_device(event, moment)
+        elif isinstance(event, ActuatorEvent):
+            self._of_actuator[event.actuator].handle_actuator(event, moment)
         elif isinstance(event, Link):
             self._set_link(event.connected, moment)
-        elif isinstance(event, OutdoorReading | OutdoorForecast | Prices):
+        else:
             self._hear_input(event, moment)
         return self._leave(now)
 
@@ -68,11 +69,11 @@ class Supervisor:
 
     def next_wake_mono_s(self) -> float:
         """When `tick` is next needed, or infinity."""
-        return self._shared.agenda.next_s()
+        return self._agenda.next_s()
 
     def delay_delivery(self, mono_s: float) -> None:
-        """Commands made before this will reach their devices only then, so no answer is overdue sooner."""
-        self._shared.delivery_s = mono_s
+        """Commands made before this will reach their actuators only then, so no answer is overdue sooner."""
+        self._outbox.delivery_s = mono_s
 
     def request_replan(self) -> None:
         for control in self._groups:
@@ -93,14 +94,16 @@ class Supervisor:
     def stop(self, now: Instant, actuators: Iterable[str]) -> None:
         """Command nothing more, and record these as released, so that a successor lets them rest."""
         moment = self._enter(now)
-        self._shared.connected = False
+        self._outbox.connected = False
         for name in actuators:
             self._of_actuator[name].released(name, moment)
 
     def status(self, now: Instant) -> SiteStatus:
         return SiteStatus(
-            rooms={name: self.room_status(name, now) for name in self._shared.site.rooms},
-            running=frozenset(name for name, group in self._of_actuator.items() if group.units[name].running),
+            rooms={name: self.room_status(name, now) for name in self._knowledge.site.rooms},
+            running=frozenset(
+                name for name, group in self._of_actuator.items() if group.actuators[name].running
+            ),
             plans={control.group.name: control.plans.plan for control in self._groups if control.plans.plan},
             faults=self.site_faults(),
         )
@@ -109,78 +112,76 @@ class Supervisor:
         return self._reporter.room_status(self._of_room[room], room, Moment(now))
 
     def site_faults(self) -> tuple[Fault, ...]:
-        return self._own_faults + self._shared.inputs.faults
+        return self._knowledge.faults + self._knowledge.inputs.faults
 
     def changed_rooms(self) -> list[str]:
         """The rooms whose status may have changed since this was last asked."""
-        changed, self._shared.changed_rooms = self._shared.changed_rooms, {}
-        return list(changed)
+        return self._outbox.take_changed_rooms()
 
     @property
     def plan_version(self) -> int:
         """Changes whenever a plan does."""
-        return self._shared.plan_version
+        return self._outbox.plan_version
 
     def bands(self, room: str, start_s: float, end_s: float) -> Timeline[Band]:
         """The schedule, with an override or frost protection applied from the present on."""
         return self._of_room[room].rooms[room].comfort.targets(start_s, end_s, Moment(self._now))
 
     def prices(self, actuator: str, start_s: float, end_s: float) -> Timeline[float]:
-        return self._shared.prices.timeline(self._shared.site.actuators[actuator].tariff, start_s, end_s)
+        return self._knowledge.prices.timeline(
+            self._knowledge.site.actuators[actuator].tariff, start_s, end_s
+        )
 
     @property
     def must_save(self) -> bool:
         """Whether an override or a switch time would be lost in a crash now."""
-        return bool(self._shared.unsaved)
+        return self._outbox.must_save
 
     def urgent_snapshot(self, now: Instant) -> dict[str, Any]:
         """Only the few small documents behind `must_save`."""
         moment = self._enter(now)
-        unsaved, self._shared.unsaved = self._shared.unsaved, {}
-        return urgent_documents(unsaved, moment)
+        return urgent_documents(self._outbox.take_unsaved(), moment)
 
     def snapshot(self, now: Instant) -> dict[str, Any]:
         """Everything worth keeping, as JSON documents by key."""
         moment = self._enter(now)
         for control in self._groups:
             control.settle_accounts(moment)
-        learned = self._shared.estimator.snapshot() | {"prices": self._shared.prices.snapshot()}
-        return learned | all_documents(self._groups, moment)
+        return self._knowledge.snapshot() | all_documents(self._groups, moment)
 
     def _enter(self, now: Instant) -> Moment:
         step_s = (now.wall_s - self._now.wall_s) - (now.mono_s - self._now.mono_s)
         self._now, moment = now, Moment(now)
         if abs(step_s) > _CLOCK_STEP_S:
-            self._shared.estimator.shift_clock(step_s)
-            self._shared.agenda.run(self._check_inputs, now)
+            self._knowledge.estimator.shift_clock(step_s)
+            self._agenda.run(self._check_inputs, now)
             for control in self._groups:
                 control.clock_stepped(moment)
         return moment
 
     def _leave(self, now: Instant) -> list[Command]:
-        self._shared.agenda.run_due(now)
-        commands, self._shared.commands = self._shared.commands, []
-        return commands
+        self._agenda.run_due(now)
+        return self._outbox.take_commands()
 
     def _set_link(self, connected: bool, now: Moment) -> None:
-        if self._shared.connected and not connected:
+        if self._outbox.connected and not connected:
             self._lost_from_s = now.mono_s - _OUTAGE_NOTICED_WITHIN_S
-        self._shared.connected = connected
+        self._outbox.connected = connected
         if connected:
             for control in self._groups:
                 control.reconnected(self._lost_from_s, now)
 
     def _hear_input(self, event: OutdoorReading | OutdoorForecast | Prices, now: Moment) -> None:
         if isinstance(event, OutdoorReading):
-            self._shared.inputs.hear_outdoor(event, now)
+            self._knowledge.inputs.hear_outdoor(event, now)
         elif isinstance(event, OutdoorForecast):
-            self._shared.inputs.hear_forecast(event)
+            self._knowledge.inputs.hear_forecast(event)
         else:
             self._hear_prices(event, now)
-        self._shared.agenda.run(self._check_inputs, now)
+        self._agenda.run(self._check_inputs, now)
 
     def _hear_prices(self, event: Prices, now: Moment) -> None:
-        book, span_s = self._shared.prices, (now.wall_s, now.wall_s + _PRICES_COMPARED_S)
+        book, span_s = self._knowledge.prices, (now.wall_s, now.wall_s + _PRICES_COMPARED_S)
         paying = [
             control
             for control in self._groups
@@ -189,23 +190,13 @@ class Supervisor:
         for control in paying:
             control.settle_accounts(now)
         before = book.timeline(event.tariff, *span_s)
-        book.update(event.tariff, event.slots)
+        book.update(event.tariff, event.slots, event.unknown_age)
         if book.timeline(event.tariff, *span_s) != before:
             for control in paying:
                 control.ask_for_plan(now)
 
     def _check_inputs(self, now: Moment) -> None:
-        before = self._shared.inputs.faults
-        self._shared.inputs.update(now)
-        if self._shared.inputs.faults != before:
-            self._shared.changed_rooms |= dict.fromkeys(self._of_room)
-
-
-def _restore_learning(site: Site, saved: Mapping[str, Any]) -> tuple[Estimator, PriceBook, tuple[Fault, ...]]:
-    try:
-        return Estimator(site, saved), PriceBook(site, saved.get("prices")), ()
-    except (AttributeError, LookupError, TypeError, ValueError):
-        fault = Fault(
-            "models_lost", "The saved models and prices could not be read, and are being learned again."
-        )
-        return Estimator(site), PriceBook(site), (fault,)
+        before = self._knowledge.inputs.faults
+        self._knowledge.inputs.update(now)
+        if self._knowledge.inputs.faults != before:
+            self._outbox.show(self._of_room)

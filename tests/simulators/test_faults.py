@@ -1,6 +1,6 @@
 import pytest
 
-from controller.control import _equipment, _guard
+from controller.control import _actuator, _guard
 from simulators.faults import Breach, Day
 
 
@@ -20,8 +20,8 @@ def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
 @pytest.mark.parametrize(
     ("owner", "name", "sabotage", "complaint"),
     [
-        (_equipment.Equipment, "free_at_s", property(lambda unit: unit.changed_s), "for only"),
-        (_guard._Load, "admits", lambda load, units: True, "together|over the cap"),
+        (_actuator.ActuatorState, "free_at_s", property(lambda actuator: actuator.changed_s), "for only"),
+        (_guard._Load, "admits", lambda load, actuators: True, "together|over the cap"),
         (_guard, "_is_last_way_out", lambda valve, now: False, "every valve closed"),
     ],
     ids=["minimum times", "interlocks", "run-on"],

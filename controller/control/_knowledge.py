@@ -1,0 +1,48 @@
+"""What is known of the whole site, whichever group asks: its settings, models, prices and weather."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from controller.control._actuator import ActuatorState
+from controller.control._inputs import Inputs
+from controller.control.status import Fault
+from controller.site import Site
+from controller.site.tariffs import PriceBook
+from controller.thermal.estimator import Estimator
+
+_LEAST_EFFECT_K_PER_H = 0.01
+
+
+class Knowledge:
+    def __init__(self, site: Site, saved: Mapping[str, Any], mono_s: float) -> None:
+        self.site = site
+        self.faults: tuple[Fault, ...] = ()
+        try:
+            self.estimator, self.prices = Estimator(site, saved), PriceBook(site, saved.get("prices"))
+        except (AttributeError, LookupError, TypeError, ValueError):
+            self.estimator, self.prices = Estimator(site), PriceBook(site)
+            message = "The saved models and prices could not be read, and are being learned again."
+            self.faults = (Fault("models_lost", message),)
+        self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
+        self._working: frozenset[str] = frozenset()
+
+    def note_working(self, changed: Iterable[ActuatorState], wall_s: float) -> None:
+        """Tell the estimator that each of these has begun or ceased to work."""
+        self._working ^= {actuator.name for actuator in changed}
+        self.estimator.set_working(wall_s, self._working)
+
+    def cost_per_k(self, room: str, actuator: ActuatorState, wall_s: float) -> float:
+        """What it costs now to move the room by a kelvin. A source's cost is shared between its valves."""
+        cost_per_h = self._cost_per_h(actuator, wall_s)
+        if source := actuator.source:
+            cost_per_h += self._cost_per_h(source, wall_s) / len(source.valves)
+        outlook = self.estimator.outlook(room, wall_s)
+        assert outlook is not None
+        return cost_per_h / max(abs(outlook.model.effects_k_per_h[actuator.name]), _LEAST_EFFECT_K_PER_H)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self.estimator.snapshot() | {"prices": self.prices.snapshot()}
+
+    def _cost_per_h(self, actuator: ActuatorState, wall_s: float) -> float:
+        spec = actuator.spec
+        return spec.power_kw * self.prices.timeline(spec.tariff, wall_s, wall_s + 1).at(wall_s)

@@ -1,0 +1,336 @@
+"""An actuator's state machine. Nothing outside this file changes an `ActuatorState`.
+
+Two things are known of an actuator: the command in force (`on`) and its last report (`reported`). The
+machine's work is to bring them to agree, and to say how far either can be trusted meanwhile.
+
+    state         fields           meaning
+    unknown       on is None       Nothing has been sent, saved or heard.
+    assumed       assumed          The saved state says ON, but a release may have come since.
+    awaiting      not confirmed    It has been told something, and has not yet said that it obeyed.
+    agreed        confirmed        It has, or it never reports and is taken at its word.
+    unresponsive  unresponsive     It was awaited too long. It is planned around, and still retried.
+    held          held_until_s     A person changed it, and `manual_hold` lets that stand.
+    dropped out   untold, not on   A running relay reported OFF. It rests before it is started again.
+
+    from                     on                               to
+    any                      a new setting from the guard     awaiting
+    unknown                  a report                         agreed, with what it reported
+    awaiting, unresponsive   the expected report              agreed
+    awaiting                 no answer                        awaiting, told again; at last unresponsive
+    agreed                   the echo of an older command     agreed, and told again to be sure
+    agreed                   any other report                 held, dropped out, or awaiting a correction
+    dropped out              ON, soon after                   agreed: the OFF was an old report
+    held                     its time is up, or frost         agreed, and the guard decides again
+
+`offline` is independent of these, and follows the availability topic. So are `wanted`, `barred` and
+`must_shut`, which record the group's latest decision.
+
+Three rules hold throughout. Only `command` and a report change `on`, so a repeat never restarts a minimum
+time. A minimum time runs from when the actuator obeyed, since it protects the machinery. And reports can be
+late, repeated or retained, so one that disagrees is first tried as an echo (see `_expectation`).
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from controller.control._actuator import ActuatorState
+from controller.control._echo import SetpointEcho
+from controller.control._expectation import CROSSED_IN_POST_S, Expectation
+from controller.control._patience import Patience
+from controller.control._saved import SavedActuator
+from controller.control._setting import Purpose, Setting
+from controller.control._time import Moment
+from controller.control._traits import Traits
+from controller.control.events import ActuatorReport, Command
+
+_REPORTS_ARRIVE_S = 3.0
+"""How long retained reports take to come in after a connection is made."""
+_CORRECTION_SHOWN_S = 300.0
+
+
+class _DropOut(NamedTuple):
+    """A relay reported OFF while commanded on. Until `doubted_until_s` that may prove to be an old report."""
+
+    started_s: float
+    doubted_until_s: float
+
+
+class ActuatorMachine:
+    def __init__(self, state: ActuatorState, saved: SavedActuator, capped: bool, now: Moment) -> None:
+        self._state, spec = state, state.spec
+        self._open_at_s = -math.inf
+        self._restore(saved, now)
+        self._expectation, self._patience, self._echo = Expectation(state), Patience(state), SetpointEcho()
+        self._disobeyed: bool | None = None
+        """The command that it last answered without obeying. Only obeying that one is a recovery."""
+        self._in_touch = False
+        """Whether it has reported since it or we were last away. Only then can a change be by hand."""
+        self._drop_out: _DropOut | None = None
+        self._doubt_s = math.inf
+        """When to send the command again although it was confirmed, because it may have been undone."""
+        self._quiet_until_s = -math.inf
+        tied = capped or state.rivals or state.source or state.valves
+        self._restart_wait_s = _REPORTS_ARRIVE_S if tied or spec.min_off_s or spec.manual_hold_s else 0.0
+        """After a restart, ON waits for reports only if one of them could forbid it."""
+        # It may have been released when we stopped, and ON again too soon would cut its rest short.
+        rest_s = max(spec.min_off_s, self._restart_wait_s)
+        self._no_on_before_s = now.mono_s + rest_s if state.on else -math.inf
+
+    # What the guard and the group decide.
+
+    def command(self, setting: Setting, mono_s: float) -> Command:
+        """Put a new setting in force. This ends a hold."""
+        state = self._state
+        # An OFF to an actuator that was not seen on is no switch, and must not flip one that toggles.
+        switches = setting.on or (bool(state.on) and not state.untold)
+        if setting.on != state.on:
+            self._switch(setting.on, mono_s)
+            state.spared = switches and not state.exercising
+        state.held_until_s = None
+        return self.send(setting, "switch" if switches else "correct", mono_s)
+
+    def send(self, setting: Setting, purpose: Purpose, mono_s: float) -> Command:
+        """Record that the command in force is going out, for the first time or again."""
+        state = self._state
+        if state.assumed and setting.on:
+            self._switch(True, mono_s)  # If it was released, this is a start.
+        state.setting, state.sent_s, self._doubt_s = setting, mono_s, math.inf
+        state.untold = state.assumed = False
+        if self._expectation.ask(setting, 0.0 if state.confirmed else self._patience.late_echo_s, mono_s):
+            self._quiet_until_s = self._no_on_before_s = -math.inf
+            self._drop_out = None
+            state.confirmed, state.repeats = not state.spec.reports_state, 0
+            self._patience.asked()
+            self._echo.asked(setting, state.traits.same_setpoint_k, mono_s)
+        return setting.command(state.name, purpose)
+
+    def posted(self, command: Command, delivery_s: float) -> None:
+        """The first sending of a command reaches the actuator no sooner than `delivery_s`."""
+        if command.purpose != "refresh" and not self._state.repeats:
+            self._state.delivery_s = delivery_s
+
+    def set_wanted(self, wanted: bool, exercising: bool) -> None:
+        self._state.wanted, self._state.exercising = wanted, exercising
+
+    def restrain(self, barred: bool, must_shut: bool) -> None:
+        self._state.barred, self._state.must_shut = barred, must_shut
+
+    def end_hold(self) -> None:
+        self._state.held_until_s = None
+
+    def stop_sparing(self) -> None:
+        """Let the next switch come without the wait that spares a battery."""
+        self._state.spared = False
+
+    def released(self, mono_s: float) -> None:
+        state = self._state
+        if state.on or state.reported:
+            state.changed_s = mono_s
+        state.on, state.untold, state.reported, state.held_until_s = False, False, None, None
+
+    # What time does.
+
+    def expire(self, now: Moment) -> None:
+        state = self._state
+        state.opening = not now.reached(self._open_at_s)
+        if state.found_changed_s is not None and now.reached(state.found_changed_s + _CORRECTION_SHOWN_S):
+            state.found_changed_s = None
+        if state.held_until_s is not None and now.reached(state.held_until_s):
+            # The guard decides first, so that the state set by hand is not restated as ours.
+            state.held_until_s = None
+            self._quiet_until_s = self._doubt_s = now.mono_s + _REPORTS_ARRIVE_S
+
+    def due(self, now: Moment) -> Purpose | None:
+        """Why the command in force should be sent again now, if it should."""
+        state = self._state
+        self.expire(now)
+        if state.on is None or not now.reached(self._quiet_until_s):
+            return None
+        if state.on and not self._may_repeat_on(now):
+            return None
+        if not state.confirmed and self._has_had_time(now):
+            return "correct" if self._lose_patience(now) else None
+        if state.held_until_s is not None:
+            return None
+        if now.reached(self._doubt_s) or self._setpoint_is_due_again(now):
+            return "correct"
+        return "refresh" if now.reached(state.sent_s + self._patience.refresh_every_s) else None
+
+    # What the actuator and the link say.
+
+    def hear(self, report: ActuatorReport, room_c: float, mono_s: float) -> None:
+        state, expectation = self._state, self._expectation
+        self._patience.heard()
+        self._hear_setpoint(report)
+        if report.on is False:
+            report = replace(report, setpoint_c=None)
+        if not expectation.is_informative(report):
+            return
+        by_hand = self._in_touch and not report.retained
+        self._in_touch, state.assumed = True, False
+        running = self._running(report, room_c)
+        if state.on is None:
+            state.on, state.reported, state.untold, state.sent_s = running, running, False, mono_s
+            expectation.accept(running, report.setpoint_c)
+        elif state.held_until_s is not None and not expectation.is_unchanged(report):
+            self._hold(report, running, mono_s)
+        elif state.held_until_s is not None or expectation.is_met_by(report, running, not state.confirmed):
+            self._confirm(mono_s)
+        elif not state.confirmed:
+            state.reported = running
+            if not expectation.take_as_echo(report, mono_s) or state.repeats:
+                self._disobeyed = state.on
+        elif expectation.take_as_echo(report, mono_s):
+            self._doubt_s = min(self._doubt_s, mono_s + CROSSED_IN_POST_S)
+        elif by_hand and state.spec.manual_hold_s:
+            self._hold(report, running, mono_s)
+        else:
+            state.found_changed_s = mono_s if by_hand else state.found_changed_s
+            self._found_wrong(report, running, mono_s)
+
+    def set_traits(self, traits: Traits) -> None:
+        self._state.traits = traits
+        self._state.setpoint_unechoed &= traits.echoes_setpoint
+
+    def set_online(self, online: bool, mono_s: float) -> None:
+        state = self._state
+        if online != state.offline:
+            return
+        state.offline = not online
+        if online:
+            state.unresponsive, state.repeats, self._disobeyed = False, 0, None
+            self._begin_opening(mono_s)  # It may have had no power, and a wax head closes without it.
+            self.reconnected(mono_s, lost_from_s=-math.inf)
+        else:
+            self._in_touch, self._no_on_before_s = False, mono_s + state.spec.min_off_s
+
+    def reconnected(self, mono_s: float, lost_from_s: float) -> None:
+        """Restate the command. ON waits a moment for reports, in case the actuator has since gone off."""
+        self._in_touch = False
+        wait_s = self._restart_wait_s if self._state.assumed else _REPORTS_ARRIVE_S
+        self._no_on_before_s = max(self._no_on_before_s, mono_s + wait_s)
+        self._state.sent_s = -math.inf
+        if self._expectation.since_s >= lost_from_s:
+            self._doubt_s = mono_s
+
+    def take_over(self, reported: bool) -> None:
+        """After a reload, carry on from the report that the previous supervisor had."""
+        state = self._state
+        state.reported, state.confirmed, state.assumed = reported, reported == state.on, False
+        self._in_touch, self._no_on_before_s = True, -math.inf
+
+    def _restore(self, saved: SavedActuator, now: Moment) -> None:
+        """If the clock is behind what was saved, no time is taken to have passed."""
+        state = self._state
+        state.on, state.untold = saved.on, saved.on is None or saved.untold
+        state.assumed, state.known_since_s = bool(saved.on), now.mono_s
+        if saved.known_since_s is not None:
+            state.known_since_s = min(now.to_mono_s(saved.known_since_s), now.mono_s)
+        if saved.changed_s is not None:
+            state.changed_s = min(now.to_mono_s(saved.changed_s), now.mono_s)
+            self._begin_opening(state.changed_s)
+            state.opening &= self._open_at_s > now.mono_s
+        if saved.held_until_s is not None and state.spec.manual_hold_s:
+            state.held_until_s = min(now.to_mono_s(saved.held_until_s), now.mono_s + state.spec.manual_hold_s)
+
+    def _switch(self, on: bool, mono_s: float) -> None:
+        self._state.on, self._state.changed_s = on, mono_s
+        self._begin_opening(mono_s)
+
+    def _begin_opening(self, mono_s: float) -> None:
+        if self._state.on and self._state.spec.opens_in_s:
+            self._state.opening, self._open_at_s = True, mono_s + self._state.spec.opens_in_s
+
+    def _has_had_time(self, now: Moment) -> bool:
+        """A command whose delivery was delayed is not overdue until the actuator could have answered it."""
+        state = self._state
+        delayed = state.delivery_s > self._expectation.since_s and state.sent_s > -math.inf
+        return not delayed or now.reached(state.delivery_s + self._patience.answer_within_s)
+
+    def _lose_patience(self, now: Moment) -> bool:
+        """Say whether an unconfirmed command is due again, and count it against the actuator if so."""
+        state = self._state
+        if not now.reached(min(state.sent_s + self._patience.repeat_after_s, self._doubt_s)):
+            return False
+        if state.sent_s > -math.inf:
+            state.repeats += 1
+            exhausted = self._patience.is_exhausted(now.mono_s - self._expectation.since_s)
+            state.unresponsive |= exhausted and not state.offline
+        return True
+
+    def _may_repeat_on(self, now: Moment) -> bool:
+        state = self._state
+        # A lease must outlast the minimum on time, but one from before a restart is left to run out.
+        leased = bool(state.spec.lease_s) and self._expectation.since_s > -math.inf
+        return (state.wanted or leased) and not state.offline and now.reached(self._no_on_before_s)
+
+    def _hear_setpoint(self, report: ActuatorReport) -> None:
+        state = self._state
+        if report.setpoint_c is not None and self._echo.hear(report.setpoint_c, state.traits.same_setpoint_k):
+            state.setpoint_unechoed = False
+        if report.on is False and not state.on:
+            self._echo.stop_waiting()  # With its mode off, its setpoint does not matter.
+
+    def _setpoint_is_due_again(self, now: Moment) -> bool:
+        state, answer_within_s = self._state, self._patience.answer_within_s
+        if not state.traits.echoes_setpoint or state.offline:
+            return False
+        state.setpoint_unechoed |= self._echo.is_overdue(answer_within_s, now)
+        return self._echo.take_retry(answer_within_s, now)
+
+    def _running(self, report: ActuatorReport, room_c: float) -> bool:
+        """A thermostat that gives only its setpoint runs if the room has not reached it."""
+        if report.on is not None or report.setpoint_c is None:
+            return bool(report.on)
+        return (1 if self._state.heats else -1) * (report.setpoint_c - room_c) > 0
+
+    def _confirm(self, mono_s: float) -> None:
+        state = self._state
+        if not state.confirmed:
+            self._patience.answered(mono_s - self._expectation.since_s)
+            if state.reported not in (None, state.on):
+                state.changed_s = mono_s
+            if not state.reported:
+                self._begin_opening(mono_s)
+        state.reported, state.confirmed, state.repeats = state.on, True, 0
+        self._no_on_before_s = -math.inf
+        if self._disobeyed in (None, state.on):
+            state.unresponsive, self._disobeyed = False, None
+
+    def _hold(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
+        state = self._state
+        if running != state.on:
+            self._switch(running, mono_s)
+        state.reported, state.confirmed, state.spared = running, True, False
+        state.held_until_s = mono_s + (state.spec.manual_hold_s or 0)
+        self._expectation.accept(running, report.setpoint_c)
+        self._echo.stop_waiting()
+        self._verify(mono_s)
+
+    def _verify(self, mono_s: float) -> None:
+        """A change that we did not ask for may be an old report. Where that matters, command it too."""
+        state = self._state
+        recent = mono_s < self._expectation.since_s + self._patience.late_echo_s
+        if (recent or (state.on and state.source)) and not state.spec.is_thermostat:
+            state.confirmed, state.sent_s = False, -math.inf
+
+    def _found_wrong(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
+        state = self._state
+        state.reported, self._quiet_until_s = running, -math.inf
+        if state.on and not running and not state.spec.is_thermostat:
+            # It has stopped, so it must rest before the guard starts it again. Until then nothing is
+            # sent, not even OFF: the report may be an old one, from a relay that is in fact running.
+            self._drop_out = _DropOut(state.changed_s, max(state.free_at_s, mono_s + state.spec.min_off_s))
+            self._quiet_until_s = self._drop_out.doubted_until_s + _REPORTS_ARRIVE_S
+            state.on, state.untold, state.changed_s, state.sent_s = False, True, mono_s, mono_s
+            self._expectation.accept(False)
+        elif running and self._drop_out and mono_s < self._drop_out.doubted_until_s:
+            state.on, state.untold, state.changed_s = True, False, self._drop_out.started_s
+            self._drop_out = None
+            self._expectation.accept(True)
+            self._verify(mono_s)
+        else:
+            state.confirmed, state.sent_s = False, -math.inf
+            self._expectation.reject(report, mono_s)
+            self._patience.asked()

@@ -1,0 +1,183 @@
+"""Notices a temperature that runs away although everything that could drive it has been told to stop.
+
+It is written for heating. For cooling the caller negates the temperatures.
+
+Sun, cooking and a floor's stored heat also warm an idle room, so the watch goes by stages, and the harmless
+step comes first:
+
+    calm       Nothing is amiss.
+    suspected  The room has climbed well past its band. The heaters are shut in the strongest safe way,
+               which costs nothing in a room that is too warm. No fault is shown.
+    on trial   The room turned back, so the shut is lifted. If it now climbs again, the shut was what
+               stopped it, and the ordinary OFF is proved to have no effect.
+    alarm      That was proved, or the room has climbed further or for longer than chance gains explain.
+               A fault is shown, and the heaters stay shut until the room is back. If it still does not
+               turn, their sources are stopped as well.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+from controller.site.units import HOUR_S
+
+_STEP_K, _FEWEST_STEPS, _LEAST_GAIN_K = 0.2, 3, 1.5
+"""A climb takes several steps, so that one wild reading or a moved sensor is not one."""
+_STILL_CLIMBING_S = 1.5 * HOUR_S
+"""Some sensors report only hourly."""
+_TURNED_K = 0.3
+_CLIMB_ENDED_K = 1.0
+"""Heat through a stuck valve comes and goes with its source, so a climb survives a smaller fall than this."""
+_SUSPECTED_AFTER_S, _ALARM_AFTER_S = 0.5 * HOUR_S, 1.5 * HOUR_S
+"""Times beyond the edge. Cooking seldom lasts as long as the second."""
+_EXTREME = 1.6
+"""At this multiple of the alarm's distance, the shorter of those times is enough."""
+_OUTLASTS_THE_SUN_S = 10 * HOUR_S
+_TRIAL_S, _CLIMBS_AGAIN_K = 1.5 * HOUR_S, 0.5
+_DISTRUSTED_FOR_S = 24 * HOUR_S
+_STOP_SOURCE_AFTER_S = 20 * 60.0
+_SOURCE_CLEARED_AFTER_S = 1.5 * HOUR_S
+"""A room that is still climbing this long after its source was stopped is not being heated by it."""
+
+
+class Distances(NamedTuple):
+    """How far past the edge each stage begins, and where an alarm ends."""
+
+    suspected_k: float
+    alarm_k: float
+    back_k: float
+
+
+class _Stage(Enum):
+    CALM = auto()
+    SUSPECTED = auto()
+    ON_TRIAL = auto()
+    ALARM = auto()
+
+
+class Climb:
+    """The rise since the temperature was last at a low point."""
+
+    def __init__(self, temp_c: float, mono_s: float) -> None:
+        self._begin(temp_c, mono_s)
+
+    @property
+    def rate_k_per_h(self) -> float:
+        return (self._step_c - self._low_c) * HOUR_S / max(self._stepped_s - self.began_s, 1.0)
+
+    @property
+    def is_real(self) -> bool:
+        return self._steps >= _FEWEST_STEPS and self._peak_c - self._low_c >= _LEAST_GAIN_K
+
+    @property
+    def has_turned(self) -> bool:
+        return self._temp_c <= self._peak_c - _TURNED_K
+
+    def continues(self, mono_s: float) -> bool:
+        return self.is_real and not self.has_turned and mono_s <= self._stepped_s + _STILL_CLIMBING_S
+
+    def rose_since(self, mono_s: float) -> bool:
+        return self._stepped_s > mono_s
+
+    def add(self, temp_c: float, mono_s: float) -> None:
+        if temp_c <= max(self._low_c, self._peak_c - _CLIMB_ENDED_K):
+            self._begin(temp_c, mono_s)
+        self._temp_c, self._peak_c = temp_c, max(self._peak_c, temp_c)
+        if temp_c >= self._step_c + _STEP_K:
+            self._step_c, self._stepped_s, self._steps = temp_c, mono_s, self._steps + 1
+
+    def _begin(self, temp_c: float, mono_s: float) -> None:
+        self._temp_c = self._low_c = self._peak_c = self._step_c = temp_c
+        self.began_s = self._stepped_s = mono_s
+        self._steps = 0
+
+
+class RunawayWatch:
+    def __init__(self, distances: Distances, can_shut_harder: bool, alarmed: bool, mono_s: float) -> None:
+        self._distances, self._can_shut_harder = distances, can_shut_harder
+        self._stage, self._stage_s = _Stage.ALARM if alarmed else _Stage.CALM, mono_s
+        self.climb: Climb | None = None
+        self._beyond_since_s = self._well_beyond_since_s = math.inf
+        self._lowest_c = self._highest_c = 0.0
+        """The extremes since the stage began."""
+        self._distrusted_until_s = -math.inf
+        self.distrusts_off = False
+        """Whether the ordinary OFF was lately proved to have no effect, so that every stop is a shut."""
+        self._source_stopped_s = math.inf
+        self._source_cleared = False
+
+    @property
+    def alarmed(self) -> bool:
+        return self._stage is _Stage.ALARM
+
+    @property
+    def shuts(self) -> bool:
+        return self._stage in (_Stage.SUSPECTED, _Stage.ALARM) or self.distrusts_off
+
+    @property
+    def stops_source(self) -> bool:
+        return self._source_stopped_s < math.inf
+
+    def reset(self, mono_s: float) -> None:
+        """Drop the evidence so far, because there is no temperature or the room is being driven on purpose."""
+        self._enter(_Stage.CALM, 0.0, mono_s)
+        self.climb, self._beyond_since_s, self._well_beyond_since_s = None, math.inf, math.inf
+        self.distrusts_off = mono_s < self._distrusted_until_s
+
+    def update(self, temp_c: float, edge_c: float, unexplained: bool, mono_s: float) -> None:
+        """`unexplained` says that the weather does not account for the climb, and the heaters could."""
+        climb = self.climb = self.climb or Climb(temp_c, mono_s)
+        climb.add(temp_c, mono_s)
+        beyond_k = temp_c - edge_c
+        self._beyond_since_s = min(self._beyond_since_s, mono_s) if beyond_k > 0 else math.inf
+        well_beyond = beyond_k >= self._distances.suspected_k
+        self._well_beyond_since_s = min(self._well_beyond_since_s, mono_s) if well_beyond else math.inf
+        self._lowest_c, self._highest_c = min(self._lowest_c, temp_c), max(self._highest_c, temp_c)
+        stage = self._next_stage(climb, temp_c, beyond_k, unexplained, mono_s)
+        if stage is not self._stage:
+            if self._stage is _Stage.ON_TRIAL and stage is _Stage.ALARM:
+                self._distrusted_until_s = mono_s + _DISTRUSTED_FOR_S
+            self._enter(stage, temp_c, mono_s)
+        self.distrusts_off = mono_s < self._distrusted_until_s
+        if self.alarmed:
+            self._judge_source(climb, beyond_k, mono_s)
+
+    def _next_stage(
+        self, climb: Climb, temp_c: float, beyond_k: float, unexplained: bool, mono_s: float
+    ) -> _Stage:
+        stage, distances = self._stage, self._distances
+        if beyond_k <= distances.back_k:
+            return _Stage.CALM
+        if stage is _Stage.ON_TRIAL:
+            if temp_c >= self._lowest_c + _CLIMBS_AGAIN_K:
+                return _Stage.ALARM
+            return stage if mono_s < self._stage_s + _TRIAL_S else _Stage.CALM
+        if unexplained and self._is_beyond_chance(climb, beyond_k, mono_s):
+            return _Stage.ALARM
+        if stage is _Stage.SUSPECTED and temp_c <= self._highest_c - _TURNED_K:
+            return _Stage.ON_TRIAL if self._can_shut_harder else _Stage.CALM
+        if stage is _Stage.CALM and unexplained and climb.continues(mono_s):
+            long_enough = mono_s >= self._beyond_since_s + _SUSPECTED_AFTER_S
+            return _Stage.SUSPECTED if long_enough and beyond_k >= distances.suspected_k else stage
+        return stage
+
+    def _is_beyond_chance(self, climb: Climb, beyond_k: float, mono_s: float) -> bool:
+        if climb.is_real and mono_s >= self._well_beyond_since_s + _OUTLASTS_THE_SUN_S:
+            return True
+        extreme = beyond_k >= _EXTREME * self._distances.alarm_k
+        long_enough = mono_s >= self._beyond_since_s + (_SUSPECTED_AFTER_S if extreme else _ALARM_AFTER_S)
+        return beyond_k >= self._distances.alarm_k and long_enough and climb.continues(mono_s)
+
+    def _judge_source(self, climb: Climb, beyond_k: float, mono_s: float) -> None:
+        """Other rooms lose their heat with the source, so it is stopped only while that is seen to matter."""
+        if self.stops_source:
+            self._source_cleared = climb.rose_since(self._source_stopped_s + _SOURCE_CLEARED_AFTER_S)
+            if self._source_cleared or beyond_k < self._distances.suspected_k:
+                self._source_stopped_s = math.inf
+        elif beyond_k >= self._distances.alarm_k and not self._source_cleared:
+            if mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and climb.continues(mono_s):
+                self._source_stopped_s = mono_s
+
+    def _enter(self, stage: _Stage, temp_c: float, mono_s: float) -> None:
+        self._stage, self._stage_s, self._lowest_c, self._highest_c = stage, mono_s, temp_c, temp_c
+        self._source_stopped_s, self._source_cleared = math.inf, False
