@@ -169,8 +169,9 @@ class GroupControl:
         if room.worth_saving != worth_saving:
             self._outbox.save(room)
         if room.need != before:
-            if room.need.cannot_wait_after(before):
-                self._stop_sparing(room)
+            urgent = room.need.cannot_wait_after(before)
+            if urgent or room.need.breach not in (0, before.breach):
+                self._stop_sparing(room, urgent, now)
             self._replan_for(room, before, now)
             self._decide_soon(now)
 
@@ -196,13 +197,13 @@ class GroupControl:
         if room.save(now) != before:
             self._outbox.save(room)
             self._outbox.show([room.name])
-            self._stop_sparing(room)
+            self._stop_sparing(room, True, now)
             self.plans.withdraw([room.name], now.mono_s)
             self._decide_soon(now)
 
-    def _stop_sparing(self, room: RoomState) -> None:
+    def _stop_sparing(self, room: RoomState, at_any_cost: bool, now: Moment) -> None:
         for actuator in room.actuators:
-            self.machines[actuator].stop_sparing()
+            self.machines[actuator].stop_sparing(at_any_cost, now.mono_s)
 
     def _learn_offsets(self, actuators: Iterable[ActuatorState], now: Moment, new_reading: bool) -> None:
         for actuator in actuators:

@@ -1,4 +1,4 @@
-"""A room's `limit` probe, such as a floor's. The heat may run only while it is heard and below its maximum."""
+"""A room's `limit` probe, such as a floor's. Heat may run only while it is heard and below its maximum."""
 
 import math
 from collections.abc import Iterator

@@ -41,7 +41,7 @@ from controller.control._patience import Patience
 from controller.control._saved import SavedActuator
 from controller.control._setting import Purpose, Setting
 from controller.control._time import Moment
-from controller.control._traits import Traits
+from controller.control._traits import BATTERY_SPELL_S, Traits
 from controller.control.events import ActuatorReport, Command
 
 _REPORTS_ARRIVE_S = 3.0
@@ -60,6 +60,8 @@ class ActuatorMachine:
     def __init__(self, state: ActuatorState, saved: SavedActuator, capped: bool, now: Moment) -> None:
         self._state, spec = state, state.spec
         self._open_at_s = -math.inf
+        self._moves_paid_s = -math.inf
+        """When its switches so far will have been paid for, at a battery's rate of one for each spell."""
         self._restore(saved, now)
         self._expectation, self._patience, self._echo = Expectation(state), Patience(state), SetpointEcho()
         self._disobeyed: bool | None = None
@@ -87,6 +89,7 @@ class ActuatorMachine:
         if setting.on != state.on:
             self._switch(setting.on, mono_s)
             state.spared = switches and not state.exercising
+            self._moves_paid_s = max(self._moves_paid_s, mono_s) + BATTERY_SPELL_S * switches
         state.held_until_s = None
         return self.send(setting, "switch" if switches else "correct", mono_s)
 
@@ -119,9 +122,10 @@ class ActuatorMachine:
     def end_hold(self) -> None:
         self._state.held_until_s = None
 
-    def stop_sparing(self) -> None:
-        """Let the next switch come without the wait that spares a battery."""
-        self._state.spared = False
+    def stop_sparing(self, at_any_cost: bool, mono_s: float) -> None:
+        """Let the next switch come without the wait that spares a battery, if it is not a switch ahead."""
+        if at_any_cost or self._moves_paid_s <= mono_s + BATTERY_SPELL_S:
+            self._state.spared = False
 
     def released(self, mono_s: float) -> None:
         state = self._state

@@ -76,7 +76,7 @@ class Protection:
         spec = site.rooms[room]
         heaters = [actuator for actuator in actuators if actuator.sign > 0]
         coolers = [actuator for actuator in actuators if actuator.sign < 0]
-        self.limit = spec.limit and LimitProbe(spec.limit, site.unit, mono_s, saved.limit_silent)
+        self.limit = LimitProbe(spec.limit, site.unit, mono_s, saved.limit_silent) if spec.limit else None
         self._of_room = [
             _Watched(name, some, _PAST_THE_BAND, saved, mono_s)
             for name, some in (("heating", heaters), ("cooling", coolers))

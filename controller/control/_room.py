@@ -68,7 +68,7 @@ class Need(NamedTuple):
     restraints: Restraints = Restraints()
 
     def cannot_wait_after(self, before: "Need") -> bool:
-        """Whether this change should be acted on at once, even at the cost of a battery valve's extra move."""
+        """Whether this change must be acted on at once, however many moves a battery valve has made."""
         worsened = (self.freezing and not before.freezing) or (self.far_out and not before.far_out)
         return worsened or (self.known, self.frost_only) != (before.known, before.frost_only)
 
@@ -212,7 +212,7 @@ class RoomState:
         return self.protection.restraints()
 
     def _note_draught(self, now: Moment) -> None:
-        """A reading that is suddenly at the edge of the band, or beyond it, is taken for a door or the like."""
+        """A reading that is suddenly at the edge of the band, or beyond it, is taken for a draught."""
         temp_c = self.sensors.last_c
         if not self.need.known or temp_c is None:
             return

@@ -59,7 +59,9 @@ class Climb:
     """The rise since the temperature was last at a low point."""
 
     def __init__(self, temp_c: float, mono_s: float) -> None:
-        self._begin(temp_c, mono_s)
+        self._temp_c = self._low_c = self._peak_c = self._step_c = temp_c
+        self.began_s = self._stepped_s = mono_s
+        self._steps = 0
 
     @property
     def rate_k_per_h(self) -> float:
@@ -69,27 +71,20 @@ class Climb:
     def is_real(self) -> bool:
         return self._steps >= _FEWEST_STEPS and self._peak_c - self._low_c >= _LEAST_GAIN_K
 
-    @property
-    def has_turned(self) -> bool:
-        return self._temp_c <= self._peak_c - _TURNED_K
-
     def continues(self, mono_s: float) -> bool:
-        return self.is_real and not self.has_turned and mono_s <= self._stepped_s + _STILL_CLIMBING_S
+        has_turned = self._temp_c <= self._peak_c - _TURNED_K
+        return self.is_real and not has_turned and mono_s <= self._stepped_s + _STILL_CLIMBING_S
 
     def rose_since(self, mono_s: float) -> bool:
         return self._stepped_s > mono_s
 
+    def is_ended_by(self, temp_c: float) -> bool:
+        return temp_c <= max(self._low_c, self._peak_c - _CLIMB_ENDED_K)
+
     def add(self, temp_c: float, mono_s: float) -> None:
-        if temp_c <= max(self._low_c, self._peak_c - _CLIMB_ENDED_K):
-            self._begin(temp_c, mono_s)
         self._temp_c, self._peak_c = temp_c, max(self._peak_c, temp_c)
         if temp_c >= self._step_c + _STEP_K:
             self._step_c, self._stepped_s, self._steps = temp_c, mono_s, self._steps + 1
-
-    def _begin(self, temp_c: float, mono_s: float) -> None:
-        self._temp_c = self._low_c = self._peak_c = self._step_c = temp_c
-        self.began_s = self._stepped_s = mono_s
-        self._steps = 0
 
 
 class RunawayWatch:
@@ -119,14 +114,16 @@ class RunawayWatch:
         return self._source_stopped_s < math.inf
 
     def reset(self, mono_s: float) -> None:
-        """Drop the evidence so far, because there is no temperature or the room is being driven on purpose."""
+        """Drop the evidence so far: there is no temperature, or the room is being driven on purpose."""
         self._enter(_Stage.CALM, 0.0, mono_s)
         self.climb, self._beyond_since_s, self._well_beyond_since_s = None, math.inf, math.inf
         self.distrusts_off = mono_s < self._distrusted_until_s
 
     def update(self, temp_c: float, edge_c: float, unexplained: bool, mono_s: float) -> None:
         """`unexplained` says that the weather does not account for the climb, and the heaters could."""
-        climb = self.climb = self.climb or Climb(temp_c, mono_s)
+        if self.climb is None or self.climb.is_ended_by(temp_c):
+            self.climb = Climb(temp_c, mono_s)
+        climb = self.climb
         climb.add(temp_c, mono_s)
         beyond_k = temp_c - edge_c
         self._beyond_since_s = min(self._beyond_since_s, mono_s) if beyond_k > 0 else math.inf
@@ -140,7 +137,7 @@ class RunawayWatch:
             self._enter(stage, temp_c, mono_s)
         self.distrusts_off = mono_s < self._distrusted_until_s
         if self.alarmed:
-            self._judge_source(climb, beyond_k, mono_s)
+            self._judge_source(climb, temp_c, beyond_k, mono_s)
 
     def _next_stage(
         self, climb: Climb, temp_c: float, beyond_k: float, unexplained: bool, mono_s: float
@@ -168,15 +165,16 @@ class RunawayWatch:
         long_enough = mono_s >= self._beyond_since_s + (_SUSPECTED_AFTER_S if extreme else _ALARM_AFTER_S)
         return beyond_k >= self._distances.alarm_k and long_enough and climb.continues(mono_s)
 
-    def _judge_source(self, climb: Climb, beyond_k: float, mono_s: float) -> None:
+    def _judge_source(self, climb: Climb, temp_c: float, beyond_k: float, mono_s: float) -> None:
         """Other rooms lose their heat with the source, so it is stopped only while that is seen to matter."""
         if self.stops_source:
             self._source_cleared = climb.rose_since(self._source_stopped_s + _SOURCE_CLEARED_AFTER_S)
             if self._source_cleared or beyond_k < self._distances.suspected_k:
-                self._source_stopped_s = math.inf
-        elif beyond_k >= self._distances.alarm_k and not self._source_cleared:
-            if mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and climb.continues(mono_s):
-                self._source_stopped_s = mono_s
+                self._source_stopped_s, self._highest_c = math.inf, temp_c
+            return
+        shut_failed = mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and temp_c > self._highest_c - _TURNED_K
+        if shut_failed and beyond_k >= self._distances.alarm_k and not self._source_cleared:
+            self._source_stopped_s = mono_s
 
     def _enter(self, stage: _Stage, temp_c: float, mono_s: float) -> None:
         self._stage, self._stage_s, self._lowest_c, self._highest_c = stage, mono_s, temp_c, temp_c

@@ -7,7 +7,7 @@ from controller.control.events import ActuatorTraits
 from controller.site import Actuator
 from controller.site.units import Unit, to_celsius
 
-_BATTERY_SPELL_S = 1800.0
+BATTERY_SPELL_S = 1800.0
 """The default run and rest of a battery valve: two moves an hour at most."""
 _SAME_SETPOINT_K = 0.6
 """Thermostats round to their own step, which may be a whole degree without their saying so."""
@@ -35,8 +35,8 @@ def traits_of(spec: Actuator, unit: Unit, announced: ActuatorTraits) -> Traits:
         echoes = spec.device is not None and spec.reports_state
     return Traits(
         battery=battery,
-        sparing_on_s=_BATTERY_SPELL_S if battery and "min_on_s" not in spec.model_fields_set else 0.0,
-        sparing_off_s=_BATTERY_SPELL_S if battery and "min_off_s" not in spec.model_fields_set else 0.0,
+        sparing_on_s=BATTERY_SPELL_S if battery and "min_on_s" not in spec.model_fields_set else 0.0,
+        sparing_off_s=BATTERY_SPELL_S if battery and "min_off_s" not in spec.model_fields_set else 0.0,
         echoes_setpoint=echoes and spec.is_thermostat,
         setpoint_range_c=_setpoint_range_c(spec, unit, announced),
         same_setpoint_k=_SAME_SETPOINT_K * max(1.0, announced.setpoint_step_k or 0.0),

@@ -115,7 +115,7 @@ def _as_it_is(actuator: ActuatorState) -> Wish | None:
 
 
 def _stands_in(actuator: ActuatorState, room: RoomState, plans: PlanKeeper) -> bool:
-    """Whether the plan has a dearer actuator on that is being held back, so that this one must do its work."""
+    """Whether the plan has on a dearer actuator that is held back, so that this one must do its work."""
     return actuator.name in room.need.preferred and not plans.on.isdisjoint(room.need.held_back)
 
 

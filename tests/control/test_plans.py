@@ -161,6 +161,7 @@ def test_a_room_that_is_off_or_open_is_planned_with_the_frost_band(event):
     bench = Bench(sites.den())
     bench.read(den=21)
     bench.tell(event)
+    bench.until(60)
     assert [low_c for low_c, _ in bench.requests[-1][1].rooms["den"].bands_c.values] == [7]
 
 

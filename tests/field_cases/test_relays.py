@@ -72,7 +72,7 @@ def test_f09_a_turned_dial_is_restored_and_reported():
     assert "actuator_changed" in valve.rig.status("den")["faults"][0]
 
     valve.report(18)
-    valve.rig.run(30)
+    valve.rig.run(15)
     assert valve.setpoints() == [18, 18]
 
 
