@@ -16,7 +16,7 @@ _GROWS_IN_S, _SHRINKS_IN_S = 600.0, 3 * 3600.0
 """Time constants. What matters is the offset with the emitter hot, so the estimate follows the peaks."""
 _WORTH_A_COMMAND_K = 1.0
 
-_STALLED_AFTER_S, _PROGRESS_K = 25 * 60.0, 0.15
+_STALLED_AFTER_S, _PROGRESS_K = 30 * 60.0, 0.15
 _PUSH_K = 3.0
 _INFERENCE_HALF_LIFE_S = 14 * 24 * 3600.0
 """An inferred offset may be wrong, and nothing else would ever lower it."""
