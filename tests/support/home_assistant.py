@@ -45,6 +45,7 @@ class HomeAssistant:
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = folder / "log"
         self._folder = folder
+        (folder / "configuration.yaml").write_text("{}")  # The MQTT integration insists on reading it.
         core = {
             "unit_system": unit_system,
             "time_zone": "Europe/Stockholm",
