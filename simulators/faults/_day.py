@@ -10,33 +10,32 @@ from controller.control.events import Command, Link, SetBand, SetMode
 from controller.control.release import release_order
 from simulators.building import Building
 from simulators.faults._diary import Diary
-from simulators.faults._field import Field
+from simulators.faults._field import READING_EVERY_S, Field
 from simulators.faults._gateway import Gateway
+from simulators.faults._inspector import Inspector
 from simulators.faults._referee import Breach, Referee
 from simulators.faults._sites import random_site
 from simulators.plants import Sensors, ThermalPlant
 
 _HOUR_S = 3600.0
 _FAULTS_BEGIN_BY_S, _FAULTS_END_BY_S, _DAY_S = 14 * _HOUR_S, 16 * _HOUR_S, 24 * _HOUR_S
-_READING_EVERY_S = 240.0
 _RECOVERED_WITHIN_K = 1.5
 """Minimum times, emitter lag and the wait for a reading all carry a room past ε."""
-_SHUT_DOWN_WITHIN_S = 25 * 60.0
-"""For a late reading, and then the minimum on times of a valve and its source, and the run-on."""
+_PROTECTIVE_FAULTS = {"limit_silent", "limit_reached", "runaway_heating", "runaway_cooling"}
 
 
 class Day:
     def __init__(self, seed: int, *, real_planner: bool) -> None:
         self._rng = rng = Random(seed)
         self.site = site = random_site(rng)
-        self.building = Building(ThermalPlant(site, seed, season="winter", sensors=Sensors(_READING_EVERY_S)))
+        self.building = Building(ThermalPlant(site, seed, season="winter", sensors=Sensors(READING_EVERY_S)))
         self._start_s = self.building.wall_s
         self._diary = Diary(self._start_s)
-        self._referee = Referee(site)
+        self._referee = Referee(site, self._is_protected)
         self._gateway = Gateway(site, self._diary, rng, self._send, real_planner)
         self._field = Field(self.building, self._diary, rng, self._referee, self._gateway.hear)
         self._switched_off_s: dict[str, float] = {}
-        self._booted_s = self._start_s
+        self._inspector = Inspector(self.building, self._field, self._referee)
 
     @property
     def counts(self) -> Counter[str]:
@@ -55,6 +54,7 @@ class Day:
                 else:
                     diary.run_next()
             self._check_recovery()
+            self.counts["days with a runaway"] += self._inspector.runaways_seen > 0
         except Breach as breach:
             raise Breach(f"{diary.now_s - self._start_s:.1f} s into the day, {breach}") from None
 
@@ -63,7 +63,7 @@ class Day:
         for name in self.site.actuators:
             self._field.report(name)
         self._boot()
-        diary.every(_READING_EVERY_S, self._field.read_sensors)
+        diary.every(READING_EVERY_S, self._field.read_sensors)
         diary.every(self.site.control.replan_every_s, self._gateway.replan)
         diary.every(3 * _HOUR_S, self._gateway.save_all)
         diary.every(600.0, self._check_rooms)
@@ -83,19 +83,22 @@ class Day:
             "broker outage": self._broker_outage,
             "dead sensor": lambda: self._for_a_while(choose(rooms), field.silent_sensors),
             "frozen sensor": lambda: self._for_a_while(choose(rooms), field.frozen_sensors),
+            "silent limit probe": lambda: self._for_a_while(choose(rooms), field.silent_probes),
             "wild reading": lambda: field.publish_reading(choose(rooms), choose([-15.0, 0.0, 45.0])),
             "dead relay": lambda: self._for_a_while(choose(actuators), field.deaf, field.mute),
             "stuck relay": lambda: self._for_a_while(choose(actuators), field.deaf),
+            "contrary actuator": lambda: self._turn_contrary(choose(actuators)),
             "relay power cut": lambda: self._power_cut(choose(actuators)),
             "switched by hand": lambda: field.flip(choose(actuators), choose([True, False])),
             "crash": partial(self._restart, cleanly=False, released=False),
             "crash, then release": partial(self._restart, cleanly=False, released=True),
             "restart": partial(self._restart, cleanly=True, released=True),
-            "reload": lambda: self._gateway.reload() if self._gateway.supervisor else None,
+            "reload": self._reload,
             "clock step": lambda: self._set_clock(choose([-2, -1, 1, 2]) * choose([30, _HOUR_S, _DAY_S])),
             "override": lambda: self._override(choose(rooms)),
             "room switched off": lambda: self._set_mode(choose(rooms), off=True),
             "open window": lambda: self._open_window(choose(rooms)),
+            "lost window contact": lambda: self._lose_contact(choose(rooms)),
             "solver trouble": self._solver_trouble,
         }
 
@@ -134,6 +137,20 @@ class Day:
         self._field.flip(name, False)
         self._field.announce(name, online=False)
 
+    def _turn_contrary(self, name: str) -> None:
+        def set_contrary(change: int) -> None:
+            self._field.contrary[name] += change
+            self._field.drive(name)
+
+        set_contrary(1)
+        left_s = self._start_s + _FAULTS_END_BY_S - self._diary.now_s
+        self._diary.after(min(self._rng.uniform(1, 10) * _HOUR_S, left_s), partial(set_contrary, -1))
+
+    def _reload(self) -> None:
+        if self._gateway.supervisor:
+            self._inspector.interrupt(self._diary.now_s)
+            self._gateway.reload()
+
     def _restart(self, cleanly: bool, released: bool) -> None:
         if self._gateway.supervisor is None:
             return
@@ -152,7 +169,8 @@ class Day:
         self._diary.after(self._rng.uniform(1, 600), self._boot)
 
     def _boot(self) -> None:
-        self._booted_s = self._diary.now_s
+        self._inspector.booted_s = self._diary.now_s
+        self._inspector.interrupt(self._diary.now_s)
         self._gateway.boot()
         self._field.connect()
 
@@ -162,6 +180,7 @@ class Day:
             self._gateway.tick()
 
     def _override(self, room: str) -> None:
+        self._inspector.interrupt(self._diary.now_s)
         low_c = self._rng.uniform(10, 24)
         self._gateway.hear(SetBand(room, low_c, self._rng.choice([None, low_c + 2]), self._length_s()))
 
@@ -176,6 +195,17 @@ class Day:
     def _open_window(self, room: str) -> None:
         self._field.set_window(room, True)
         self._diary.after(self._length_s(), partial(self._field.set_window, room, False))
+
+    def _lose_contact(self, room: str) -> None:
+        """Its battery dies while it says open, and the window is shut by the time that it is replaced."""
+
+        def come_back() -> None:
+            self._field.set_contact_online(room, True)
+            self._field.set_window(room, False)
+
+        self._field.set_window(room, True)
+        self._field.set_contact_online(room, False)
+        self._diary.after(self._length_s(), come_back)
 
     def _solver_trouble(self) -> None:
         def mend() -> None:
@@ -194,30 +224,27 @@ class Day:
         self._field.send(command)
 
     def _check_rooms(self) -> None:
-        """A room that is switched off stays off, and one with no sensor says so and is left off."""
+        """A room that is switched off stays off, and each passes its inspection."""
         supervisor, now_s = self._gateway.supervisor, self._diary.now_s
         if supervisor is None:
             return
-        for name, room in self.site.rooms.items():
+        for name in self.site.rooms:
             status = supervisor.room_status(name, self._gateway.now)
             if (status.mode == "off") != (name in self._switched_off_s):
                 raise Breach(f"room {name} has forgotten its mode")
-            silent_s = (
-                now_s - max(self._field.last_heard_s[name], self._booted_s) - room.sensors[0].stale_after_s
-            )
-            if silent_s > 120 and not status.faults:
-                raise Breach(f"the silence of room {name}'s sensor is not reported")
-            if silent_s > _SHUT_DOWN_WITHIN_S and not room.fallback_duty:
-                self._check_left_off(name)
+            self._inspector.inspect(name, status, now_s)
 
-    def _check_left_off(self, room: str) -> None:
-        if not self._field.subscribed:
-            self._referee.excuse(self._diary.now_s)
-        for name in self.building.on:
-            actuator = self.site.actuators[name]
-            own = actuator.rooms == (room,) and not actuator.requires and not actuator.manual_hold_s
-            if own and not self._referee.is_excused(self._diary.now_s):
-                raise Breach(f"{name} is left on with no sensor")
+    def _is_protected(self, actuator: str) -> bool:
+        """Whether a limit or a runaway in one of its rooms lets it be stopped within its minimum time."""
+        supervisor, actuators = self._gateway.supervisor, self.site.actuators
+        assert supervisor
+        parts = [spec for name, spec in actuators.items() if actuator in (name, spec.requires)]
+        for room in {room for spec in parts for room in spec.rooms}:
+            limit, (_, probe_c) = self.site.rooms[room].limit, self._field.last_probe.get(room, (0.0, 0.0))
+            codes = {fault.code for fault in supervisor.room_status(room, self._gateway.now).faults}
+            if codes & _PROTECTIVE_FAULTS or (limit and probe_c > limit.max_c - 1):
+                return True
+        return False
 
     def _check_recovery(self) -> None:
         assert self._gateway.supervisor

@@ -1,5 +1,6 @@
-"""Relays and sensors that can die, and a broker that can lose, delay and repeat what they say."""
+"""Relays and sensors that can die or lie, and a broker that can lose, delay and repeat what they say."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -10,14 +11,20 @@ from controller.control.events import (
     ActuatorReport,
     Command,
     Event,
+    LimitReading,
     Link,
+    OutdoorReading,
     Reading,
+    WindowAvailability,
     WindowState,
 )
 from simulators.building import Building
+from simulators.equipment import working
 from simulators.faults._diary import Diary
+from simulators.faults._floors import Floors
 from simulators.faults._referee import Referee
 
+READING_EVERY_S = 240.0
 _LATENCY_S = 0.05
 
 
@@ -38,16 +45,27 @@ class Field:
         self.network: Counter[str] = Counter()
         self.deaf: Counter[str] = Counter()
         self.mute: Counter[str] = Counter()
+        self.contrary: Counter[str] = Counter()
+        """Actuators that confirm each command and do the opposite, as if wired the wrong way round."""
+        self.silent_probes: Counter[str] = Counter()
         self.silent_sensors: Counter[str] = Counter()
         self.frozen_sensors: Counter[str] = Counter()
         self.subscribed = self._flipped_unseen = False
+        self.subscribed_s = diary.now_s
+        self.relays_on: set[str] = set()
+        """What the relays have been switched to, which is what they report."""
+        self.has_disobeyed = False
+        self.contact_lost_s: dict[str, float] = {}
+        self.last_probe: dict[str, tuple[float, float]] = {}
+        """When each limit probe was last heard by the supervisor, and what it said."""
+        self._floors = Floors(building)
         self.last_heard_s = dict.fromkeys(self._site.rooms, diary.now_s)
         self._last_reading_c: dict[str, float] = {}
         self._retained: dict[object, Event] = {}
 
     def connect(self) -> None:
         if not self.subscribed and not self.network["outage"]:
-            self.subscribed = True
+            self.subscribed, self.subscribed_s = True, self._diary.now_s
             if self._flipped_unseen:
                 self._referee.excuse(self._diary.now_s)
             self._flipped_unseen = False
@@ -68,7 +86,7 @@ class Field:
 
     def flip(self, name: str, on: bool) -> None:
         """A hand on the switch, or a power cut."""
-        if on != (name in self._building.on):
+        if on != (name in self.relays_on):
             self._switch(name, on)
             self._referee.changed_by_itself(name, on, self._diary.now_s)
             self._flipped_unseen |= not self.subscribed
@@ -76,7 +94,7 @@ class Field:
 
     def report(self, name: str) -> None:
         if self._site.actuators[name].reports_state and not self.mute[name]:
-            on = name in self._building.on
+            on = name in self.relays_on
             self._publish(ActuatorReport(name, on), ("state", name), ActuatorReport(name, on, retained=True))
 
     def announce(self, name: str, online: bool) -> None:
@@ -86,6 +104,22 @@ class Field:
     def set_window(self, room: str, is_open: bool) -> None:
         self._retain(WindowState(room, is_open), ("window", room))
 
+    def set_contact_online(self, room: str, online: bool) -> None:
+        self.contact_lost_s[room] = math.inf if online else self._diary.now_s
+        self._retain(WindowAvailability(room, online), ("contact online", room))
+
+    def drive(self, name: str) -> None:
+        """Make the equipment do what its relay says, or the opposite."""
+        self.has_disobeyed |= bool(self.contrary[name])
+        self._building.advance(self._diary.now_s)
+        self._building.switch(name, (name in self.relays_on) != bool(self.contrary[name]))
+
+    def is_heated_against_orders(self, room: str) -> bool:
+        heaters = {name for name, actuator in self._site.actuators.items() if room in actuator.heats}
+        return heaters.isdisjoint(self.relays_on) and not heaters.isdisjoint(
+            working(self._site, self._building.on)
+        )
+
     def read_sensors(self) -> None:
         self._building.advance(self._diary.now_s)
         for room, temp_c in self._building.due_readings_c().items():
@@ -93,6 +127,12 @@ class Field:
                 self._last_reading_c[room] = temp_c
             if not self.silent_sensors[room]:
                 self.publish_reading(room, self._last_reading_c.get(room, temp_c))
+        for room, probe_c in self._floors.read_c(READING_EVERY_S).items():
+            if not self.silent_probes[room]:
+                self._publish(LimitReading(room, probe_c), ("limit", room), LimitReading(room, probe_c, True))
+        if self._site.outdoor:
+            outdoor_c = self._building.plant.outdoor_c
+            self._publish(OutdoorReading(outdoor_c), "outdoor", OutdoorReading(outdoor_c, retained=True))
 
     def publish_reading(self, room: str, temp_c: float) -> None:
         self.last_heard_s[room] = self._diary.now_s
@@ -100,15 +140,16 @@ class Field:
 
     def _obey(self, name: str, on: bool) -> None:
         if self.deaf[name] or self.mute[name]:
+            self.has_disobeyed = True
             self._referee.excuse(self._diary.now_s)
-        if not self.deaf[name] and on != (name in self._building.on):
+        if not self.deaf[name] and on != (name in self.relays_on):
             self._switch(name, on)
-            self._referee.switched(name, self._building.on, self._diary.now_s)
+            self._referee.switched(name, self.relays_on, self._diary.now_s)
         self.report(name)
 
     def _switch(self, name: str, on: bool) -> None:
-        self._building.advance(self._diary.now_s)
-        self._building.switch(name, on)
+        (self.relays_on.add if on else self.relays_on.discard)(name)
+        self.drive(name)
 
     def _retain(self, event: Event, topic: object) -> None:
         """Availability and windows are sent only on a change, so these are never lost."""
@@ -132,4 +173,6 @@ class Field:
 
     def _deliver(self, event: Event) -> None:
         if self.subscribed:
+            if isinstance(event, LimitReading):
+                self.last_probe[event.room] = (self._diary.now_s, event.temp_c)
             self._hear(event)

@@ -1,11 +1,12 @@
 """The guard's invariants, judged from outside it: on what is commanded, and on what really runs.
 
 Commands must keep the interlocks whatever goes wrong. The equipment itself must keep them, and its minimum
-times, unless a device has lately disobeyed or a message to or from one has gone astray.
+times, unless an actuator has lately disobeyed or a message to or from one has gone astray. A limit or a
+runaway may cut a run short. An actuator that does the opposite of what it reports is judged by its relay.
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Callable, Set
 
 from controller.control.events import Command
 from controller.site import Site
@@ -21,8 +22,9 @@ class Breach(Exception):
 
 
 class Referee:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, is_protected: Callable[[str], bool]) -> None:
+        self._site, self._is_protected = site, is_protected
+        self._cut_short: set[str] = set()
         self._clashes, self._valves = clashes(site), valves_by_source(site)
         self._told_on: set[str] = set()
         self._told_s = dict.fromkeys(site.actuators, -math.inf)
@@ -56,7 +58,14 @@ class Referee:
         name, on = command.actuator, command.on
         touched = name in self._stopped_itself or name in self._started_itself
         if on != (name in self._told_on):
-            if not touched and self._told_s[name] >= self._excused_until_s:
+            self._cut_short.discard(name)
+            if (
+                not on
+                and now_s < self._told_s[name] + self._site.actuators[name].min_on_s
+                and self._is_protected(name)
+            ):
+                self._cut_short.add(name)
+            elif not touched and self._told_s[name] >= self._excused_until_s:
                 self._check_minimum_time(name, on, now_s - self._told_s[name], "commanded")
             self._told_on ^= {name}
             self._told_s[name] = -math.inf if touched else now_s
@@ -75,13 +84,21 @@ class Referee:
         self._released.discard(name)
         if self.is_excused(now_s):
             return
-        if since_s >= self._excused_until_s and not released:
+        if since_s >= self._excused_until_s and not released and name not in self._cut_short:
             self._check_minimum_time(name, name in running, now_s - since_s, "really")
         self._check_together(running, "really")
         for source, valves in self._valves.items():
             flowing = source in running or now_s < self._switched_s[source] + self._run_on_s(source)
             if flowing and running.isdisjoint(valves):
                 raise Breach(f"{source} is really on, or running on, with every valve closed")
+        if name in self._valves and name in running:
+            self._check_valve_has_opened(name, running, now_s)
+
+    def _check_valve_has_opened(self, source: str, running: Set[str], now_s: float) -> None:
+        valves = running & set(self._valves[source])
+        open_s = min(self._switched_s[name] + self._site.actuators[name].opens_in_s for name in valves)
+        if now_s < open_s - _TOLERANCE_S:
+            raise Breach(f"{source} has started {open_s - now_s:.0f} s before any valve can have opened")
 
     def _check_command(self, name: str, on: bool, now_s: float) -> None:
         surely_on, maybe_on = self._told_on - self._stopped_itself, self._told_on | self._started_itself

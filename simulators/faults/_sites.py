@@ -24,18 +24,21 @@ _LAYOUTS: tuple[tuple[float | None, dict[str, dict[str, Any]]], ...] = (
 def random_site(rng: Random) -> Site:
     cap_kw, actuators = rng.choice(_LAYOUTS)
     rooms = sorted({room for ties in actuators.values() for room in ties.get("heats", ())})
-    document = {
+    document: dict[str, Any] = {
         "timezone": "Europe/Berlin",
         "control": {"horizon": "6h", "replan_every": "30min"} | ({"max_power_kw": cap_kw} if cap_kw else {}),
         "tariffs": {"grid": {"price": 0.3, "schedule": [{"from": "02:00", "to": "06:00", "price": 0.1}]}},
         "rooms": {name: _room(name, rng) for name in rooms},
         "actuators": {name: _actuator(name, rng) | ties for name, ties in actuators.items()},
     }
+    if rng.random() < 0.5:
+        document["outdoor"] = {"topic": "outdoor"}
     return build_site(document, "the random site")
 
 
 def _room(name: str, rng: Random) -> dict[str, Any]:
-    return {
+    limit = {"sensor": {"topic": f"{name}/floor", "stale_after": "20min"}, "max": 27}
+    return ({"limit": limit} if rng.random() < 0.25 else {}) | {
         "sensor": {"topic": f"{name}/sensor", "stale_after": rng.choice(["15min", "30min"])},
         "window": {"topic": f"{name}/window"},
         "band": [19, 22],
@@ -58,4 +61,8 @@ def _actuator(name: str, rng: Random) -> dict[str, Any]:
             table["manual_hold"] = "30min"
     if name == "boiler":
         table["run_on"] = rng.choice(["0s", "3min"])
+    if name.startswith("valve"):
+        table["opens_in"] = rng.choice(["0s", "3min"])
+    if name.startswith(("valve", "boiler")) and rng.random() < 0.3:
+        table["exercise"] = "2h"
     return table
