@@ -265,6 +265,7 @@ class GroupControl:
             barred = name in forbidden or (name in suspended and not self._frost_needs(actuator))
             if barred != actuator.barred:
                 self._rethink_rooms(actuator, now)
+                self._outbox.show(actuator.rooms_reached)
             self.machines[actuator].restrain(barred, name in shut)
 
     def _switch(self, now: Moment) -> None:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
 from controller.control._limit import LimitProbe
-from controller.control._runaway import Climb, Distances, RunawayWatch
+from controller.control._runaway import Doubt, RunawayWatch, Tolerance
 from controller.control._saved import SavedRoom
 from controller.control._time import Moment
 from controller.control.status import Fault
@@ -14,8 +15,14 @@ from controller.site import Site
 from controller.site.timeline import Band
 from controller.site.units import HOUR_S
 
-_PAST_THE_BAND = Distances(suspected_k=3.0, alarm_k=5.0, back_k=1.0)
-_PAST_THE_LIMIT = Distances(suspected_k=1.5, alarm_k=3.0, back_k=0.0)
+_PAST_THE_BAND = Tolerance(
+    suspected_k=3.0, alarm_k=5.0, back_k=1.0, alarm_after_s=1.5 * HOUR_S, source_cleared_after_s=1.5 * HOUR_S
+)
+"""Cooking seldom keeps a room above its band for as long as the alarm waits."""
+_PAST_THE_LIMIT = Tolerance(
+    suspected_k=1.5, alarm_k=3.0, back_k=0.0, alarm_after_s=0.5 * HOUR_S, source_cleared_after_s=math.inf
+)
+_DAYTIME_HOURS = range(8, 20)
 _FREE_GAINS_K = 8.0
 """Sun and people can keep an unheated room this far above the outdoor temperature."""
 _FOLLOWS_A_RUN_S = HOUR_S
@@ -40,11 +47,11 @@ class _Watched:
     """One watch, and the actuators that could cause what it looks for."""
 
     def __init__(
-        self, name: str, actuators: list[ActuatorState], distances: Distances, saved: SavedRoom, mono_s: float
+        self, name: str, actuators: list[ActuatorState], tolerance: Tolerance, saved: SavedRoom, mono_s: float
     ) -> None:
         self.name, self.actuators, self.sign = name, actuators, actuators[0].sign
         can_shut_harder = any(actuator.spec.is_thermostat for actuator in actuators)
-        self.watch = RunawayWatch(distances, can_shut_harder, name in saved.runaways, mono_s)
+        self.watch = RunawayWatch(tolerance, can_shut_harder, name in saved.runaways, mono_s)
         self.told_on_s = -math.inf
         self.edge_when_on_c = -math.inf
         """The far edge of the band when they were last on, multiplied by the sign."""
@@ -56,6 +63,10 @@ class _Watched:
     @property
     def sources(self) -> frozenset[str]:
         return frozenset(actuator.source.name for actuator in self.actuators if actuator.source)
+
+    @property
+    def sources_of_stuck_valves(self) -> frozenset[str]:
+        return frozenset(valve.source.name for valve in self.actuators if valve.source and valve.stuck_on)
 
     @property
     def is_on(self) -> bool:
@@ -73,7 +84,7 @@ class Protection:
     def __init__(
         self, site: Site, room: str, actuators: Sequence[ActuatorState], saved: SavedRoom, mono_s: float
     ) -> None:
-        spec = site.rooms[room]
+        spec, self._zone, self._started_s = site.rooms[room], site.zone, mono_s
         heaters = [actuator for actuator in actuators if actuator.sign > 0]
         coolers = [actuator for actuator in actuators if actuator.sign < 0]
         self.limit = LimitProbe(spec.limit, site.unit, mono_s, saved.limit_silent) if spec.limit else None
@@ -95,22 +106,20 @@ class Protection:
         return tuple(watched.name for watched in self._all if watched.watch.alarmed)
 
     def watch_room(
-        self, temp_c: float | None, band_c: Band, airing: bool, outdoor_c: float | None, mono_s: float
+        self, temp_c: float | None, band_c: Band, airing: bool, outdoor_c: float | None, now: Moment
     ) -> None:
         """`temp_c` is the latest reading, or None if the sensors are lost."""
+        mono_s = now.mono_s
         for watched in self._of_room:
             watch, sign = watched.watch, watched.sign
             edge_c = sign * band_c[sign > 0]
-            if watched.is_on:
+            if any(actuator.on and not actuator.exercising for actuator in watched.actuators):
                 watched.told_on_s, watched.edge_when_on_c = mono_s, edge_c
             if temp_c is None or (not watch.alarmed and (watched.is_on or (airing and sign < 0))):
                 watch.reset(mono_s)
                 continue
             edge_c = max(edge_c, watched.edge_when_on_c, sign * self._occupied_c[sign][sign > 0])
-            unexplained = watch.climb is not None and watched.has_supply(mono_s)
-            if watch.climb and unexplained:
-                unexplained = self._is_unexplained(watched, watch.climb, temp_c, outdoor_c, mono_s)
-            watch.update(sign * temp_c, edge_c, unexplained, mono_s)
+            watch.update(sign * temp_c, edge_c, self._doubt(watched, temp_c, outdoor_c, now), mono_s)
 
     def watch_limit(self, now: Moment) -> None:
         limit, watched = self.limit, self._of_limit
@@ -122,9 +131,8 @@ class Protection:
         if limit.sensors.lost or (watched.is_on and not watched.watch.alarmed):
             watched.watch.reset(now.mono_s)
         elif limit.sensors.last_c is not None:
-            watched.watch.update(
-                limit.sensors.last_c, limit.max_c, watched.has_supply(now.mono_s), now.mono_s
-            )
+            doubt = Doubt.NONE if watched.has_supply(now.mono_s) else Doubt.EXPLAINED
+            watched.watch.update(limit.sensors.last_c, limit.max_c, doubt, now.mono_s)
 
     def restraints(self) -> Restraints:
         forbidden = suspended = shut = frozenset[str]()
@@ -136,6 +144,8 @@ class Protection:
             if watched is self._of_limit:
                 if watch.alarmed or (self.limit and self.limit.stops_heat):
                     forbidden = watched.names | sources
+                if self.limit and self.limit.reached:
+                    forbidden |= watched.sources_of_stuck_valves
             elif watch.alarmed:
                 suspended |= watched.names | sources
         return Restraints(forbidden, suspended, shut, bool(self.limit and self.limit.awaited))
@@ -160,15 +170,22 @@ class Protection:
             message += f" That was not enough, so {', '.join(sorted(watched.sources))} is stopped too."
         return Fault("runaway_heating" if watched.sign > 0 else "runaway_cooling", message)
 
-    def _is_unexplained(
-        self, watched: _Watched, climb: Climb, temp_c: float, outdoor_c: float | None, mono_s: float
-    ) -> bool:
-        """Whether the weather is an unlikely cause. With no outdoor reading, the climb itself must tell."""
+    def _doubt(self, watched: _Watched, temp_c: float, outdoor_c: float | None, now: Moment) -> Doubt:
+        """With no outdoor reading, the climb itself must tell whether the weather could be its cause."""
+        climb, heating = watched.watch.climb, watched.sign > 0
+        if climb is None or not watched.has_supply(now.mono_s):
+            return Doubt.EXPLAINED
         if outdoor_c is not None:
-            return temp_c > outdoor_c + _FREE_GAINS_K if watched.sign > 0 else temp_c < outdoor_c
-        if climb.began_s < watched.told_on_s + _FOLLOWS_A_RUN_S and climb.rate_k_per_h >= _STEADY_K_PER_H:
-            return True
-        # Any room cools by itself, and one that has a cooler is known to warm by itself.
-        if watched.sign < 0 or len(self._of_room) > 1:
-            return False
-        return mono_s < watched.told_on_s + _IN_SEASON_S or climb.rate_k_per_h >= _BRISK_K_PER_H
+            unexplained = temp_c > outdoor_c + _FREE_GAINS_K if heating else temp_c < outdoor_c
+        elif climb.began_s < watched.told_on_s + _FOLLOWS_A_RUN_S and climb.rate_k_per_h >= _STEADY_K_PER_H:
+            unexplained = True
+        elif heating and len(self._of_room) == 1:
+            in_season = now.mono_s < watched.told_on_s + _IN_SEASON_S
+            unexplained = in_season or climb.rate_k_per_h >= _BRISK_K_PER_H
+        else:  # Any room cools by itself, and one that has a cooler is known to warm by itself.
+            unexplained = False
+        if not unexplained:
+            return Doubt.EXPLAINED
+        follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + _FOLLOWS_A_RUN_S
+        daytime = datetime.fromtimestamp(now.wall_s, self._zone).hour in _DAYTIME_HOURS
+        return Doubt.SUN if heating and daytime and not follows_a_command else Doubt.NONE

@@ -1,7 +1,9 @@
 """Puts together what is shown of a room."""
 
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
+from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
 from controller.control._knowledge import Knowledge
 from controller.control._reasons import LOOK_AHEAD_S, Situation
@@ -38,7 +40,13 @@ class Reporter:
         parts = dict.fromkeys(part for actuator in room.actuators for part in actuator.with_source)
         of_actuators = (fault for part in parts for fault in part.faults())
         of_inputs = self._knowledge.inputs.faults_for({part.spec.tariff for part in parts})
-        return (*room.faults(), *of_actuators, *control.plans.faults(room.name), *of_inputs)
+        return (
+            *room.faults(),
+            *of_actuators,
+            *_stopped_for_others(room, parts),
+            *control.plans.faults(room.name),
+            *of_inputs,
+        )
 
     def _next_switch(self, control: GroupControl, room: RoomState, now: Moment) -> NextSwitch | None:
         plan = control.plans.plan
@@ -62,6 +70,15 @@ class Reporter:
             explained = (switch, NextSwitch(switch.wall_s, switch.actuator, switch.on, reason))
             self._explained[room.name] = explained
         return explained[1]
+
+
+def _stopped_for_others(room: RoomState, actuators: Iterable[ActuatorState]) -> Iterator[Fault]:
+    """Tells a room that needs an actuator why another room is keeping it off."""
+    own = room.need.restraints.forbidden | room.need.restraints.suspended
+    for actuator in actuators:
+        if actuator.barred and actuator.name not in own and room.need.breach:
+            message = f"{actuator.name} is kept off to protect another room. See that room's faults."
+            yield Fault("source_stopped", message)
 
 
 def _action(room: RoomState) -> Literal["heating", "cooling", "idle", "off"]:

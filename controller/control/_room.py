@@ -205,9 +205,7 @@ class RoomState:
         if self.sensors.usable or self.sensors.lost:
             temp_c = self.sensors.last_c if self.sensors.usable else None
             outdoor_c = self._knowledge.inputs.outdoor_c(now.mono_s)
-            self.protection.watch_room(
-                temp_c, self.comfort.band_c, self.windows.airing, outdoor_c, now.mono_s
-            )
+            self.protection.watch_room(temp_c, self.comfort.band_c, self.windows.airing, outdoor_c, now)
         self.protection.watch_limit(now)
         return self.protection.restraints()
 

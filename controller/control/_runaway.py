@@ -28,24 +28,38 @@ _STILL_CLIMBING_S = 1.5 * HOUR_S
 _TURNED_K = 0.3
 _CLIMB_ENDED_K = 1.0
 """Heat through a stuck valve comes and goes with its source, so a climb survives a smaller fall than this."""
-_SUSPECTED_AFTER_S, _ALARM_AFTER_S = 0.5 * HOUR_S, 1.5 * HOUR_S
-"""Times beyond the edge. Cooking seldom lasts as long as the second."""
+_JUMP_K = 5.0
+_SUSPECTED_AFTER_S = 0.5 * HOUR_S
 _EXTREME = 1.6
-"""At this multiple of the alarm's distance, the shorter of those times is enough."""
+"""At this multiple of the alarm's distance, neither sun nor cooking is taken to be the cause."""
 _OUTLASTS_THE_SUN_S = 10 * HOUR_S
 _TRIAL_S, _CLIMBS_AGAIN_K = 1.5 * HOUR_S, 0.5
 _DISTRUSTED_FOR_S = 24 * HOUR_S
 _STOP_SOURCE_AFTER_S = 20 * 60.0
-_SOURCE_CLEARED_AFTER_S = 1.5 * HOUR_S
-"""A room that is still climbing this long after its source was stopped is not being heated by it."""
+_TRY_SOURCE_AGAIN_K = 2.0
+"""A source that was cleared is stopped again after this much more climbing, in case the heat only lagged."""
 
 
-class Distances(NamedTuple):
-    """How far past the edge each stage begins, and where an alarm ends."""
+class Tolerance(NamedTuple):
+    """How far past the edge each stage begins and an alarm ends, and how soon."""
 
     suspected_k: float
     alarm_k: float
     back_k: float
+    alarm_after_s: float
+    """How long it must have been past the edge for an alarm."""
+    source_cleared_after_s: float
+    """If it is still climbing this long after its source was stopped, the source is not the cause."""
+
+
+class Doubt(Enum):
+    """What else could account for a climb."""
+
+    NONE = auto()
+    SUN = auto()
+    """Sunshine could, so the alarm waits for a longer climb."""
+    EXPLAINED = auto()
+    """The weather does, or the heaters have had no supply."""
 
 
 class _Stage(Enum):
@@ -76,10 +90,12 @@ class Climb:
         return self.is_real and not has_turned and mono_s <= self._stepped_s + _STILL_CLIMBING_S
 
     def rose_since(self, mono_s: float) -> bool:
-        return self._stepped_s > mono_s
+        return self._steps > 0 and self._stepped_s > mono_s
 
-    def is_ended_by(self, temp_c: float) -> bool:
-        return temp_c <= max(self._low_c, self._peak_c - _CLIMB_ENDED_K)
+    def is_ended_by(self, temp_c: float, mono_s: float) -> bool:
+        fell = temp_c <= max(self._low_c, self._peak_c - _CLIMB_ENDED_K)
+        petered_out = not self.is_real and mono_s > self._stepped_s + _STILL_CLIMBING_S
+        return fell or petered_out or temp_c > self._temp_c + _JUMP_K
 
     def add(self, temp_c: float, mono_s: float) -> None:
         self._temp_c, self._peak_c = temp_c, max(self._peak_c, temp_c)
@@ -88,8 +104,8 @@ class Climb:
 
 
 class RunawayWatch:
-    def __init__(self, distances: Distances, can_shut_harder: bool, alarmed: bool, mono_s: float) -> None:
-        self._distances, self._can_shut_harder = distances, can_shut_harder
+    def __init__(self, tolerance: Tolerance, can_shut_harder: bool, alarmed: bool, mono_s: float) -> None:
+        self._tolerance, self._can_shut_harder = tolerance, can_shut_harder
         self._stage, self._stage_s = _Stage.ALARM if alarmed else _Stage.CALM, mono_s
         self.climb: Climb | None = None
         self._beyond_since_s = self._well_beyond_since_s = math.inf
@@ -99,7 +115,7 @@ class RunawayWatch:
         self.distrusts_off = False
         """Whether the ordinary OFF was lately proved to have no effect, so that every stop is a shut."""
         self._source_stopped_s = math.inf
-        self._source_cleared = False
+        self._source_cleared_to_c = -math.inf
 
     @property
     def alarmed(self) -> bool:
@@ -119,18 +135,17 @@ class RunawayWatch:
         self.climb, self._beyond_since_s, self._well_beyond_since_s = None, math.inf, math.inf
         self.distrusts_off = mono_s < self._distrusted_until_s
 
-    def update(self, temp_c: float, edge_c: float, unexplained: bool, mono_s: float) -> None:
-        """`unexplained` says that the weather does not account for the climb, and the heaters could."""
-        if self.climb is None or self.climb.is_ended_by(temp_c):
+    def update(self, temp_c: float, edge_c: float, doubt: Doubt, mono_s: float) -> None:
+        if self.climb is None or self.climb.is_ended_by(temp_c, mono_s):
             self.climb = Climb(temp_c, mono_s)
         climb = self.climb
         climb.add(temp_c, mono_s)
         beyond_k = temp_c - edge_c
         self._beyond_since_s = min(self._beyond_since_s, mono_s) if beyond_k > 0 else math.inf
-        well_beyond = beyond_k >= self._distances.suspected_k
+        well_beyond = beyond_k >= self._tolerance.suspected_k
         self._well_beyond_since_s = min(self._well_beyond_since_s, mono_s) if well_beyond else math.inf
         self._lowest_c, self._highest_c = min(self._lowest_c, temp_c), max(self._highest_c, temp_c)
-        stage = self._next_stage(climb, temp_c, beyond_k, unexplained, mono_s)
+        stage = self._next_stage(climb, temp_c, beyond_k, doubt, mono_s)
         if stage is not self._stage:
             if self._stage is _Stage.ON_TRIAL and stage is _Stage.ALARM:
                 self._distrusted_until_s = mono_s + _DISTRUSTED_FOR_S
@@ -140,42 +155,45 @@ class RunawayWatch:
             self._judge_source(climb, temp_c, beyond_k, mono_s)
 
     def _next_stage(
-        self, climb: Climb, temp_c: float, beyond_k: float, unexplained: bool, mono_s: float
+        self, climb: Climb, temp_c: float, beyond_k: float, doubt: Doubt, mono_s: float
     ) -> _Stage:
-        stage, distances = self._stage, self._distances
-        if beyond_k <= distances.back_k:
+        stage, tolerance = self._stage, self._tolerance
+        if beyond_k <= tolerance.back_k:
             return _Stage.CALM
         if stage is _Stage.ON_TRIAL:
             if temp_c >= self._lowest_c + _CLIMBS_AGAIN_K:
                 return _Stage.ALARM
             return stage if mono_s < self._stage_s + _TRIAL_S else _Stage.CALM
-        if unexplained and self._is_beyond_chance(climb, beyond_k, mono_s):
+        unexplained = doubt is not Doubt.EXPLAINED
+        if unexplained and self._is_beyond_chance(climb, beyond_k, doubt, mono_s):
             return _Stage.ALARM
         if stage is _Stage.SUSPECTED and temp_c <= self._highest_c - _TURNED_K:
             return _Stage.ON_TRIAL if self._can_shut_harder else _Stage.CALM
         if stage is _Stage.CALM and unexplained and climb.continues(mono_s):
             long_enough = mono_s >= self._beyond_since_s + _SUSPECTED_AFTER_S
-            return _Stage.SUSPECTED if long_enough and beyond_k >= distances.suspected_k else stage
+            return _Stage.SUSPECTED if long_enough and beyond_k >= tolerance.suspected_k else stage
         return stage
 
-    def _is_beyond_chance(self, climb: Climb, beyond_k: float, mono_s: float) -> bool:
+    def _is_beyond_chance(self, climb: Climb, beyond_k: float, doubt: Doubt, mono_s: float) -> bool:
         if climb.is_real and mono_s >= self._well_beyond_since_s + _OUTLASTS_THE_SUN_S:
             return True
-        extreme = beyond_k >= _EXTREME * self._distances.alarm_k
-        long_enough = mono_s >= self._beyond_since_s + (_SUSPECTED_AFTER_S if extreme else _ALARM_AFTER_S)
-        return beyond_k >= self._distances.alarm_k and long_enough and climb.continues(mono_s)
+        beyond_s, tolerance = mono_s - self._beyond_since_s, self._tolerance
+        far = beyond_k >= tolerance.alarm_k and beyond_s >= tolerance.alarm_after_s and doubt is Doubt.NONE
+        extreme = beyond_k >= _EXTREME * tolerance.alarm_k and beyond_s >= _SUSPECTED_AFTER_S
+        return (far or extreme) and climb.continues(mono_s)
 
     def _judge_source(self, climb: Climb, temp_c: float, beyond_k: float, mono_s: float) -> None:
         """Other rooms lose their heat with the source, so it is stopped only while that is seen to matter."""
-        if self.stops_source:
-            self._source_cleared = climb.rose_since(self._source_stopped_s + _SOURCE_CLEARED_AFTER_S)
-            if self._source_cleared or beyond_k < self._distances.suspected_k:
-                self._source_stopped_s, self._highest_c = math.inf, temp_c
-            return
-        shut_failed = mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and temp_c > self._highest_c - _TURNED_K
-        if shut_failed and beyond_k >= self._distances.alarm_k and not self._source_cleared:
-            self._source_stopped_s = mono_s
+        tolerance, has_turned = self._tolerance, temp_c <= self._highest_c - _TURNED_K
+        if not self.stops_source:
+            shut_failed = mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and not has_turned
+            if shut_failed and beyond_k >= tolerance.alarm_k and temp_c > self._source_cleared_to_c:
+                self._source_stopped_s = mono_s
+        elif beyond_k < tolerance.suspected_k:
+            self._source_stopped_s, self._highest_c = math.inf, temp_c
+        elif not has_turned and climb.rose_since(self._source_stopped_s + tolerance.source_cleared_after_s):
+            self._source_stopped_s, self._source_cleared_to_c = math.inf, temp_c + _TRY_SOURCE_AGAIN_K
 
     def _enter(self, stage: _Stage, temp_c: float, mono_s: float) -> None:
         self._stage, self._stage_s, self._lowest_c, self._highest_c = stage, mono_s, temp_c, temp_c
-        self._source_stopped_s, self._source_cleared = math.inf, False
+        self._source_stopped_s, self._source_cleared_to_c = math.inf, -math.inf

@@ -56,7 +56,9 @@ class Setpoints:
             offset.rest(mono_s)
         elif new_reading:
             has_headroom = sign * (room.comfort.band_c[sign > 0] - reading_c) > 0
-            driven = actuator.wanted and actuator.working and actuator.held_until_s is None
+            driven = (
+                actuator.wanted and actuator.working and actuator.is_open and actuator.held_until_s is None
+            )
             offset.infer(reading_c, driven and has_headroom and not room.sensors.frozen, mono_s)
         return offset.allowance_k != before_k
 

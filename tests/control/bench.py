@@ -74,6 +74,10 @@ class Bench:
     def saved(self):
         return json.loads(json.dumps(self.supervisor.snapshot(self.now), allow_nan=False))
 
+    def reload(self):
+        self.supervisor = Supervisor(self.site, self.now, self.saved())
+        self._obey(self.supervisor.tick(self.now))
+
     def _switch(self, name, on):
         if on != (name in self.on):
             self.on ^= {name}

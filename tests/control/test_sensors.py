@@ -133,3 +133,31 @@ def test_weather_that_stops_is_reported_and_a_retained_reading_does_not_revive_i
     bench.until(4 * 3600)
     bench.tell(OutdoorReading(1.0))
     assert [fault.code for fault in bench.supervisor.site_faults()] == ["forecast_stale"]
+
+
+@pytest.mark.parametrize("zeros", [1, 2, 5])
+@pytest.mark.parametrize("heard_before", [False, True])
+def test_f29_the_zeros_of_a_booting_sensor_start_nothing(zeros, heard_before):
+    bench = Bench(sites.den())
+    bench.hold(600 * heard_before, den=21.5)
+    for temp_c in [0.0] * zeros + [21.5]:
+        bench.read(den=temp_c)
+        bench.until(bench.t + 5)
+    bench.until(bench.t + 600)
+    assert (bench.switches, bench.status().temp_c) == ([], 21.5)
+
+
+@pytest.mark.parametrize("heard_before", [False, True])
+def test_f29_the_true_reading_at_once_undoes_another_boot_value(heard_before):
+    bench = Bench(sites.den())
+    bench.hold(600 * heard_before, den=21.5)
+    for temp_c in (-17.8, -17.8, 21.5):
+        bench.read(den=temp_c)
+        bench.until(bench.t + 5)
+    assert (bench.on, bench.status().temp_c) == (set(), 21.5)
+
+
+def test_a_room_that_really_is_at_zero_is_heated():
+    bench = Bench(sites.den())
+    bench.hold(120, den=0.0)
+    assert bench.switches == [(60, "heater", True)]
