@@ -55,8 +55,14 @@ class PriceList(NamedTuple):
 
 def read_prices(parsed: Any, tariff: Tariff, zone: tzinfo, wall_s: float, topic: str = "") -> PriceList:
     value, place, row_path = narrow(parsed, tariff.path)
-    if rows := list(find_rows(value, place, tariff.fields.start)):
-        slots = _timed_slots(rows, tariff, tariff.fields.price or row_path, zone)
+    rows, price_key = list(find_rows(value, place, tariff.fields.start)), tariff.fields.price or row_path
+    has_own_prices = isinstance(value, dict) and Row(value, place).cell(
+        price_key, ("today", "price", "value")
+    )
+    if has_own_prices and not any(row.cell(price_key, _PRICES) for row in rows):
+        rows = []  # They are a list of something else.
+    if rows:
+        slots = _timed_slots(rows, tariff, price_key, zone)
     elif row_path or value == [] or payloads.word(value) in NO_VALUE:
         raise Absent("the payload holds no prices")
     else:

@@ -200,6 +200,7 @@ def test_only_prices_without_times_have_unknown_age_when_retained():
     ("keys", "payload"),
     [
         ("", {"unit": "ct/kWh", "price": -5}),
+        ("", {"price": -0.05, "notices": [{"date": "2026-01-12"}]}),
         ("", "-0.05"),
         ("scale = 0.01", '"-5"'),
         ("", {"price": -0.05}),

@@ -129,6 +129,14 @@ def test_readings_and_names_are_judged_together(sensor, switch, temp_c, paired):
     assert (_uses(DEN | _pair(sensor, switch, temp_c)) != DEN_USES) == paired
 
 
+@pytest.mark.parametrize(("name", "paired"), [("Inkbird", False), ("Kitchen TRV", True)])
+def test_a_cold_thermostat_is_a_room_only_if_its_name_says_so(name, paired):
+    assert (
+        bool(_uses({f"zigbee2mqtt/{name}": {"local_temperature": 4, "occupied_heating_setpoint": 5}}))
+        == paired
+    )
+
+
 def test_devices_with_no_room_in_their_names_are_not_heaped_into_one():
     assert _uses(_pair("sensor_1", "heater_1") | _pair("sensor_2", "heater_2")) == set()
     assert _uses(_pair("0x00158d0001", "0x00158d0002", temp_c=5)) == set()

@@ -92,7 +92,13 @@ class _Entity:
         ) or self._object_id
         area = device.get("suggested_area")
         housing = str(device.get("identifiers") or _name_in(device) or label)
-        evidence = Evidence(label, area=area if isinstance(area, str) else None, housing=housing, **facts)
+        evidence = Evidence(
+            label,
+            area=area if isinstance(area, str) else None,
+            housing=housing,
+            device_name=_name_in(device),
+            **facts,
+        )
         return Found(
             role, label, table | ({} if role == "window" else self._availability()), evidence=evidence
         )

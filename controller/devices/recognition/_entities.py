@@ -10,8 +10,8 @@ from typing import Any
 from controller.devices import payloads
 from controller.devices._price_feeds import read_prices
 from controller.devices.payloads import Unreadable
-from controller.devices.recognition._found import NOT_AIR, Evidence, Found, Job, Role, changed
-from controller.devices.recognition._names import read_name
+from controller.devices.recognition._found import NOT_AIR, Evidence, Found, Job, Role
+from controller.devices.recognition._names import ROOM_KINDS, read_name
 from controller.site import Tariff
 from controller.site.units import Unit, to_celsius
 
@@ -25,7 +25,7 @@ _WRAPPERS = (
     "dual_smart_thermostat",
     "climate_group",
 )
-"""Integrations whose thermostat drives other entities. To command those as well would fight it."""
+"""Integrations whose thermostat drives other entities."""
 _HOURLY_FORECAST, _ANY_FORECAST = 2, 7
 _ONE_TARGET_OR_RANGE = 3
 _NOT_IMPORT = re.compile(
@@ -89,9 +89,8 @@ def found_in_home_assistant(inventory: Inventory) -> list[Found]:
     by_device: dict[str, list[_Entity]] = {}
     for entity in entities:
         by_device.setdefault(entity.device.get("id", entity.id), []).append(entity)
-    wrappers = [e for e in entities if e.domain == "climate" and e.entry.get("platform") in _WRAPPERS]
     found = [
-        _beside_wrappers(find, entity, wrappers)
+        find
         for siblings in by_device.values()
         for entity in siblings
         # Settings and diagnostics are such things as a child lock and a processor's temperature.
@@ -130,7 +129,8 @@ def _uses(entity: _Entity, siblings: list[_Entity], inventory: Inventory) -> Ite
     elif entity.domain == "water_heater":
         yield _found("actuator", entity, entity.state, objection="it heats water", in_thermostat=True)
     elif entity.domain in ("switch", "input_boolean", "valve"):
-        yield _found("actuator", entity, entity.state, objection=_switch_objection(entity, in_thermostat))
+        objection = "it is a switch on a thermostat" if in_thermostat else None
+        yield _found("actuator", entity, entity.state, objection)
     elif entity.domain == "binary_sensor" and entity.device_class in ("window", "door", "opening"):
         objection = "it is a thermostat's own guess at an open window" if in_thermostat else None
         jobs = ("window",) if entity.device_class == "window" else ()
@@ -150,6 +150,7 @@ def _found(role: Role, entity: _Entity, heard: str, objection: str | None = None
         area=entity.area.get("name"),
         housing=entity.device.get("id", entity.id),
         objection=objection,
+        device_name=device_name,
         **facts,
     )
     return Found(role, entity.id, {"entity": entity.id}, heard, evidence)
@@ -186,36 +187,24 @@ def _thermostat(entity: _Entity) -> Found:
     modes = entity.attributes.get("hvac_modes") or ()
     able: dict[Job, bool] = {"heater": "heat" in modes, "cooler": "cool" in modes}
     jobs = tuple(job for job in able if able[job])
-    objection = None
+    name, objection = read_name(str(entity.attributes.get("friendly_name") or entity.id)), None
     if not entity.features & _ONE_TARGET_OR_RANGE:
         objection = "it takes no target temperature"
-    elif not jobs and not read_name(str(entity.attributes.get("friendly_name"))).says(
-        "heater", "cooler", "valve"
-    ):
+    elif not jobs and not name.says("heater", "cooler", "valve"):
         objection = "its modes do not say whether it heats or cools"
-    return _found("actuator", entity, entity.state, objection, jobs=jobs, in_thermostat=True)
-
-
-def _switch_objection(entity: _Entity, in_thermostat: bool) -> str | None:
-    if in_thermostat:
-        return "it is a switch on a thermostat"
-    # A heater's other switches, such as its display, carry its name in front of their own.
-    own_name = read_name(entity.entry.get("name") or entity.entry.get("original_name") or "")
-    if (
-        entity.device
-        and entity.entry.get("has_entity_name")
-        and own_name.place
-        and not own_name.says("heater", "cooler")
-    ):
-        return "it may be only a setting of its device"
-    return None
-
-
-def _beside_wrappers(find: Found, entity: _Entity, wrappers: list[_Entity]) -> Found:
-    for wrapper in wrappers if find.role == "actuator" and entity not in wrappers else ():
-        if wrapper.area and wrapper.area == entity.area:
-            return changed(find, objection=find.evidence.objection or f"{wrapper.id} may be driving it")
-    return find
+    elif not entity.area and not name.says(*ROOM_KINDS):
+        objection = "it has no area, and its name says no room"
+    # A helper that is set up in YAML may have no entry in the registry.
+    drives_others = not entity.entry or entity.entry.get("platform") in _WRAPPERS
+    return _found(
+        "actuator",
+        entity,
+        entity.state,
+        objection,
+        jobs=jobs,
+        in_thermostat=True,
+        drives_others=drives_others,
+    )
 
 
 def _forecasts(entities: list[_Entity]) -> Iterator[Found]:

@@ -19,6 +19,8 @@ class Evidence:
     """The text that says where and what it is. Unset: the label, without its channel."""
     notes: str = ""
     """Further text, such as its model. It can rule a device out, but never in."""
+    device_name: str = ""
+    """Where it is one entity of several, the name of their device."""
     area: str | None = None
     """The room that its owner has put it in."""
     housing: str = ""
@@ -29,6 +31,8 @@ class Evidence:
     jobs: tuple[Job, ...] = ()
     """What it says that it can do: a thermostat's modes, or `window` for a contact of that class."""
     in_thermostat: bool = False
+    drives_others: bool = False
+    """It is a thermostat made of software, which switches other devices."""
     measures_humidity: bool = False
     """Such a sensor is made for air."""
     meters_power: bool = False

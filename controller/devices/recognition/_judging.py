@@ -84,6 +84,8 @@ def _judge(found: Found, has_relay: bool) -> Judged:
             objection = objection or _thermometer_objection(found, name, place, has_relay, is_outdoors)
     elif found.role == "actuator":
         jobs = _actuator_jobs(found, name)
+        if _is_setting(found, name):
+            objection = objection or "it may be only a setting of its device"
         objection = objection or _named(texts, "other") or ("it is outdoors" if is_outdoors else None)
     elif found.role == "window":
         objection = objection or _named(texts, "other")
@@ -138,11 +140,19 @@ def _thermometer_objection(
         if evidence.temp_c is None:
             return "it could be measuring anything, and no reading was heard"
         usual_c = _ORDINARY_C
-    elif found.is_thermostat or (place.says("room", "utility_room") and not place.says("kitchen")):
+    elif place.says(*ROOM_KINDS) and (found.is_thermostat or not place.says("kitchen")):
         usual_c = _ROOM_C
     else:
         usual_c = _LIVED_IN_C
     return None if _within(found, usual_c) else _reads(found, "a room")
+
+
+def _is_setting(found: Found, name: Name) -> bool:
+    """A heater's other switches, such as that of its display, carry its name in front of their own."""
+    device = read_name(found.evidence.device_name)
+    own = name.without(device)
+    is_extra = not own.is_known and not own.says("heater", "cooler")
+    return is_extra and not found.is_thermostat and bool(device.says("heater", "cooler", "thermostat"))
 
 
 def _actuator_jobs(found: Found, name: Name) -> tuple[Job, ...]:

@@ -195,6 +195,8 @@ def _room_guesses(room: str, devices: list[Judged], is_measured: bool) -> Iterat
     yield from (Use(j.found, "sensor", room, _source(j)) for j in sensors)
     yield from (Use(j.found, "window", room, _source(j)) for j in devices if j.found.role == "window")
     switches = [j for j in devices if j.found.role == "actuator"]
+    # To command both a software thermostat and what it drives would be to fight it.
+    switches = [j for j in switches if j.found.evidence.drives_others] or switches
     heats = any(j.jobs[:1] == ("heater",) for j in switches)
     # A `cooler` with an unknown name may hold drinks, unless its thermometer shows otherwise.
     is_warm = is_measured or any((j.found.evidence.temp_c or 0) > _USUAL_C - _AGREE_WITHIN_K for j in sensors)

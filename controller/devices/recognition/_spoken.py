@@ -18,7 +18,7 @@ Values = dict[str, Any]
 
 _MAYBE_FAHRENHEIT = (50, 84)
 """No room is this warm in °C, and 85 is a failed probe."""
-_FIRST_SHELLY_ADDON = 100
+_SHELLY_ADDON = re.compile("[1-9][0-9]{2}")
 _UNIT_PATHS = ("TempUnit", "thermostats.0.tmp.units")
 _METER = re.compile(r"/sensor/[^/]*(power|current|energy)(?!_temp)[^/]*/state")
 
@@ -78,7 +78,7 @@ def with_neighbours(find: Found, topic: str, path: str, heard: Mapping[str, Valu
         case "shelly-gen2":
             is_humid = f"{name}/status/humidity:0" in heard or "params.humidity:0.rh" in values
             # Add-on probes have the higher numbers. Any other thermometer of a relay is inside it.
-            is_metered = int(find.table.get("channel", 0)) < _FIRST_SHELLY_ADDON
+            is_metered = not _SHELLY_ADDON.fullmatch(str(find.table.get("channel")))
         case "esphome":
             own = [other.removeprefix(name) for other in heard if other.startswith(f"{name}/sensor/")]
             is_humid = any("humid" in other for other in own)
