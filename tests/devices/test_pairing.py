@@ -52,6 +52,7 @@ RELAY = {"type": "switch", "features": [{"name": "state", "property": "state"}]}
         ("Ku\u0308che Sensor", "Küchenheizung", "heater"),
         ("Wohnzimmertemperatur", "Heizkörper Wohnzimmer", "heater"),
         ("Température Salle à manger", "radiateur_salle_a_manger", "heater"),
+        ("Raumtemperatur Büro", "Büro Heizung", "heater"),
         ("Baño sensor", "calefactor bano", "heater"),
         ("Łazienka czujnik", "grzejnik_lazienka", "heater"),
         ("Soveværelse temperatur", "sovevaerelse_varme", "heater"),
@@ -121,6 +122,8 @@ def test_an_appliance_is_no_room_even_at_room_temperature(thing, switch):
         ("Office Radiator Temp", "Office Heater", 24, False),
         ("Office Floor Temp", "Office Heater", 24, False),
         ("Office Sensor", "Bedroom Heater", 20, False),
+        ("Camera Temperature", "Camera Plug", 20, False),
+        ("Kühlraum Sensor", "Kühlraum Steckdose", 20, False),
         ("Bedroom 1 Sensor", "Bedroom 2 Heater", 20, False),
     ],
 )

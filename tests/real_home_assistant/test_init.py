@@ -56,9 +56,6 @@ def house(start_home_assistant, tmp_path_factory):
     try:
         paho.mqtt.publish.multiple(list(_discovery()), broker.host, broker.port)
         house = start_home_assistant(broker_port=broker.port)
-        house.stop()
-        (house.log.parent / "configuration.yaml").write_text("{}")
-        house.start()  # TEMP
         with Client(HomeAssistant(url=house.url, token=house.admin_token)) as client:
             _wait_for_devices(house)
             office = client.ask("config/area_registry/create", name="Office")["area_id"]

@@ -36,6 +36,7 @@ class Evidence:
     measures_humidity: bool = False
     """Such a sensor is made for air."""
     meters_power: bool = False
+    on_mains: bool = False
     is_chosen: bool = False
     """Its owner has named it elsewhere for this job, or nothing else can do the job."""
 

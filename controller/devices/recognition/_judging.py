@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from controller.devices.recognition._found import HOUSING, Found, Job
-from controller.devices.recognition._names import ROOM_KINDS, Name, read_name, room_key
+from controller.devices.recognition._names import JUST_ROOM, ROOM_KINDS, Name, read_name, room_key
 
 _ROOM_C = (-5.0, 36.0)
 """For a name that is surely a room's. It may be unheated."""
@@ -97,7 +97,7 @@ def _judge(found: Found, has_relay: bool) -> Judged:
 
 def _other_room(name: Name, area: str) -> str | None:
     """A relay in the hall's cupboard may well heat the bedroom."""
-    named = (word.text for word in name.words if word.kind in ROOM_KINDS and word.text != "room")
+    named = (word.text for word in name.words if word.kind in ROOM_KINDS and word.text not in JUST_ROOM)
     other = next((text for text in named if room_key(text) not in room_key(area)), None)
     return other and f'its area is {area}, but its name says "{other.replace("_", " ")}"'
 
@@ -186,7 +186,7 @@ def _reads(found: Found, what: str) -> str:
 
 
 def _room_name(words: list[str]) -> str:
-    named = [word for word in words if word != "room"]
+    named = [word for word in words if word not in JUST_ROOM]
     return "_".join(words if all(word.isdecimal() for word in named) else named)[:_MAX_ROOM_NAME]
 
 

@@ -10,6 +10,8 @@ from importlib.resources import files
 from typing import NamedTuple
 
 ROOM_KINDS = frozenset({"room", "utility_room", "kitchen"})
+JUST_ROOM = ("room", "raum")
+"""These say that it is a room, but not which one."""
 
 _UNKNOWN, _NUMBER = "unknown", "number"
 _FACTORY = "factoryname"
@@ -77,7 +79,7 @@ def read_name(text: str) -> Name:
 
 def room_key(room: str) -> str:
     """The same for every spelling of one room, such as `Living Room`, `livingroom` and `living`."""
-    return fold(room).replace("room", "") or fold(room) or room
+    return re.sub("|".join(JUST_ROOM), "", fold(room)) or fold(room) or room
 
 
 @lru_cache(maxsize=16384)

@@ -134,8 +134,8 @@ def _actuators(uses: Sequence[Use]) -> Iterator[str]:
         yield _entry("heats" if job == "heater" else "cools", list(dict.fromkeys(use.room for use in same)))
         yield from _entries((job == "cooler" and device.cooler_table) or device.table)
         yield "power_kw = 1.0  # What it draws. Correct this for true costs."
-        if device.table.get("kind") == "valve":
-            yield ""  # A valve has defaults that spare its battery.
+        if device.table.get("kind") == "valve" and not device.evidence.on_mains:
+            yield ""  # Without minimum times, a valve gets long ones that spare its battery.
             continue
         # A compressor suffers from short cycles more than a relay does.
         minimum = "10min" if device.is_thermostat or job == "cooler" else "3min"

@@ -49,7 +49,14 @@ def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
         setpoint = {} if feature.name.startswith("occupied") else {"setpoint": {"path": feature.key}}
         if channel in heating and channel in cooling:
             jobs = ()  # Its name decides, since such a thermostat may be wired to either.
-        yield place("actuator", feature, {"kind": "valve"} | setpoint, objection=zones, jobs=jobs)
+        yield place(
+            "actuator",
+            feature,
+            {"kind": "valve"} | setpoint,
+            objection=zones,
+            jobs=jobs,
+            on_mains=device.battery is False,
+        )
     for feature in device.relays:
         objection = "it is a switch on a thermostat" if device.setpoints else None
         yield place("actuator", feature, {}, objection=objection)
