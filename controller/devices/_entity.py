@@ -40,6 +40,8 @@ class Entity:
     """Home Assistant shows every thermostat in the unit of the house, whatever the device's own is."""
     working_mode: str | None = None
     """The last state other than off in which a thermostat was seen."""
+    has_battery: bool = False
+    """Whether its device also has a battery sensor."""
 
     @property
     def domain(self) -> str:

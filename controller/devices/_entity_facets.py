@@ -104,6 +104,7 @@ def _thermostat(entity: Entity, job: str) -> str:
         temp_c=in_celsius("current_temperature"),
         step_k=round(to_kelvins(scale.step, unit), 3),
         range_c=range_c if entity.takes_setpoint else None,
+        battery=entity.has_battery or None,
     ).model_dump_json(exclude_none=True)
 
 

@@ -28,6 +28,8 @@ class Mirror:
             if address.facet not in FEEDS:
                 self._of_entity.setdefault(address.entity, []).append(address)
         self.measured = sorted({a.entity for a in self.addresses if a.facet in MEASUREMENTS})
+        self.thermostats = sorted({a.entity for a in self.addresses if a.facet in ("heating", "cooling")})
+        self._on_batteries: set[str] = set()
         self._said: dict[Address, str | None] = {}
         self._reported_s: dict[str, float] = {}
         """When each sensor last reported, on Home Assistant's clock."""
@@ -67,6 +69,13 @@ class Mirror:
                 messages += self._measurements(name, old=now_s - at_s > _RECENT_S)
         return messages
 
+    def note_batteries(self, names: Iterable[str]) -> list[Message]:
+        new = sorted(set(names) & self.entities.keys() - self._on_batteries)
+        self._on_batteries.update(new)
+        for name in new:
+            self._store(self.entities[name])
+        return [message for name in new for message in self._changes(name)]
+
     def lose(self) -> list[Message]:
         """Nothing is known while Home Assistant cannot be heard."""
         self.entities.clear()
@@ -82,10 +91,19 @@ class Mirror:
             self._said.pop(address, None)
         return [message for address in addresses for message in self._changes(address.entity)]
 
+    def repeat_everything(self) -> list[Message]:
+        """For a new supervisor. Readings are marked as old, so that they are no sign of life."""
+        self._said.clear()
+        return [*self.changes(), *(m for name in self.measured for m in self._measurements(name, old=True))]
+
     def _store(self, entity: Entity) -> None:
         if entity.state in entity.modes and entity.state != "off":
             self._working_modes[entity.id] = entity.state
-        self.entities[entity.id] = replace(entity, working_mode=self._working_modes.get(entity.id))
+        self.entities[entity.id] = replace(
+            entity,
+            working_mode=self._working_modes.get(entity.id),
+            has_battery=entity.id in self._on_batteries,
+        )
 
     def _changes(self, name: str) -> Iterator[Message]:
         # Availability comes first, so that a report from a device that is back is not taken as by hand.

@@ -23,6 +23,7 @@ class ThermostatReport(BaseModel):
     step_k: float | None = None
     range_c: tuple[float, float] | None = None
     """None if it takes no setpoint."""
+    battery: bool | None = None
 
 
 def thermostat_listener(
@@ -47,6 +48,7 @@ def thermostat_listener(
             raise Unreadable("this is not the report of a thermostat") from None
         traits = ActuatorTraits(
             name,
+            battery=report.battery,
             setpoint_step_k=report.step_k,
             setpoint_range_c=report.range_c and narrowed(report.range_c),
             echoes_setpoint=report.range_c is not None,

@@ -16,7 +16,7 @@ from controller.devices.message import Message
 from controller.errors import InputError
 from controller.service._dry_run import DryRunEngine
 from controller.service._inbox import Inbox
-from controller.service._reach import transports_of
+from controller.service._reach import Transport, transports_of
 from controller.service._replans import Replans
 from controller.service._transports import Tidings, Transports, require_secrets
 from controller.service.engine import Engine
@@ -205,11 +205,11 @@ class Daemon:
         if not lost:
             self._saver.save_everything(self._clock.now())
         if missed := [release for release in releases if release in lost or release not in sendable]:
-            without = sorted({it.value for release in missed for it in transports_of(release.messages)})
-            _log.error(
-                f"stopped without {' or '.join(without)}, so the equipment was not released",
-                actuators=[release.actuator for release in missed],
-            )
+            names = [release.actuator for release in missed]
+            if Transport.HOME_ASSISTANT in transports_of(it for release in missed for it in release.messages):
+                _log.error("stopped, but some equipment could not be released", actuators=names)
+            else:
+                _log.error("stopped without the broker, so the equipment was not released", actuators=names)
         else:
             _log.info("stopped")
 

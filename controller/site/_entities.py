@@ -249,7 +249,7 @@ class ActuatorEntity(Table):
             commanded = next(filter(None, parts), None)
             return _with_availability(table, commanded) if commanded else table
         _require_domain(entity, _COMMANDABLE, "takes no commands")
-        _refuse_beside(table, "device")
+        _refuse_beside(table, "device", "lease")
         for key in ("command", "setpoint"):
             given = table.get(key, {})
             if not isinstance(given, dict) or given.keys() & {"topic", "entity"}:

@@ -92,6 +92,14 @@ async def add_entry(hass, domain, data):
         await hass.config_entries.async_add(entry)
 
 
+async def add_nord_pool(hass, api):
+    importlib.import_module("pynordpool").API = api
+    # Home Assistant's shared HTTP session resolves names by multicast. Given none, the library makes one.
+    coordinator = importlib.import_module("homeassistant.components.nordpool.coordinator")
+    coordinator.async_get_clientsession = lambda _hass: None
+    await add_entry(hass, "nordpool", {"areas": ["SE3", "SE4"], "currency": "SEK"})
+
+
 async def tokens(hass):
     """One for the tests, and one for Leapstat, whose user is no administrator."""
     made = {}
@@ -122,8 +130,7 @@ async def main(folder):
         await set_up(hass, domain, config)
     await add_demo_entities(hass, config)
     if api := settings["nord_pool_api"]:
-        importlib.import_module("pynordpool").API = api
-        await add_entry(hass, "nordpool", {"areas": ["SE3", "SE4"], "currency": "SEK"})
+        await add_nord_pool(hass, api)
     if port := settings["broker_port"]:
         await add_entry(hass, "mqtt", {"broker": LOOPBACK, "port": port, "protocol": "5"})
     await hass.async_start()

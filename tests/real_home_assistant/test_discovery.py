@@ -1,7 +1,14 @@
 """A site in °C, announced to a Home Assistant that shows °F, with one thermostat that is an entity there."""
 
+import json
 import signal
 
+import pytest
+
+from controller.devices._entity_mirror import Mirror
+from controller.service.home_assistant._session import Interest, open_session
+from controller.site import HomeAssistant
+from tests.support.mosquitto import Mosquitto
 from tests.support.sites import write_site
 from tests.support.waiting import wait_for
 
@@ -28,11 +35,26 @@ command = { topic = "attic/heater" }
 """
 
 
-def test_a_room_is_an_ordinary_thermostat_there(start_home_assistant, mosquitto, watch, leapstat, tmp_path):
-    ha, watcher = (
-        start_home_assistant(unit_system="us_customary", broker_port=mosquitto.port),
-        watch(mosquitto.port),
-    )
+@pytest.fixture(scope="module")
+def mosquitto(tmp_path_factory):
+    server = Mosquitto(tmp_path_factory.mktemp("mosquitto"))
+    server.start()
+    yield server
+    server.kill()
+
+
+@pytest.fixture(scope="module")
+def home_assistant(start_home_assistant, mosquitto):
+    return start_home_assistant(unit_system="us_customary", broker_port=mosquitto.port)
+
+
+@pytest.fixture
+def watcher(watch, mosquitto):
+    return watch(mosquitto.port)
+
+
+def test_a_room_is_an_ordinary_thermostat_there(home_assistant, mosquitto, watcher, leapstat, tmp_path):
+    ha = home_assistant
     den = DEN.format(url=ha.url)
     config = write_site(tmp_path, den + ATTIC, mosquitto.port)
     ha.set("sensor.attic", 64, unit_of_measurement="°F")
@@ -43,7 +65,8 @@ def test_a_room_is_an_ordinary_thermostat_there(start_home_assistant, mosquitto,
     ha.expect(
         "climate.den", current_temperature=64.4, temperature=68, target_temp_high=77, hvac_action="heating"
     )
-    ha.expect("climate.heatpump", state="heat", temperature=81)
+    # It starts at 68 °F. To run, it is set 2 K past the band, and more if its own sensor reads high.
+    wait_for(lambda: ha.get("climate.heatpump")["temperature"] >= 81, "a setpoint in °F")
     ha.expect("sensor.den_cost", device_class="monetary", unit_of_measurement="SEK")
     ha.expect("sensor.den_energy", device_class="energy", state_class="total_increasing", state="0.0")
     missing = "entity_missing: Home Assistant has no entity sensor.atic. Did you mean sensor.attic?"
@@ -72,3 +95,22 @@ def test_a_room_is_an_ordinary_thermostat_there(start_home_assistant, mosquitto,
     daemon.terminate()
     ha.expect("climate.den", state="unavailable")
     assert ha.log.read_text()[logged:] == ""
+
+
+def test_a_thermostat_whose_device_has_a_battery_sensor_is_known_to_run_on_batteries(home_assistant, watcher):
+    device = {"identifiers": ["valve"], "name": "Radiator"}
+    entities = {
+        "climate": {"name": None, "temperature_command_topic": "radiator/set"},
+        "sensor": {"device_class": "battery", "unit_of_measurement": "%", "state_topic": "radiator/battery"},
+    }
+    for component, config in entities.items():
+        payload = json.dumps(config | {"unique_id": component, "device": device})
+        watcher.publish(f"homeassistant/{component}/radiator/config", payload, retain=True)
+    home_assistant.expect("sensor.radiator_battery", state="unknown")
+    home_assistant.expect("climate.radiator", state="off")
+
+    topics, heard = ("entity#climate.radiator/heating", "entity#climate.trv/heating"), []
+    settings = HomeAssistant(url=home_assistant.url, token=home_assistant.token)
+    with open_session(settings, Interest(topics), Mirror(topics), heard.append):
+        latest = {message.topic: json.loads(message.payload) for message in heard}
+    assert [latest[topic].get("battery") for topic in topics] == [True, None]

@@ -117,7 +117,7 @@ def stop(daemon):
 
 def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house, tmp_path):
     ha, recording = house.ha, tmp_path / "recording.jsonl"
-    cold = ("plug", "valve", "number", "select", "target", "trv", "range")
+    cold = ("plug", "valve", "number", "select", "target", "trv")
     house.write(
         room("plug", "input_boolean.plug"),
         room("valve", "valve.orchard"),
@@ -125,13 +125,14 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
         room("select", "input_select.pilot_wire", 'command = { on = "comfort", off = "Frost" }'),
         room("target", None, 'setpoint = { entity = "input_number.target" }'),
         room("trv", "climate.trv"),
-        room("range", "climate.ecobee"),
-        room("cooled", "climate.hvac", job="cools"),
+        room("range", "climate.ecobee", band=(25, 27)),
+        room("cooled", "climate.hvac", job="cools", band=(18, 20)),
         room("tank", "water_heater.demo_water_heater_celsius", band=(45, 50)),
     )
     for name in cold:
         house.sense(name, 64.4, "°F")
-    house.sense("cooled", 24), house.sense("tank", 42)
+    # These rooms agree with their thermostats' own sensors, so no setpoint is corrected.
+    house.sense("range", 23), house.sense("cooled", 22), house.sense("tank", 42)
     daemon = house.run("--record", recording)
 
     ha.expect("input_boolean.plug", state="on")
@@ -140,15 +141,15 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
     ha.expect("input_select.pilot_wire", state="Comfort")
     ha.expect("input_number.target", state="76.0")
     ha.expect("climate.trv", state="heat", temperature=23)
-    ha.expect("climate.ecobee", state="heat_cool", target_temp_low=24, target_temp_high=26)
-    ha.expect("climate.hvac", state="cool", temperature=18)
+    ha.expect("climate.ecobee", state="heat_cool", target_temp_low=29, target_temp_high=31)
+    ha.expect("climate.hvac", state="cool", temperature=16)
     ha.expect("water_heater.demo_water_heater_celsius", state="eco", temperature=52)
     status = house.status()
     assert (status["status"], status["rooms"]["plug"]["temperature"]) == ("online", 18)
 
     for name in cold:
         house.sense(name, 22.8)
-    house.sense("cooled", 19.2), house.sense("tank", 51), house.sense("tank", 51.5)
+    house.sense("range", 27.8), house.sense("cooled", 17.2), house.sense("tank", 51), house.sense("tank", 51.5)
     ha.expect("input_boolean.plug", state="off")
     ha.expect("valve.orchard", state="closed")
     ha.expect("input_number.opening", state="0.0")
@@ -161,8 +162,9 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
     assert status["faults"] + [fault for it in status["rooms"].values() for fault in it["faults"]] == []
 
     stop(daemon)
-    assert ha.get("climate.trv")["temperature"] == ha.get("climate.ecobee")["target_temp_low"] == 20
-    assert (ha.get("climate.hvac")["state"], ha.get("climate.hvac")["temperature"]) == ("cool", 22)
+    assert ha.get("climate.trv")["temperature"] == 20
+    assert ha.get("climate.ecobee")["target_temp_low"] == 25
+    assert (ha.get("climate.hvac")["state"], ha.get("climate.hvac")["temperature"]) == ("cool", 20)
     assert ha.get("water_heater.demo_water_heater_celsius")["state"] == "eco"
     assert ha.get("input_boolean.spare")["state"] == "off"
     assert '"error"' not in daemon.log.read_text() and "broker" not in daemon.log.read_text()

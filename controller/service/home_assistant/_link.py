@@ -110,7 +110,7 @@ class Link:
                 session.command(*line.outbox.popleft())
             if line.must_repeat.is_set():
                 line.must_repeat.clear()
-                session.repeat(self.interest.topics)
+                session.repeat_everything()
             if session.faults != faults:
                 self._tell(Troubles(self, faults := session.faults))
             session.work(_LOOK_FOR_COMMANDS_S)

@@ -27,12 +27,17 @@ _NEXT_ACTION_AFTER_S = 2.0
 _MOST_AWAITED = 1000
 _UNAVAILABLE = "it is unavailable, or does not exist"
 # `get_states` has `last_reported` too, but answers from a cache that a repeated value does not refresh.
-_LAST_REPORTED = """
-{% set found = namespace(times=[]) %}
-{% for entity in entities if states[entity] is not none %}
+_REPORTS_AND_BATTERIES = """
+{% set found = namespace(times=[], batteries=[]) %}
+{% for entity in sensors if states[entity] is not none %}
 {% set found.times = found.times + [[entity, as_timestamp(states[entity].last_reported)]] %}
 {% endfor %}
-{{ [as_timestamp(utcnow()), found.times] }}
+{% for entity in thermostats if device_id(entity) %}
+{% if device_entities(device_id(entity)) | select("is_state_attr", "device_class", "battery") | list %}
+{% set found.batteries = found.batteries + [entity] %}
+{% endif %}
+{% endfor %}
+{{ [as_timestamp(utcnow()), found.times, found.batteries] }}
 """
 
 
@@ -133,7 +138,7 @@ class Session:
         for message in messages:
             answers = self._interest.answers.get(message.topic, ())
             if not is_entity_topic(message.topic):
-                self.repeat(answers)
+                self._repeat(answers)
             elif (called := self._actions(message)) is not None:
                 errand = fresh.setdefault(Address.of(message.topic).entity, _Errand())
                 errand.waiting += called
@@ -153,7 +158,11 @@ class Session:
             self._run_errands()
         self.failures |= dict.fromkeys(self._errands, "Home Assistant did not confirm it in time")
 
-    def repeat(self, topics: Collection[str]) -> None:
+    def repeat_everything(self) -> None:
+        self._tell_all(self._mirror.repeat_everything())
+        self._feeds = Feeds(self._client, self._mirror, self._tell, self._expect)
+
+    def _repeat(self, topics: Collection[str]) -> None:
         self._tell_all(self._mirror.repeat(topics))
 
     def _actions(self, message: Message) -> list[Action] | None:
@@ -180,7 +189,7 @@ class Session:
                 self._call(name, errand)
             elif not errand.waiting and errand.awaited is None:
                 del self._errands[name]
-                self.repeat(errand.answers)
+                self._repeat(errand.answers)
 
     def _call(self, name: str, errand: _Errand) -> None:
         action = errand.waiting.pop(0)
@@ -222,14 +231,18 @@ class Session:
     def _check_sensors(self) -> None:
         """This is also the heartbeat, which raises if Home Assistant has stopped answering."""
         try:
-            found = self._client.render(_LAST_REPORTED, entities=self._mirror.measured)
+            found = self._client.render(
+                _REPORTS_AND_BATTERIES, sensors=self._mirror.measured, thermostats=self._mirror.thermostats
+            )
         except RefusalError:
             found = None
         self._listen(0.0)
         if not isinstance(found, list):
             # The present values will do as first readings. After that, only changes show a sensor is alive.
-            found = [math.inf, [(name, 0.0) for name in self._mirror.unheard]]
-        self._tell_all(self._mirror.note_reports(dict(found[1]), found[0]))
+            found = [math.inf, [(name, 0.0) for name in self._mirror.unheard], []]
+        now_s, reported_s, batteries = found
+        self._tell_all(self._mirror.note_batteries(batteries))
+        self._tell_all(self._mirror.note_reports(dict(reported_s), now_s))
 
     def _check_names(self) -> None:
         missing = [name for name in self._entities if name not in self._mirror.entities]
