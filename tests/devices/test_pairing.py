@@ -163,6 +163,15 @@ HOUSINGS = {
         "den_heater/status/switch:0": {"output": False},
         "den_heater/status/temperature:0": {"tC": 24},
     },
+    "discovered": {
+        "homeassistant/switch/r/config": {"dev": {"name": "Den Heater"}, "cmd_t": "r/set"},
+        "homeassistant/sensor/r/config": {
+            "dev": {"name": "Den Heater"},
+            "stat_t": "r/t",
+            "dev_cla": "temperature",
+        },
+        "r/t": "24",
+    },
     "esphome": {
         "den/status": "online",
         "den/switch/heater/state": "OFF",

@@ -160,15 +160,13 @@ def _actuator_jobs(found: Found, name: Name) -> tuple[Job, ...]:
     named: Job | None = "cooler" if name.says("cooler") else "heater" if name.says("heater") else None
     if len(able) > 1:
         # Some radiator valves list a cooling mode. An air conditioner heats only if nothing else does.
-        return (
-            ("heater",)
-            if named == "heater" or name.says("valve")
-            else ("cooler", "heater")
-            if named
-            else able
-        )
-    if able or named:
-        return able or ((named,) if named else ())
+        if named == "heater" or name.says("valve"):
+            return ("heater",)
+        return ("cooler", "heater") if named else able
+    if able:
+        return able
+    if named:
+        return (named,)
     return ("heater",) if found.is_thermostat or name.says("thermostat") else ()
 
 

@@ -48,7 +48,7 @@ def _with_reading(find: Found, path: str, values: Values, unit: str | None, site
         and _MAYBE_FAHRENHEIT[0] <= amount <= _MAYBE_FAHRENHEIT[1]
     ):
         find, unit = replace(find, table={**find.table, "unit": "F"}), "F"
-        if site_unit == "C":
+        if site_unit == "C" and not _is_shelly_ht(find):
             find = changed(
                 find, objection=f"it reads {amount:g}°, which is either in °F or far too hot for a room"
             )
@@ -73,7 +73,9 @@ def with_neighbours(find: Found, topic: str, path: str, heard: Mapping[str, Valu
         case "tasmota":
             switches = any(key.startswith("ENERGY.") for key in values) or _has_tasmota_relay(name, heard)
             objection = HOUSING if is_housing(path.partition(".")[0], switches) else None
-        case "shelly-gen1" if "kind" not in find.table:
+        case None:
+            is_metered = True  # In a relay of unknown make, nothing shows that it is a probe on a lead.
+        case "shelly-gen1" if _is_shelly_ht(find):
             is_humid = True
         case "shelly-gen2":
             is_humid = f"{name}/status/humidity:0" in heard or "params.humidity:0.rh" in values
@@ -91,6 +93,11 @@ def with_neighbours(find: Found, topic: str, path: str, heard: Mapping[str, Valu
         measures_humidity=evidence.measures_humidity or is_humid,
         meters_power=is_metered,
     )
+
+
+def _is_shelly_ht(find: Found) -> bool:
+    """It is made for a room's air, and reports in whichever unit it is set to."""
+    return find.table.get("device") == "shelly-gen1" and "kind" not in find.table
 
 
 def _has_tasmota_relay(name: str, heard: Mapping[str, Values]) -> bool:
