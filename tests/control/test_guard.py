@@ -215,3 +215,24 @@ def test_nothing_is_switched_while_the_link_is_down():
 def test_a_release_stops_sources_first_and_waits_out_the_run_on():
     steps = release_order(sites.boiler('run_on = "3min"'))
     assert steps == [ReleaseStep(0, ("boiler",)), ReleaseStep(180, ("a", "b"))]
+
+
+def test_an_off_that_overtakes_an_unanswered_on_keeps_rivals_waiting_until_it_is_confirmed():
+    bench = Bench(sites.heated_and_cooled())
+    bench.deaf.add("heater")
+    bench.hold(10, den=19)
+    bench.hold(10, den=23)
+    assert bench.on == set()
+    bench.report("heater")
+    assert bench.on == {"cooler"}
+
+
+def test_a_start_waits_until_the_last_stop_is_confirmed():
+    bench = Bench(sites.den())
+    bench.hold(60, den=19)
+    bench.deaf.add("heater")
+    bench.hold(10, den=23)
+    bench.hold(10, den=19)
+    assert [command.on for _, command in bench.commands] == [True, False]
+    bench.flip("heater", False)
+    assert [command.on for _, command in bench.commands] == [True, False, True]
