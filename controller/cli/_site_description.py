@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from controller.devices.wiring import wire
 from controller.equipment.groups import find_groups
+from controller.service._reach import Transport, needed_transports
 from controller.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
 from controller.site._entities import Address, is_entity_topic
 from controller.site.tables import Entry
@@ -42,8 +44,15 @@ def _overview(site: Site) -> Iterator[str]:
     login = f", as {mqtt.username}" if mqtt.username else ""
     login += ", with a password" if mqtt.password else ""
     yield f"Times are in {site.zone.key}, and temperatures in °{site.unit}."
-    yield f"The broker is {mqtt.host}:{mqtt.port}{', over TLS' if mqtt.tls else ''}{login}."
-    yield f"Leapstat's own topics are under {mqtt.prefix}/."
+    needed = needed_transports(site, wire(site))
+    if Transport.BROKER in needed or mqtt.model_fields_set:
+        yield f"The broker is {mqtt.host}:{mqtt.port}{', over TLS' if mqtt.tls else ''}{login}."
+        yield f"Leapstat's own topics are under {mqtt.prefix}/."
+    else:
+        yield "No broker is used."
+    if Transport.HOME_ASSISTANT in needed:
+        token = "with a token" if site.home_assistant.token else "but there is no token for it"
+        yield f"Home Assistant is at {site.home_assistant.url}, {token}."
     if site.outdoor and (site.outdoor.topic or site.outdoor.device):
         yield f"The outdoor temperature comes from {_source(site.outdoor)}."
     if site.outdoor and site.outdoor.forecast_topic:

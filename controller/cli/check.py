@@ -4,12 +4,13 @@ from pathlib import Path
 
 import click
 
-from controller.cli._options import config_option
+from controller.cli._options import config_option, default_state_dir, state_dir_option
 from controller.text import printable
 
 
 @click.command()
 @config_option
+@state_dir_option
 @click.option("--live", is_flag=True, help="Also listen to the broker, and say what each topic carries.")
 @click.option(
     "--seconds",
@@ -18,16 +19,18 @@ from controller.text import printable
     show_default=True,
     help="How long --live waits for silent topics.",
 )
-def command(config: Path, live: bool, seconds: float) -> None:
+def command(config: Path, live: bool, seconds: float, state_dir: Path | None = None) -> None:
     """Validate a site file and explain what it describes.
 
-    Exits 2 if the file has a mistake, and 1 if --live did not hear everything. It publishes nothing.
+    Exits 2 if the file has a mistake, and 1 if --live did not hear everything or found a device that cannot
+    be driven. Without --live, Zigbee devices are judged by what the daemon has saved. It publishes nothing.
 
     \b
     Examples:
       leapstat check --config site.toml
       leapstat check --config site.toml --live --seconds 300
     """
+    from controller.cli._device_findings import device_findings, has_trouble, saved_announcements
     from controller.cli._site_advice import advise
     from controller.cli._site_description import describe
     from controller.service.host.site_file import load_site
@@ -37,9 +40,17 @@ def command(config: Path, live: bool, seconds: float) -> None:
     if advice := advise(site):
         lines += ["", "Advice", *(f"  - {line}" for line in advice)]
     click.echo("\n".join(map(printable, lines)))
-    if live:
-        from controller.cli._survey import check_live
+    if not live:
+        findings = device_findings(saved_announcements(site, state_dir or default_state_dir(config)), False)
+        click.echo("".join(f"{printable(line)}\n" for line in findings), nl=False)
+        return
 
-        click.echo()
-        if not check_live(site, seconds):
-            raise click.exceptions.Exit(1)
+    from controller.cli._survey import check_live
+    from controller.devices._announced import Announcements
+    from controller.service.mqtt._announcements import hear_announcements
+
+    announced = Announcements(site)
+    hear_announcements(site.mqtt, announced)
+    click.echo("\n".join(map(printable, [*device_findings(announced, True), ""])))
+    if not check_live(site, seconds, announced) or has_trouble(announced):
+        raise click.exceptions.Exit(1)

@@ -173,8 +173,9 @@ def _from_profile(key: Key, actuator: Actuator, known: Known) -> ActuatorWire:
 
 
 def _own_sensor(device: Device, profile: ActuatorProfile) -> Thermometer | None:
-    place = profile.own_sensor
-    return place and Thermometer(device.fill(place.topic), place.path and device.fill(place.path))
+    if (place := profile.own_sensor) is None:
+        return None
+    return Thermometer(device.fill(place.topic), place.path and device.fill(place.path))
 
 
 def two_targets_topic(actuator: Actuator) -> str | None:

@@ -78,7 +78,7 @@ class Announcements:
     @property
     def is_enough_to_release(self) -> bool:
         """Whether nothing that is still unheard could change a release. Tasmota's words never do."""
-        zigbee = all(topic in self._known.zigbee for topic in self._actuator_topics)
+        zigbee = all(map(self._known.zigbee.get, self._actuator_topics))
         return zigbee and all(
             topic in self._known.two_targets for topic, one in self._target_topics.items() if not one
         )
@@ -197,7 +197,8 @@ class Announcements:
         except (LookupError, TypeError, ValueError, AttributeError):
             return False
         old = self._known.tasmota
-        self._known.tasmota = old | {prefix: (off, on) for prefix in prefixes if prefix in self._prefixes}
+        heard = old | {prefix: (off, on) for prefix in prefixes if prefix in self._prefixes}
+        self._known.tasmota = {prefix: words for prefix, words in heard.items() if words != ("OFF", "ON")}
         return self._known.tasmota != old
 
     def _find_problems(self) -> list[Fault]:

@@ -33,16 +33,19 @@ class Reports:
         self._has_own_state = site.actuators[name].state is not None
         self._wire = announced.wires[name]
         self._enabled: dict[Flag | None, bool] = {}
+        """What each of its mode's flags last said, and under None its `states`. It is off if any says so."""
         self._forced: dict[Flag, bool] = {}
         self.roles = dict.fromkeys((flag.topic for flag in usual.states), "state")
         """The topics of its state and setpoint, each with which of the two it carries."""
-        echo = usual.setpoint and usual.setpoint.echo
-        for topic in filter(None, (echo and echo.topic, two_targets_topic(site.actuators[name]))):
+        echo = usual.setpoint.echo if usual.setpoint else None
+        for topic in filter(None, (echo.topic if echo else None, two_targets_topic(site.actuators[name]))):
             self.roles.setdefault(topic, "setpoint")
 
     def hear(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
-        if (wire := self._announced.wires[self._name]) != self._wire:
-            self._wire, self._enabled, self._forced = wire, {}, {}
+        if (wire := self._announced.wires[self._name]) is not self._wire:
+            if (wire.states, wire.mode) != (self._wire.states, self._wire.mode):
+                self._enabled, self._forced = {}, {}
+            self._wire = wire
         problems: list[Unreadable] = []
 
         def attempt(read: Callable[[Any], _Value]) -> _Value | None:
@@ -72,11 +75,11 @@ class Reports:
             return []
         return [ActuatorReport(self._name, on, setpoint_c, message.retain, temp_c)]
 
-    def _hear_mode(self, mode: ModeWire, topic: str, parsed: Any) -> dict[Flag, bool]:
+    def _hear_mode(self, mode: ModeWire, topic: str, parsed: Any) -> dict[Flag | None, bool]:
         """Returns what the message says of whether the device is switched on."""
         self._announced.note_mode(self._name, _read(mode.in_place, topic, parsed))
         self._forced |= _read(mode.forced, topic, parsed)
-        return {} if self._has_own_state else _read(mode.enabled, topic, parsed)
+        return dict(() if self._has_own_state else _read(mode.enabled, topic, parsed).items())
 
     def _meaning(self, has_state: bool, setpoint_c: float | None) -> tuple[bool | None, float | None]:
         if not all(self._enabled.values()):

@@ -72,7 +72,7 @@ class Encoder:
         if mode.guessed:
             return command.on and in_mode is False
         # The bridge reports a setting as soon as it has sent it, so a correction trusts no report.
-        return not in_mode or command.purpose == "correct"
+        return not in_mode or command.purpose in ("correct", "shut")
 
     def _with_mode(
         self, actuator: str, mode: ModeWire, rest: tuple[Message, ...], setpoint_c: float

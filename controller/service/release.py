@@ -41,8 +41,9 @@ def safe_state(
     for step in release_order(site):
         run_on_s += step.wait_s
         for name in step.actuators:
-            may_be_open = running is None or name in running
-            releases.append(Release(name, run_on_s if may_be_open else 0.0, tuple(encoder.release(name))))
+            # A source waits for its slow valves to open, whether or not it was running.
+            waits = running is None or name in running or not site.actuators[name].requires
+            releases.append(Release(name, run_on_s if waits else 0.0, tuple(encoder.release(name))))
     return sorted(releases, key=lambda release: release.after_s)
 
 

@@ -20,7 +20,9 @@ class Exceptions(BaseModel):
     regulate: dict[str, Scalar] | None = None
     stop: dict[str, Scalar] | None = None
     hand_back: dict[str, Scalar] | None = None
-    timer: str | None = None
+    drops_on_time: bool = False
+    countdown_outlives_off: bool = False
+    """Its countdown is a data point of its own, although its `exposes` suggests otherwise."""
     problem: str | None = None
     """Why it cannot be driven at all."""
 

@@ -93,12 +93,17 @@ class ZigbeeDevice:
         return [feature for feature in self.named(*SETPOINTS) if feature.settable]
 
 
-def read_device_list(payload: str | bytes) -> Iterator[ZigbeeDevice]:
+def suffixed(name: str, channel: str) -> str:
+    """The key that a feature has on an endpoint."""
+    return f"{name}_{channel}" if channel else name
+
+
+def read_device_list(payload: str | bytes | bytearray) -> Iterator[ZigbeeDevice]:
     """The devices that are in use. Raises `Unreadable`, perhaps after yielding some, if it is no list."""
     return filter(None, map(read_device, _entries(payload)))
 
 
-def shortened(payload: bytes) -> str:
+def shortened(payload: bytes | bytearray) -> str:
     """The same list with short entries. What is no list is only cut, for its reader to refuse."""
     try:
         entries = [json.dumps(device.entry, separators=(",", ":")) for device in read_device_list(payload)]
@@ -134,7 +139,7 @@ def read_device(entry: Any) -> ZigbeeDevice | None:
     return ZigbeeDevice(name, model, battery, groups, features, short)
 
 
-def _entries(payload: str | bytes) -> Iterator[Any]:
+def _entries(payload: str | bytes | bytearray) -> Iterator[Any]:
     if len(payload) > MAX_DEVICE_LIST_BYTES:
         raise Unreadable(f"the device list is over {MAX_DEVICE_LIST_BYTES >> 20} MiB")
     decode, text, opened = json.JSONDecoder().raw_decode, "", False
@@ -158,11 +163,11 @@ def _entries(payload: str | bytes) -> Iterator[Any]:
     raise Unreadable("it is not a complete list of devices")
 
 
-def _chunks(payload: str | bytes) -> Iterable[str]:
+def _chunks(payload: str | bytes | bytearray) -> Iterable[str]:
     starts = range(0, len(payload), _CHUNK)
     if isinstance(payload, str):
         return (payload[start : start + _CHUNK] for start in starts)
-    return codecs.iterdecode((payload[start : start + _CHUNK] for start in starts), "utf-8", "replace")
+    return codecs.iterdecode((bytes(payload[start : start + _CHUNK]) for start in starts), "utf-8", "replace")
 
 
 def _short_exposes(exposes: Any) -> Iterator[dict[str, Any]]:

@@ -21,6 +21,8 @@ _PROGRAMMES = (
 )
 """The features by which models choose between their own schedule and a setpoint that they are given."""
 _MANUAL = ("manual", "hold", "setpoint", "permanent_override", "user", "thermostat")
+_EITHER_WAY = ("auto", "heat_cool", "manual")
+"""Modes in which a device may run at any time. Some report "manual" after they were sent "heat"."""
 _OFF_PRESETS = ("off", "standby")
 _OPEN_PRESETS = ("on", "boost")
 
@@ -54,7 +56,7 @@ def recipe_for(device: ZigbeeDevice, channel: str, cools: bool) -> Recipe:
             recipe.regulate[feature.key] = manual
             break
     if preset and preset.key not in recipe.on_values:
-        _use_preset(recipe, preset)
+        _use_preset(recipe, preset, has_fan="fan_mode" in features)
 
     def keyed(settings: Settings | None, usual: Settings) -> Settings:
         if settings is None:
@@ -85,7 +87,7 @@ def _use_system_mode(recipe: Recipe, mode: Feature, cools: bool, forces: bool) -
     regulating = auto if forces else mode.value(wanted) or (None if cools else auto)
     if regulating is not None:
         recipe.regulate[mode.key] = regulating
-    elif mode.value("heat" if cools else "cool"):
+    elif mode.value("heat" if cools else "cool") is not None:
         recipe.problem = f"it has no mode in which it {wanted}s"
     if off is not None and not recipe.stop:
         recipe.stop[mode.key] = off
@@ -94,7 +96,7 @@ def _use_system_mode(recipe: Recipe, mode: Feature, cools: bool, forces: bool) -
         recipe.hand_back[mode.key] = auto
     if forces:
         recipe.open_values[mode.key] = ("heat",)
-    recipe.on_values[mode.key] = (wanted, "auto", "heat_cool", *(() if cools else ("emergency_heating",)))
+    recipe.on_values[mode.key] = (wanted, *_EITHER_WAY, *(() if cools else ("emergency_heating",)))
 
 
 def _manual_value(feature: Feature) -> Scalar | None:
@@ -103,7 +105,7 @@ def _manual_value(feature: Feature) -> Scalar | None:
     return {"manual_mode": feature.on, "schedule_mode": feature.off}.get(feature.name)
 
 
-def _use_preset(recipe: Recipe, preset: Feature) -> None:
+def _use_preset(recipe: Recipe, preset: Feature, has_fan: bool) -> None:
     off = preset.value(*_OFF_PRESETS)
     if off is not None:
         recipe.off_values[preset.key] = (off,)
@@ -111,5 +113,6 @@ def _use_preset(recipe: Recipe, preset: Feature) -> None:
             recipe.stop[preset.key] = off
             if preset.key not in recipe.regulate and (usual := preset.value("comfort", "auto")) is not None:
                 recipe.regulate[preset.key] = usual
-    if preset.key in recipe.regulate and (opens := tuple(filter(preset.value, _OPEN_PRESETS))):
+    # An air conditioner's boost is only a fan speed.
+    if not has_fan and (opens := tuple(filter(preset.value, _OPEN_PRESETS))):
         recipe.open_values[preset.key] = opens

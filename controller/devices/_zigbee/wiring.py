@@ -4,7 +4,6 @@ The site file wins over the table of exceptions, that over the device's `exposes
 """
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,17 +13,15 @@ from controller.devices import payloads
 from controller.devices._device import family_name, mistake
 from controller.devices._known import Known
 from controller.devices._profiles import families
-from controller.devices._zigbee.exceptions import exceptions_for
-from controller.devices._zigbee.exposes import LIST_SUFFIX, Feature, Scalar, ZigbeeDevice
+from controller.devices._zigbee.exposes import LIST_SUFFIX, Feature, Scalar, ZigbeeDevice, suffixed
 from controller.devices._zigbee.thermostats import Recipe, Settings, recipe_for
+from controller.devices._zigbee.timers import Timer, choose_timer
 from controller.devices.message import Message
 from controller.devices.wires import SETPOINT, ActuatorWire, Flag, ModeWire, SetpointWire, Thermometer
 from controller.site import Actuator, Setpoint, Site
 from controller.site.wires import Profiled, Zigbee
 
 _FAMILY = "zigbee2mqtt"
-_NO_TIMER = "none"
-_SECONDS_IN = {None: 1, "s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60}
 _IDLE_SETPOINTS_C = (10.0, 30.0)
 """A device whose range does not reach these would still work at its idle setpoint, so it is switched off."""
 
@@ -96,23 +93,27 @@ class _Fitting:
         state = self._choose(self.device.relays, "relay") if self.device else None
         if state is None and self._given.timer is None:
             return usual
-        key = state.key if state else _suffixed("state", self._channel)
-        on, off = (state.on, state.off) if state and state.on is not None else ("ON", "OFF")
+        key = state.key if state else suffixed("state", self._channel)
+        on: Scalar = "ON" if state is None or state.on is None else state.on
+        off: Scalar = "OFF" if state is None or state.off is None else state.off
         states = usual.states
         if state:
-            spelt = {} if (on, off) == ("ON", "OFF") else {"on": _words(on), "off": _words(off)}
-            states = (Flag(self._topic, key, **spelt), Flag(f"{self._topic}/{key}", None, **spelt))
+            spelt = Flag(self._topic, key, _words(on), _words(off))
+            states = (spelt, replace(spelt, topic=f"{self._topic}/{key}", path=None))
         if self._actuator.inverted:
             on, off = off, on
-        start, stop = (self._set({key: on}),), (self._set({key: off}),)
-        if (lease_s := self._actuator.lease_s) and (timer := self._timer(state, lease_s)):
-            start = (self._set({key: on, timer[0]: timer[1]}),)
-            if state is None or state.readable:
-                # A timed ON is not acknowledged, so the state is asked for.
-                start += (Message(f"{self._topic}/get", _json({key: ""})),)
-            elif not timer[0].startswith("on_time"):
-                # A countdown toggles the relay, and one that is a data point of its own may outlive an OFF.
-                stop = (self._set({key: off, timer[0]: 0}),)
+        start: tuple[Message, ...] = (self._set({key: on}),)
+        stop: tuple[Message, ...] = (self._set({key: off}),)
+        if self._actuator.lease_s:
+            if timer := choose_timer(self.device, state, self._actuator.lease_s, self._given.timer):
+                start = self._timed({key: on}, timer, timer.value)
+                stop = self._timed({key: off}, timer, 0) if timer.outlives_off else stop
+                if state is None or state.readable:
+                    # A timed ON is not acknowledged, so the state is asked for.
+                    start += (Message(f"{self._topic}/get", _json({key: ""})),)
+            else:
+                text = f"{self._who} has no timer for its lease, so it would stay on if Leapstat lost power."
+                self.problem = self.problem or Fault("lease_without_timer", text)
         return replace(usual, on=start, off=stop, release=stop, states=states)
 
     def thermostat(self, usual: ActuatorWire, setpoints: SetpointWire) -> ActuatorWire:
@@ -129,7 +130,7 @@ class _Fitting:
         elif self._given.regulate is None:
             return self._unknown_thermostat(usual, key)
         else:
-            recipe = Recipe(stop={_suffixed("system_mode", channel): "off"})
+            recipe = Recipe(stop={suffixed("system_mode", channel): "off"})
         self._amend(recipe)
         run = (self._set({}, key),)
         stop = (self._set(recipe.stop),) if recipe.stop else ()
@@ -144,7 +145,7 @@ class _Fitting:
             mode=self._mode(recipe, key),
             states=() if target else usual.states,
             setpoint=setpoints,
-            own_sensor=Thermometer(self._topic, _suffixed("local_temperature", channel)),
+            own_sensor=Thermometer(self._topic, suffixed("local_temperature", channel)),
         )
 
     @property
@@ -176,32 +177,14 @@ class _Fitting:
         cooling = [feature for feature in setpoints if "cooling" in feature.name] or heating
         return self._choose(cooling if cools else heating, "setpoint")
 
-    def _timer(self, state: Feature | None, lease_s: float) -> tuple[str, int] | None:
-        """The key that arms the device's own off-timer, and its value."""
-        timer = self._given.timer
-        if timer is None and self.device and state:
-            usual = exceptions_for(self.device.model).timer
-            names = [usual] if usual else ["countdown", f"countdown_{state.channel.removeprefix('l')}"]
-            keys = [_suffixed(names[0], state.channel), *names[1:]]
-            keys += names[:1] if len(self.device.relays) == 1 else []
-            features = {f.key: f for f in self.device.features if f.settable and f.unit in _SECONDS_IN}
-            if countdown := next(filter(None, map(features.get, keys)), None):
-                ticks = math.ceil(lease_s / _SECONDS_IN[countdown.unit])
-                if ticks <= (countdown.high or math.inf):
-                    return countdown.key, ticks
-            elif state.readable and usual in (None, "on_time"):
-                timer = _suffixed("on_time", state.channel)
-        if timer not in (None, _NO_TIMER):
-            return str(timer), int(lease_s)
-        text = f"{self._who} has no timer for its lease, so it would stay on if Leapstat lost power."
-        self.problem = self.problem or Fault(
-            "lease_without_timer", f"{text} Remove the lease to accept that."
-        )
-        return None
+    def _timed(self, switch: Settings, timer: Timer, value: int) -> tuple[Message, ...]:
+        if timer.goes_alone:
+            return self._set(switch), self._set({timer.key: value})
+        return (self._set(switch | {timer.key: value}),)
 
     def _unknown_thermostat(self, usual: ActuatorWire, key: str) -> ActuatorWire:
-        mode_key = _suffixed("system_mode", self._channel)
-        stop = {mode_key: "off"} if self._given.stop is None else self._given.stop
+        mode_key = suffixed("system_mode", self._channel)
+        stop: Mapping[str, Scalar] = {mode_key: "off"} if self._given.stop is None else self._given.stop
         release = (
             (*usual.release, self._set(self._given.hand_back)) if self._given.hand_back else usual.release
         )
@@ -216,7 +199,7 @@ class _Fitting:
         given = self._given
         if given.regulate is not None:
             recipe.regulate = dict(given.regulate)
-            for key, value in given.regulate.items():
+            for key, value in recipe.regulate.items():
                 for table in (recipe.open_values, recipe.off_values):
                     table[key] = tuple(other for other in table.get(key, ()) if other != value)
                 if key in recipe.on_values:
@@ -234,14 +217,15 @@ class _Fitting:
 
         It is then sent again alone, because some converters stop at a key that they cannot handle.
         """
-        topic = self._topic
+        wanted = self._flags({name: (value,) for name, value in recipe.regulate.items()})
+        opening = self._flags(recipe.open_values)
+        # The bridge goes on showing a boost that another key has ended, so that proves nothing.
+        doubtful = [replace(flag, negated=True) for flag in opening if flag.path not in recipe.regulate]
         return ModeWire(
             messages=(self._set(recipe.regulate, key),) if recipe.regulate else (),
-            in_place=tuple(
-                Flag(topic, key, _words(value), exact=True) for key, value in recipe.regulate.items()
-            ),
+            in_place=(*wanted, *doubtful),
             enabled=(*self._flags(recipe.on_values), *self._flags(recipe.off_values, negated=True)),
-            forced=self._flags(recipe.open_values),
+            forced=tuple(flag for flag in opening if flag.path in recipe.regulate),
         )
 
     def _flags(self, values: Mapping[str, tuple[Scalar, ...]], negated: bool = False) -> tuple[Flag, ...]:
@@ -259,7 +243,7 @@ class _Fitting:
         return setpoints.low <= min([_IDLE_SETPOINTS_C[0], *(low for low, _ in bands)])
 
     def _set(
-        self, settings: Settings, setpoint_key: str | None = None, setpoint_first: bool = False
+        self, settings: Mapping[str, Scalar], setpoint_key: str | None = None, setpoint_first: bool = False
     ) -> Message:
         parts = [_json({key: value})[1:-1] for key, value in settings.items()]
         if setpoint_key:
@@ -275,10 +259,6 @@ def _with_range(usual: SetpointWire, given: Setpoint, target: Feature, key: str)
     step = given.step or (target.step if target.step and 0 < target.step <= 10 else usual.step)
     echo = usual.echo and replace(usual.echo, path=key)
     return SetpointWire(usual.unit, step, low, high, echo if target.reported or given.state_topic else None)
-
-
-def _suffixed(name: str, channel: str) -> str:
-    return f"{name}_{channel}" if channel else name
 
 
 def _json(settings: Mapping[str, Scalar | None]) -> str:
