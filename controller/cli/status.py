@@ -31,6 +31,7 @@ def command(config: Path, dry_run: bool, as_json: bool) -> None:
       leapstat status --config site.toml
       leapstat status --config site.toml --json
     """
+    from controller.service._reach import uses_broker
     from controller.service.host.site_file import load_site
     from controller.service.mqtt.published import read_published
 
@@ -43,7 +44,7 @@ def command(config: Path, dry_run: bool, as_json: bool) -> None:
     if published.status != "online":
         where = printable(f"{published.prefix}/status at {site.mqtt.host}:{site.mqtt.port}")
         cause = f"{where} says so" if published.status else f"there is nothing on {where}"
-        if site.home_assistant.url and not published.status:
+        if not uses_broker(site):
             cause = "none for this site is running on this machine"
         raise click.ClickException(f"The daemon is offline: {cause}. Start it with leapstat run.")
 

@@ -181,18 +181,14 @@ def _single_target(entity: Entity, setpoint: float) -> list[Action]:
 
 
 def _targets(entity: Entity, mode: str | None, job: str, setpoint: float) -> list[Action]:
-    """Of two targets, the other stays where it is unless it is in the way."""
+    """Of two targets, the other goes to the end of the range, so that only the one job is done."""
     scale = entity.scale
     if not entity.takes_range_in(mode or ""):
         return [Action("set_temperature", {"temperature": scale.nearest(setpoint)})] * entity.takes_setpoint
     gap = from_kelvins(_RANGE_GAP_K, entity.house_unit)
     if job == "heat":
-        low = scale.nearest(min(setpoint, scale.high - gap))
-        high = scale.nearest(max(entity.number("target_temp_high") or scale.high, low + gap))
-    else:
-        high = scale.nearest(max(setpoint, scale.low + gap))
-        low = scale.nearest(min(entity.number("target_temp_low") or scale.low, high - gap))
-    return [_range(low, high)]
+        return [_range(scale.nearest(min(setpoint, scale.high - gap)), scale.high)]
+    return [_range(scale.low, scale.nearest(max(setpoint, scale.low + gap)))]
 
 
 def _idle_targets(entity: Entity, mode: str, setpoint: float | None) -> list[Action]:

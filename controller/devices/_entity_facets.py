@@ -92,11 +92,15 @@ def _thermostat(entity: Entity, job: str) -> str:
     mode, scale, unit = entity.state, entity.scale, entity.house_unit
     on: bool | None = mode != "off" if entity.domain == "water_heater" else mode in (job, "heat_cool", "auto")
     follows_own_schedule = mode == "auto" and job in entity.modes
-    if mode == "unknown" or (on and entity.idles_by_setpoint and not follows_own_schedule):
-        on = None
     target = "temperature"
     if entity.takes_range_in(mode):
-        target = "target_temp_low" if job == "heat" else "target_temp_high"
+        # A target at the end of the range is how one of the two jobs is switched off.
+        target, end = ("target_temp_low", scale.low) if job == "heat" else ("target_temp_high", scale.high)
+        on = on and ((value := entity.number(target)) is None or abs(value - end) >= scale.step)
+    elif on and entity.idles_by_setpoint and not follows_own_schedule:
+        on = None
+    if mode == "unknown":
+        on = None
     range_c = (round(to_celsius(scale.low, unit), 2), round(to_celsius(scale.high, unit), 2))
     return ThermostatReport(
         on=on,

@@ -42,6 +42,8 @@ def thermostat_listener(
 
     def hear(parsed: Any, _message: Message, _now: Instant) -> list[Event]:
         nonlocal announced
+        if parsed in ("on", "off"):  # From a simulated device, or a replay that was written by hand.
+            parsed = {"on": parsed == "on"}
         try:
             report = ThermostatReport.model_validate(parsed)
         except ValidationError:

@@ -7,6 +7,7 @@ from controller.control.events import ActuatorAvailability, Event, Link
 from controller.devices.message import Message
 from controller.devices.topics import set_topic
 from controller.devices.wires import Wiring
+from controller.devices.wiring import wire
 from controller.site import Site
 from controller.site._entities import is_entity_topic
 
@@ -28,9 +29,12 @@ def needed_transports(site: Site, wiring: Wiring) -> set[Transport]:
     """Those without which some part of the site file cannot work."""
     requests = {set_topic(site, name) for name in site.rooms} | {f"{site.mqtt.prefix}/set"}
     heard = {transport_of(topic) for topic in wiring.subscriptions if topic not in requests}
-    return heard.union(
-        *(transports_of((*wire.on, *wire.off, *wire.release)) for wire in wiring.actuators.values())
-    )
+    return heard.union(*(transports_of((*it.on, *it.off, *it.release)) for it in wiring.actuators.values()))
+
+
+def uses_broker(site: Site) -> bool:
+    """A site that needs no broker still reports to one, and takes requests from it, if it names one."""
+    return bool(site.mqtt.model_fields_set) or Transport.BROKER in needed_transports(site, wire(site))
 
 
 class Reach:
@@ -41,7 +45,7 @@ class Reach:
     """
 
     def __init__(self, wiring: Wiring) -> None:
-        self._needs = {name: transports_of((*wire.on, *wire.off)) for name, wire in wiring.actuators.items()}
+        self._needs = {name: transports_of((*it.on, *it.off)) for name, it in wiring.actuators.items()}
         self._linked = True
         self._cut_off: set[str] = set()
         self._offline: set[str] = set()

@@ -9,7 +9,7 @@ from controller.control.status import Fault
 from controller.devices.message import Message
 from controller.devices.wiring import wire
 from controller.service._local_status import LocalStatus
-from controller.service._reach import Transport, needed_transports, transport_of, transports_of
+from controller.service._reach import Transport, needed_transports, transport_of, transports_of, uses_broker
 from controller.service.engine import Engine
 from controller.service.home_assistant._client import Client, require_token
 from controller.service.home_assistant._link import Link, Linked, Troubles, Unlinked
@@ -77,8 +77,7 @@ class Transports:
     def check(self, successor: Site) -> None:
         """Raises `InputError` if a reload would lose a connection, and strand whatever is switched on."""
         site, needed = self._engine.site, needed_transports(successor, wire(successor))
-        uses_broker = Transport.BROKER in needed or successor.mqtt.model_fields_set
-        if uses_broker and Transport.BROKER in self._lines and successor.mqtt != site.mqtt:
+        if uses_broker(successor) and Transport.BROKER in self._lines and successor.mqtt != site.mqtt:
             check_login(successor.mqtt)
         if Transport.HOME_ASSISTANT in needed:
             require_token(successor.home_assistant)
@@ -179,8 +178,7 @@ class Transports:
 
     def _open_broker(self, now: Instant) -> None:
         engine, mqtt = self._engine, self._engine.site.mqtt
-        # A site that needs no broker still reports to one, and takes requests from it, if it names one.
-        is_used = Transport.BROKER in self._needed or mqtt.model_fields_set
+        is_used = Transport.BROKER in self._needed or uses_broker(engine.site)
         settings = (mqtt, engine.subscriptions) if is_used else None
         if settings and settings == self._uplink_settings:
             return

@@ -98,9 +98,9 @@ NUMBER = Entity("number.x", "3", {"min": 1, "max": 10, "step": 2})
         pytest.param(climate("heat", "heat cool"), order("idle", 35), [5], id="no off, heating"),
         pytest.param(climate("off", "off heat", features=0), order("heat", 24), ["heat"], id="no setpoint"),
         pytest.param(
-            climate("off", "off heat_cool", **RANGE), order("heat", 24), ["heat_cool", 24, 26], id="low"
+            climate("off", "off heat_cool", **RANGE), order("heat", 24), ["heat_cool", 24, 30], id="low"
         ),
-        pytest.param(climate("auto", "off auto", **RANGE), order("cool", 21), [18, 21], id="high"),
+        pytest.param(climate("auto", "off auto", **RANGE), order("cool", 21), [5, 21], id="high"),
         pytest.param(
             tank("off", "off gas eco", last="gas"), order("heat", 55), ["gas", 55], id="its last mode"
         ),
@@ -189,6 +189,7 @@ def test_only_a_new_report_is_a_sign_of_life_and_an_outage_makes_none():
         (climate("heat", UNIT, temperature=24), True, 24),
         (climate("cool", UNIT, temperature=24), False, None),
         (climate("heat_cool", "off heat_cool", **RANGE), True, 18),
+        (climate("heat_cool", "off heat_cool", **RANGE | {"target_temp_low": 5}), False, None),
     ],
 )
 def test_a_thermostat_reports_its_traits_and_whether_it_heats(entity, on, setpoint_c):

@@ -125,7 +125,8 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
         room("select", "input_select.pilot_wire", 'command = { on = "comfort", off = "Frost" }'),
         room("target", None, 'setpoint = { entity = "input_number.target" }'),
         room("trv", "climate.trv"),
-        room("range", "climate.ecobee", band=(25, 27)),
+        room("range", "climate.ecobee", band=(25, 29)),
+        '[actuators.range_cooling]\ncools = ["range"]\nentity = "climate.ecobee"',
         room("cooled", "climate.hvac", job="cools", band=(18, 20)),
         room("tank", "water_heater.demo_water_heater_celsius", band=(45, 50)),
     )
@@ -141,7 +142,7 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
     ha.expect("input_select.pilot_wire", state="Comfort")
     ha.expect("input_number.target", state="76.0")
     ha.expect("climate.trv", state="heat", temperature=23)
-    ha.expect("climate.ecobee", state="heat_cool", target_temp_low=29, target_temp_high=31)
+    ha.expect("climate.ecobee", state="heat_cool", target_temp_low=31, target_temp_high=35)
     ha.expect("climate.hvac", state="cool", temperature=16)
     ha.expect("water_heater.demo_water_heater_celsius", state="eco", temperature=52)
     status = house.status()
@@ -149,14 +150,16 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
 
     for name in cold:
         house.sense(name, 22.8)
-    house.sense("range", 27.8), house.sense("cooled", 17.2), house.sense("tank", 51), house.sense("tank", 51.5)
+    house.sense("cooled", 17.2), house.sense("tank", 51), house.sense("tank", 51.5)
     ha.expect("input_boolean.plug", state="off")
     ha.expect("valve.orchard", state="closed")
     ha.expect("input_number.opening", state="0.0")
     ha.expect("input_select.pilot_wire", state="Frost")
     ha.expect("input_number.target", state="50.0")
     ha.expect("climate.trv", state="heat", temperature=7)
-    for unit in ("climate.ecobee", "climate.hvac", "water_heater.demo_water_heater_celsius"):
+    house.sense("range", 27.5), house.sense("range", 30)
+    ha.expect("climate.ecobee", state="cool")
+    for unit in ("climate.hvac", "water_heater.demo_water_heater_celsius"):
         ha.expect(unit, state="off")
     status = house.status()
     assert status["faults"] + [fault for it in status["rooms"].values() for fault in it["faults"]] == []

@@ -7,6 +7,8 @@ from controller.service._reach import Transport
 from controller.service.engine import Engine
 from controller.service.mqtt.acl import mosquitto_acl
 from controller.site import parse_site
+from simulators.loop import ClosedLoop
+from simulators.plants import ThermalPlant
 from tests.field_cases.rig import Rig, relay, room, site_of
 from tests.service.test_engine import at
 from tests.support.sites import ATTIC, DEN
@@ -58,6 +60,14 @@ def test_an_outage_outlasts_a_reload_and_then_ends():
     assert "actuator_offline" in [fault.code for fault in engine.supervisor.room_status("den", at(70)).faults]
     engine._set_transport(Transport.HOME_ASSISTANT, True, at(80))
     assert engine.supervisor.room_status("den", at(80)).faults == ()
+
+
+def test_a_thermostat_entity_can_be_simulated():
+    site = parse_site(MIXED.replace("valve.den", "climate.den") + '[control]\nhorizon = "3h"')
+    loop = ClosedLoop(ThermalPlant(site, outdoor_c=0.0))
+    loop.run(2 * 3600)
+    den = loop.status().rooms["den"]
+    assert den.energy_kwh > 0 and den.faults == ()
 
 
 def test_the_broker_is_told_nothing_of_entities():

@@ -13,6 +13,7 @@ from controller.devices._entity_actions import Action, UnfitError, actions
 from controller.devices._entity_mirror import Mirror, likely_name
 from controller.devices.message import Message
 from controller.devices.wires import SETPOINT, Wiring
+from controller.errors import InputError
 from controller.service.home_assistant._client import Client, HomeAssistantError, RefusalError, Reply, refusal
 from controller.service.home_assistant._feeds import Feeds
 from controller.site import HomeAssistant
@@ -286,5 +287,7 @@ def open_session(
     with Client(settings, _PATIENCE_S) as client:
         try:
             yield Session(client, interest, mirror, tell)
-        except (AttributeError, LookupError, TypeError) as error:
+        except InputError:
+            raise
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise HomeAssistantError(f"{client.name} gave an answer that was not understood") from error

@@ -9,7 +9,7 @@ from controller.devices import topics
 from controller.devices.wiring import wire
 from controller.service._dry_run import dry_run_prefix
 from controller.service._local_status import read_local_status
-from controller.service._reach import Transport, needed_transports
+from controller.service._reach import Transport, needed_transports, uses_broker
 from controller.service.mqtt.link import listen
 from controller.site import Site
 
@@ -51,13 +51,12 @@ def read_published(site: Site, dry_run: bool) -> Published:
     )
     real, trial = _Reader(site, dry_run=False), _Reader(trial_site, dry_run=True)
     readers = [trial] if dry_run else [real, trial]
-    needed = needed_transports(site, wire(site))
-    if Transport.HOME_ASSISTANT in needed:
+    if Transport.HOME_ASSISTANT in needed_transports(site, wire(site)):
         for reader in readers:
             if local := read_local_status(reader.site, topics.status_topic(reader.site)):
                 return reader.read(local)
     heard: dict[str, str] = {}
-    if Transport.BROKER not in needed and not site.mqtt.model_fields_set:
+    if not uses_broker(site):
         return readers[0].read(heard)
     wanted, first_choice = {topic for reader in readers for topic in reader.topics}, set(readers[0].topics)
     for message in listen(site.mqtt, sorted(wanted), _WAIT_S):
