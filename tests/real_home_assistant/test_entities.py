@@ -245,6 +245,12 @@ def test_check_live_reads_feeds_and_names_the_entity_that_was_meant(house):
     house.env = {"LEAPSTAT_HOME_ASSISTANT__TOKEN": "not-the-token"}
     code, printed = house.command("check", "--live")
     assert code == 2 and "refused the token" in printed and "not-the-token" not in printed
+    daemon = house.run()
+    logged(daemon, "refused the token")
+    assert house.status()["faults"][0].startswith("home_assistant_offline")
+    house.env = {}
+    code, printed = house.command("run", "--state-dir", house.state.with_name("other"))
+    assert code == 2 and "there is no token" in printed
 
 
 def test_a_dry_run_commands_nothing(house):

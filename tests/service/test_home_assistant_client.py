@@ -23,7 +23,7 @@ TOKEN = "a-secret-token"
 ANSWERS = {
     "get_config": {"type": "result", "result": {"unit_system": {"temperature": "°C"}}},
     "subscribe_entities": {"type": "event", "event": {"a": {f"switch.{it}": {"s": "off"} for it in "ab"}}},
-    "render_template": {"type": "event", "event": {"result": [0, []]}},
+    "render_template": {"type": "event", "event": {"result": [0, [], []]}},
     "ping": {"type": "pong"},
 }
 
