@@ -166,12 +166,23 @@ def test_a_lease_that_can_set_no_timer_is_a_fault_and_the_relay_still_works(mode
     [
         ("TS0012", "", 'set channel to the relay that is meant ("left", "right")'),
         ("TRVZB", "", "it announces no relay"),
-        ("ZBMINI", THERMOSTAT, "it announces no setpoint"),
-        ("TRVZB", THERMOSTAT + '\ncools = ["den"]', "no mode in which it cools"),
+        ("ZBMINI", THERMOSTAT, "it announces no heating setpoint"),
+        ("TRVZB", THERMOSTAT + '\ncools = ["den"]', "it announces no cooling setpoint"),
     ],
 )
 def test_a_device_that_does_not_fit_the_site_file_is_named(model, keys, cause):
     assert cause in zigbee(model, keys).faults()["actuator_unsupported"]
+
+
+def test_a_heater_that_is_set_up_as_a_cooler_never_gets_a_coolers_high_setpoint():
+    assert OCCUPIED not in zigbee("TRVZB", 'kind = "valve"\ncools = ["den"]').send(False, 35)[-1]
+
+
+def test_an_air_conditioner_that_cannot_heat_is_not_switched_on_to_do_so():
+    rig, device = zigbee(None, THERMOSTAT), json.loads(json.dumps(entry("AE-940K")).replace('"heat",', ""))
+    rig.hear(LIST, [device])
+    assert "no mode in which it heats" in rig.faults()["actuator_unsupported"]
+    assert rig.send(True, 24) == [{CURRENT: 24}]
 
 
 def test_a_valve_that_the_list_lacks_is_named():

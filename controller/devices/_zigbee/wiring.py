@@ -127,6 +127,8 @@ class _Fitting:
             setpoints = _with_range(setpoints, given, target, key)
             if recipe.problem and self._given.regulate is None:
                 self.cannot(recipe.problem)
+                # Switched on, it would do the opposite of what the room needs.
+                recipe.regulate, recipe.hand_back = {}, {}
         elif self._given.regulate is None:
             return self._unknown_thermostat(usual, key)
         else:
@@ -173,9 +175,11 @@ class _Fitting:
             return named
         setpoints = self.device.setpoints
         heating = [feature for feature in setpoints if "heating" in feature.name]
-        # An air conditioner with a single setpoint calls it a heating setpoint in every mode.
-        cooling = [feature for feature in setpoints if "cooling" in feature.name] or heating
-        return self._choose(cooling if cools else heating, "setpoint")
+        cooling = [feature for feature in setpoints if "cooling" in feature.name]
+        if not cooling and any(mode.value("cool") for mode in self.device.named("system_mode")):
+            # An air conditioner with a single setpoint calls it a heating setpoint in every mode.
+            cooling = heating
+        return self._choose(cooling if cools else heating, f"{'cooling' if cools else 'heating'} setpoint")
 
     def _timed(self, switch: Settings, timer: Timer, value: int) -> tuple[Message, ...]:
         if timer.goes_alone:
