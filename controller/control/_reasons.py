@@ -91,7 +91,7 @@ class Situation:
         return "night" if at >= _NIGHT[0] or at < _NIGHT[1] else "cheaper"
 
     def _edge_c(self, wall_s: float) -> float:
-        """The bound that this equipment defends."""
+        """The band's low bound for a heater, and its high bound for a cooler."""
         return self.bands_c.at(wall_s)[self.sign < 0]
 
     def _predicted_c(self, wall_s: float) -> float:

@@ -139,7 +139,7 @@ class RoomState:
             self._estimator.observe_room(self.name, now.wall_s, self.sensors.last_c)
 
     def note_load(self, mono_s: float) -> None:
-        """Called when some of the room's equipment has begun or ceased to work."""
+        """Called when one of the room's actuators has begun or ceased to work."""
         load = next((actuator.sign for actuator in self.actuators if actuator.working), 0)
         if load != self._load:
             if self._load:

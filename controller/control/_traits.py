@@ -26,19 +26,18 @@ class Traits:
 
 
 def traits_of(spec: Actuator, unit: Unit, announced: ActuatorTraits) -> Traits:
-    """The site file wins over an announcement, and an announcement over what is usual for the kind."""
+    """An announcement already has the site file's keys applied. Without one, its kind is the guide."""
     battery = spec.kind == "valve" if announced.battery is None else announced.battery
     echoes = announced.echoes_setpoint
-    if spec.setpoint and spec.setpoint.state_topic:
-        echoes = True
-    elif echoes is None:
-        echoes = spec.device is not None and spec.reports_state
+    if echoes is None:
+        has_topic = spec.setpoint is not None and spec.setpoint.state_topic is not None
+        echoes = has_topic or (spec.device is not None and spec.reports_state)
     return Traits(
         battery=battery,
         sparing_on_s=BATTERY_SPELL_S if battery and "min_on_s" not in spec.model_fields_set else 0.0,
         sparing_off_s=BATTERY_SPELL_S if battery and "min_off_s" not in spec.model_fields_set else 0.0,
         echoes_setpoint=echoes and spec.is_thermostat,
-        setpoint_range_c=_setpoint_range_c(spec, unit, announced),
+        setpoint_range_c=announced.setpoint_range_c or _given_range_c(spec, unit),
         same_setpoint_k=_SAME_SETPOINT_K * max(1.0, announced.setpoint_step_k or 0.0),
     )
 
@@ -53,8 +52,8 @@ def as_planned(spec: Actuator, traits: Traits) -> Actuator:
     return spec.model_copy(update={"min_on_s": min_on_s, "min_off_s": min_off_s})
 
 
-def _setpoint_range_c(spec: Actuator, unit: Unit, announced: ActuatorTraits) -> tuple[float, float]:
-    low_c, high_c = announced.setpoint_range_c or (-math.inf, math.inf)
+def _given_range_c(spec: Actuator, unit: Unit) -> tuple[float, float]:
+    low_c, high_c = -math.inf, math.inf
     if given := spec.setpoint:
         unit = given.unit or (unit if given.topic and not spec.device else "C")
         low_c = low_c if given.min is None else to_celsius(given.min, unit)

@@ -43,8 +43,10 @@ class Wish(NamedTuple):
 
     claim: Claim
     in_turn: bool = False
+    """It is on, and has not yet had its whole turn."""
     need_k: float = 0.0
     on: bool = False
+    """This and the rest break ties, in favour of what is running, then of what the plan has on."""
     planned: bool = False
     changed_s: float = 0.0
 
@@ -55,9 +57,8 @@ def gather_wishes(
     """An actuator that is left out should be off."""
     wishes: dict[ActuatorState, Wish] = {}
     for actuator in actuators:
-        if not actuator.barred and (
-            wish := _wish(actuator, [rooms[name] for name in actuator.rooms], plans, now)
-        ):
+        served = [rooms[name] for name in actuator.rooms]
+        if not actuator.barred and (wish := _wish(actuator, served, plans, now)):
             wishes[actuator] = wish
     for valve, wish in list(wishes.items()):
         # The plan switches sources itself, and may open a valve ahead of its source.
@@ -65,13 +66,14 @@ def gather_wishes(
         if source and wish.claim != Claim.PLAN and (source.held_until_s is None or source.on):
             wishes[source] = max(wish, wishes.get(source, wish))
     for actuator in being_exercised(actuators, now):
-        wishes.setdefault(actuator, Wish(Claim.EXERCISE, on=bool(actuator.on)))
+        if not _awaits_limit(actuator, [rooms[name] for name in actuator.rooms]):
+            wishes.setdefault(actuator, Wish(Claim.EXERCISE, on=bool(actuator.on)))
     return wishes
 
 
 def _wish(actuator: ActuatorState, rooms: list[RoomState], plans: PlanKeeper, now: Moment) -> Wish | None:
     known = [room for room in rooms if room.need.known]
-    if actuator.sign > 0 and any(room.need.restraints.awaiting_limit for room in rooms):
+    if _awaits_limit(actuator, rooms):
         return _as_it_is(actuator)
     if actuator.held_until_s is not None:
         return Wish(Claim.HAND) if actuator.on else None
@@ -107,6 +109,10 @@ def _wish(actuator: ActuatorState, rooms: list[RoomState], plans: PlanKeeper, no
     if any(plans.awaited(room.name, now) for room in known):
         return _as_it_is(actuator)
     return _by_thermostat(actuator, known, now)
+
+
+def _awaits_limit(actuator: ActuatorState, rooms: list[RoomState]) -> bool:
+    return actuator.sign > 0 and any(room.need.restraints.awaiting_limit for room in rooms)
 
 
 def _as_it_is(actuator: ActuatorState) -> Wish | None:

@@ -96,6 +96,12 @@ def test_nothing_is_started_before_the_probe_is_heard_and_no_rest_is_lost_by_wai
     assert bench.switches == [(60, "heater", True)]
 
 
+def test_an_exercise_waits_for_the_probe_too():
+    bench = floor('exercise = "30s"')
+    bench.hold(100, den=21)
+    assert bench.switches == []
+
+
 @pytest.mark.parametrize("deaf", [(), ("heater",)], ids=["known to be on", "unheard"])
 def test_heat_found_running_is_stopped_if_the_probe_is_not_heard(deaf):
     bench = Bench(sites.den(lines=[LIMIT]), on={"heater"}, deaf=deaf)

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.control import _actuator, _guard
+from controller.control import _actuator, _guard, _limit, _machine, _protection
 from simulators.faults import Breach, Day
 
 
@@ -33,3 +33,18 @@ def test_the_simulation_catches_a_broken_guard(monkeypatch, owner, name, sabotag
         for day in days:
             if any(actuator.run_on_s for actuator in day.site.actuators.values()):
                 day.run()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "sabotage", "complaint", "seed"),
+    [
+        (_limit.LimitProbe, "stops_heat", False, "limit probe is hot or silent", 6),
+        (_machine.ActuatorMachine, "_begin_opening", lambda *_: None, "before any valve", 5),
+        (_protection.Protection, "watch_room", lambda *_: None, "has run away", 145),
+    ],
+    ids=["limit", "opens_in", "runaway"],
+)
+def test_the_simulation_catches_a_missing_protection(monkeypatch, owner, name, sabotage, complaint, seed):
+    monkeypatch.setattr(owner, name, sabotage)
+    with pytest.raises(Breach, match=complaint):
+        Day(seed, real_planner=False).run()
