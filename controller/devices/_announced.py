@@ -71,8 +71,11 @@ class Announcements:
         self._listening_since_s: float | None = None
         self._modes: dict[str, dict[Flag, bool]] = {}
         """For each thermostat, which of its mode's settings are known to be in place or not."""
+        self.in_auto: set[str] = set()
+        """The valves of unknown model whose last mode other than off was `auto`."""
         with suppress(LookupError, TypeError):
             self.forget_mode(*(name for name in (document or {})["stopped"] if name in self.wires))
+            self.in_auto = self.wires.keys() & (document or {})["in_auto"]
         self.must_save = False
 
     @property
@@ -85,7 +88,7 @@ class Announcements:
 
     def snapshot(self) -> dict[str, Any]:
         stopped = [name for name in self._modes if self._is_guessed(name) and self.in_mode(name) is False]
-        return {_KEY: self._known.document() | {"stopped": stopped}}
+        return {_KEY: self._known.document() | {"stopped": stopped, "in_auto": sorted(self.in_auto)}}
 
     def hear(self, message: Message, now: Instant) -> list[Event]:
         """Any message may be offered. Returns the traits of the actuators whose wires it changed."""
@@ -144,6 +147,9 @@ class Announcements:
             # Its first report shows that a setpoint alone cannot have started it.
             self.outdated.add(actuator)
         self._set_mode(actuator, in_place)
+
+    def note_auto(self, actuator: str, in_auto: bool) -> None:
+        (self.in_auto.add if in_auto else self.in_auto.discard)(actuator)
 
     def forget_mode(self, *actuators: str) -> None:
         """These were just sent something that takes them out of their mode."""

@@ -77,7 +77,9 @@ class Reports:
 
     def _hear_mode(self, mode: ModeWire, topic: str, parsed: Any) -> dict[Flag | None, bool]:
         """Returns what the message says of whether the device is switched on."""
-        self._announced.note_mode(self._name, _read(mode.in_place, topic, parsed))
+        self._announced.note_mode(self._name, in_place := _read(mode.in_place, topic, parsed))
+        if mode.auto and any(in_place.values()):
+            self._announced.note_auto(self._name, mode.auto.read(parsed))
         self._forced |= _read(mode.forced, topic, parsed)
         return dict(() if self._has_own_state else _read(mode.enabled, topic, parsed).items())
 

@@ -26,6 +26,7 @@ class Encoder:
         messages = self._filled(name, templates, self._setpoint_c(command))
         changed = name not in self._last or messages != self._last[name][1]
         flips = command.on != (name in self._on) or name not in self._last
+        was_shut = name in self._last and self._last[name][0].purpose == "shut"
         self._last[name] = (command, messages)
         (self._on.add if command.on else self._on.discard)(name)
         if not command.on and self._on.intersection(wire.other_modes):
@@ -36,7 +37,7 @@ class Encoder:
             return []
         if shuts or not (command.on or wire.idles_by_setpoint):
             self._announced.forget_mode(name, *wire.other_modes)
-        elif wire.mode and self._needs_mode(command, wire.mode):
+        elif wire.mode and (was_shut or self._needs_mode(command, wire.mode)):
             self._announced.forget_mode(*wire.other_modes)
             return self._with_mode(name, wire.mode, templates, self._setpoint_c(command))
         return messages
@@ -77,8 +78,11 @@ class Encoder:
     def _with_mode(
         self, actuator: str, mode: ModeWire, rest: tuple[Message, ...], setpoint_c: float
     ) -> list[Message]:
-        """A guessed mode's message starts with the setpoint, so nothing need follow it."""
-        return self._filled(actuator, mode.messages if mode.guessed else (*mode.messages, *rest), setpoint_c)
+        if not mode.guessed:
+            return self._filled(actuator, (*mode.messages, *rest), setpoint_c)
+        # Its own last mode is safer than a guess. The message starts with the setpoint, so none need follow.
+        messages = mode.auto_messages if actuator in self._announced.in_auto else mode.messages
+        return self._filled(actuator, messages, setpoint_c)
 
     def _setpoint_c(self, command: Command) -> float:
         if command.setpoint_c is not None:

@@ -167,6 +167,10 @@ class ModeWire:
     """The valve is open whatever its setpoint while any of these says so."""
     guessed: bool = False
     """The model is unknown, so the messages are a last resort for a device that is known to be off."""
+    auto: Flag | None = None
+    """For an unknown model, on while it reports the mode `auto`."""
+    auto_messages: tuple[Message, ...] = ()
+    """What such a device gets in place of `messages` if it was last in `auto`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -207,6 +207,16 @@ def test_a_valve_that_was_shut_before_a_crash_is_not_released_in_its_off_mode():
     assert zigbee(None, saved=saved).release() == [{OCCUPIED: 20, "system_mode": "heat"}]
 
 
+@pytest.mark.parametrize("mode", ["auto", "heat"])
+def test_an_unknown_valve_that_was_shut_gets_its_own_last_mode_back(mode):
+    rig = zigbee(None)
+    rig.report(system_mode=mode)
+    rig.send(False, 7, "shut")
+    rig.report(system_mode="off")
+    assert zigbee(None, saved=rig.announced.snapshot()).release() == [{OCCUPIED: 20, "system_mode": mode}]
+    assert rig.send(False, 7) == [{OCCUPIED: 7, "system_mode": mode}]
+
+
 def test_the_command_in_force_is_sent_again_once_when_the_list_comes():
     rig = zigbee(None, LEASE)
     rig.send(True)

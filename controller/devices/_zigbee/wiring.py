@@ -194,8 +194,12 @@ class _Fitting:
         )
         if not usual.idles_by_setpoint:
             return replace(usual, off=(self._set(stop),) if stop else usual.on, release=release)
-        start = self._set({mode_key: "cool" if self._actuator.cools else "heat"}, key, setpoint_first=True)
-        mode = ModeWire((start,), usual.states, enabled=(), guessed=True)
+        start, resume = (
+            (self._set({mode_key: word}, key, setpoint_first=True),)
+            for word in ("cool" if self._actuator.cools else "heat", "auto")
+        )
+        auto = Flag(self._topic, mode_key, ("auto",), exact=True)
+        mode = ModeWire(start, usual.states, enabled=(), guessed=True, auto=auto, auto_messages=resume)
         shut = (self._set(stop, key, setpoint_first=True),) if stop else ()
         return replace(usual, mode=mode, shut=shut, release=release)
 
