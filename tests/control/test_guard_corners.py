@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.control.events import ActuatorAvailability, ActuatorReport, LimitReading
+from controller.control.events import ActuatorAvailability, ActuatorReport, LimitReading, SetBand
 from tests.control import sites
 from tests.control.bench import Bench
 from tests.field_cases.rig import relay, room, site_of
@@ -130,3 +130,34 @@ def test_the_last_valve_waits_until_its_source_has_confirmed_off():
     assert bench.on == {"a", "boiler"}
     bench.flip("boiler", False)
     assert bench.on == set()
+
+
+def test_a_thermostat_that_is_offline_is_not_retuned_and_holds_up_no_other():
+    tables = [relay(name, 'heats = ["den"]', f'setpoint = {{ topic = "{name}/to" }}') for name in "ab"]
+    bench = Bench(site_of(room("den", [20, 22]), *tables))
+    bench.hold(60, den=18)
+    bench.tell(ActuatorAvailability("a", online=False))
+    bench.tell(SetBand("den", 21, 23))
+    assert [command.actuator for _, command in bench.commands if command.setpoint_c == 25] == ["b"]
+
+
+def test_a_resting_source_claims_no_power_from_another_room():
+    tables = relay("a", 'heats = ["a"]', 'requires = "boiler"', "power_kw = 0"), relay("b", 'heats = ["b"]')
+    rooms, top = room("a", [20, 22]) + room("b", [20, 22]), sites.control("max_power_kw = 1")
+    bench = Bench(site_of(rooms, *tables, relay("boiler", 'min_off = "1h"'), top=top))
+    bench.hold(60, a=18, b=21)
+    bench.hold(60, a=23)
+    bench.hold(60, a=18.5, b=19.5)
+    assert bench.on == {"a", "b"}
+
+
+def test_a_source_that_waits_for_its_valve_holds_up_no_other_source():
+    tables = [
+        room(name, [20, 22])
+        + relay(name, f'heats = ["{name}"]', f'requires = "{name}_pump"', f'opens_in = "{travel}"')
+        + relay(f"{name}_pump")
+        for name, travel in (("a", "5min"), ("b", "1min"))
+    ]
+    bench = Bench(site_of(*tables, relay("spare", 'heats = ["a", "b"]', "power_kw = 50", 'min_off = "1h"')))
+    bench.hold(90, a=18, b=19)
+    assert bench.on == {"a", "b", "b_pump"}

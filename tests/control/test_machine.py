@@ -279,3 +279,19 @@ def test_a_release_starts_the_rest_of_one_that_may_have_been_on():
     one = One(REST)
     one.machine.released(100)
     assert one.state.free_at_s == -math.inf
+
+
+def test_a_running_thermostat_whose_dial_is_turned_is_corrected():
+    one = One(SETPOINT).agree(0, True, 24)
+    one.hear(1000, True, 30)
+    assert one.due(1000) == "correct"
+
+
+def test_an_actuator_with_no_travel_is_open_as_soon_as_it_confirms():
+    assert One().agree(0, True).state.is_open
+
+
+def test_a_reported_state_outweighs_what_its_setpoint_suggests():
+    one = One(SETPOINT)
+    one.hear(0, True, 15)
+    assert one.state.running
