@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
 from controller.control._limit import LimitProbe
-from controller.control._runaway import Doubt, RunawayWatch, Tolerance
+from controller.control._runaway import FOLLOWS_A_RUN_S, Doubt, RunawayWatch, Tolerance
 from controller.control._saved import SavedRoom
 from controller.control._time import Moment
 from controller.control.status import Fault
@@ -25,7 +25,6 @@ _PAST_THE_LIMIT = Tolerance(
 _DAYTIME_HOURS = range(8, 20)
 _FREE_GAINS_K = 8.0
 """Sun and people can keep an unheated room this far above the outdoor temperature."""
-_FOLLOWS_A_RUN_S = HOUR_S
 _IN_SEASON_S = 48 * HOUR_S
 _SOURCE_RAN_WITHIN_S = 2 * HOUR_S
 _STEADY_K_PER_H, _BRISK_K_PER_H = 0.3, 0.7
@@ -177,7 +176,7 @@ class Protection:
             return Doubt.EXPLAINED
         if outdoor_c is not None:
             unexplained = temp_c > outdoor_c + _FREE_GAINS_K if heating else temp_c < outdoor_c
-        elif climb.began_s < watched.told_on_s + _FOLLOWS_A_RUN_S and climb.rate_k_per_h >= _STEADY_K_PER_H:
+        elif climb.began_s < watched.told_on_s + FOLLOWS_A_RUN_S and climb.rate_k_per_h >= _STEADY_K_PER_H:
             unexplained = True
         elif heating and len(self._of_room) == 1:
             in_season = now.mono_s < watched.told_on_s + _IN_SEASON_S
@@ -186,6 +185,6 @@ class Protection:
             unexplained = False
         if not unexplained:
             return Doubt.EXPLAINED
-        follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + _FOLLOWS_A_RUN_S
+        follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + FOLLOWS_A_RUN_S
         daytime = datetime.fromtimestamp(now.wall_s, self._zone).hour in _DAYTIME_HOURS
         return Doubt.SUN if heating and daytime and not follows_a_command else Doubt.NONE

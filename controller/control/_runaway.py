@@ -9,7 +9,8 @@ step comes first:
     suspected  The room has climbed well past its band. The heaters are shut in the strongest safe way,
                which costs nothing in a room that is too warm. No fault is shown.
     on trial   The room turned back, so the shut is lifted. If it now climbs again, the shut was what
-               stopped it, and the ordinary OFF is proved to have no effect.
+               stopped it, and the ordinary OFF is proved to have no effect. So it is if the room is
+               suspected again the same day, straight after another run.
     alarm      That was proved, or the room has climbed further or for longer than chance gains explain.
                A fault is shown, and the heaters stay shut until the room is back. If it still does not
                turn, their sources are stopped as well.
@@ -26,6 +27,7 @@ _STEP_K, _FEWEST_STEPS, _LEAST_GAIN_K = 0.2, 3, 1.5
 _STILL_CLIMBING_S = 1.5 * HOUR_S
 """Some sensors report only hourly."""
 _TURNED_K = 0.3
+FOLLOWS_A_RUN_S = HOUR_S
 _CLIMB_ENDED_K = 1.0
 """Heat through a stuck valve comes and goes with its source, so a climb survives a smaller fall than this."""
 _JUMP_K = 5.0
@@ -34,6 +36,8 @@ _EXTREME = 1.6
 """At this multiple of the alarm's distance, neither sun nor cooking is taken to be the cause."""
 _OUTLASTS_THE_SUN_S = 10 * HOUR_S
 _TRIAL_S, _CLIMBS_AGAIN_K = 1.5 * HOUR_S, 0.5
+_SAME_DAY_S = 16 * HOUR_S
+"""Too soon for the next day's sun."""
 _DISTRUSTED_FOR_S = 24 * HOUR_S
 _STOP_SOURCE_AFTER_S = 20 * 60.0
 _TRY_SOURCE_AGAIN_K = 2.0
@@ -111,7 +115,7 @@ class RunawayWatch:
         self._beyond_since_s = self._well_beyond_since_s = math.inf
         self._lowest_c = self._highest_c = 0.0
         """The extremes since the stage began."""
-        self._distrusted_until_s = -math.inf
+        self._tried_s = self._driven_s = self._distrusted_until_s = -math.inf
         self.distrusts_off = False
         """Whether the ordinary OFF was lately proved to have no effect, so that every stop is a shut."""
         self._source_stopped_s = math.inf
@@ -132,6 +136,7 @@ class RunawayWatch:
     def reset(self, mono_s: float) -> None:
         """Drop the evidence so far: there is no temperature, or the room is being driven on purpose."""
         self._enter(_Stage.CALM, 0.0, mono_s)
+        self._driven_s = mono_s
         self.climb, self._beyond_since_s, self._well_beyond_since_s = None, math.inf, math.inf
         self.distrusts_off = mono_s < self._distrusted_until_s
 
@@ -147,8 +152,12 @@ class RunawayWatch:
         self._lowest_c, self._highest_c = min(self._lowest_c, temp_c), max(self._highest_c, temp_c)
         stage = self._next_stage(climb, temp_c, beyond_k, doubt, mono_s)
         if stage is not self._stage:
-            if self._stage is _Stage.ON_TRIAL and stage is _Stage.ALARM:
-                self._distrusted_until_s = mono_s + _DISTRUSTED_FOR_S
+            after_a_run = self._tried_s < self._driven_s and climb.began_s < self._driven_s + FOLLOWS_A_RUN_S
+            again = stage is _Stage.SUSPECTED and after_a_run and mono_s < self._tried_s + _SAME_DAY_S
+            if again or (self._stage is _Stage.ON_TRIAL and stage is _Stage.ALARM):
+                stage, self._distrusted_until_s = _Stage.ALARM, mono_s + _DISTRUSTED_FOR_S
+            elif stage is _Stage.ON_TRIAL:
+                self._tried_s = mono_s
             self._enter(stage, temp_c, mono_s)
         self.distrusts_off = mono_s < self._distrusted_until_s
         if self.alarmed:

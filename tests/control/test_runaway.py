@@ -71,6 +71,13 @@ def test_a_climb_that_begins_by_day_long_after_the_heating_must_go_further():
     assert ramp(bench, 29.8, 30.4, 0.25) == {"runaway_heating"}
 
 
+@pytest.mark.parametrize(("hours_between", "codes"), [(1, {"runaway_heating"}), (16, set())])
+def test_a_second_climb_straight_after_a_run_is_a_fault_only_on_the_same_day(hours_between, codes):
+    bench = Bench(sites.den('setpoint = { topic = "set" }'))
+    assert ramp(bench, 19, 25.5, 4) | ramp(bench, 25.5, 21, 3) | ramp(bench, 21, 21, hours_between) == set()
+    assert ramp(bench, 19, 25.5, 4) == codes
+
+
 def test_cooking_is_no_fault():
     bench = with_valve(Air(20))
     bench.live(120)
