@@ -9,6 +9,8 @@ from controller.site.units import Unit, to_celsius
 
 BATTERY_SPELL_S = 1800.0
 """The default run and rest of a battery valve: two moves an hour at most."""
+_RUN_IN_TRAVELS = 4
+"""A valve gives no heat while it travels, so a planned run lasts at least this many times as long."""
 _SAME_SETPOINT_K = 0.6
 """Thermostats round to their own step, which may be a whole degree without their saying so."""
 
@@ -44,8 +46,7 @@ def traits_of(spec: Actuator, unit: Unit, announced: ActuatorTraits) -> Traits:
 
 def as_planned(spec: Actuator, traits: Traits) -> Actuator:
     """The actuator with the minimum times that a plan should keep to."""
-    # A valve gives no heat while it travels, so a run not much longer than that would be wasted.
-    min_on_s = max(spec.min_on_s, traits.sparing_on_s, 2 * spec.opens_in_s)
+    min_on_s = max(spec.min_on_s, traits.sparing_on_s, _RUN_IN_TRAVELS * spec.opens_in_s)
     min_off_s = max(spec.min_off_s, traits.sparing_off_s)
     if (min_on_s, min_off_s) == (spec.min_on_s, spec.min_off_s):
         return spec

@@ -90,7 +90,7 @@ def test_f25_a_battery_valve_gets_about_two_commands_an_hour(band, power):
         ((), False, (0, 0)),
         (('min_on = "5min"',), None, (300, 1800)),
         (('min_off = "0s"',), True, (1800, 0)),
-        (('opens_in = "3min"',), False, (360, 0)),
+        (('opens_in = "3min"',), False, (720, 0)),
     ],
 )
 def test_the_planner_is_told_of_the_times_that_spare_a_valve(lines, battery, expected_s):
