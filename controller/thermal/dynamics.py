@@ -7,18 +7,18 @@
 The push, in K/h, sums the equipment, the gains and `loss` times the outdoor temperature. The core
 is where the air is heading. Putting the lag last, rather than in the emitter, gives the same air
 temperature and leaves a state that answers a switch at once, which is what a planner can search.
+An emitter that is much slower than that, such as a floor, has a lag of its own (see `_state_space`).
 With no loss, mass or lag, these are the paper's constant rates.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats: TypeAlias = NDArray[np.float64]
+from controller.thermal._state_space import AIR, CORE, MASS, Floats, gather_h, state_space
 
-CORE, MASS, AIR = range(3)
+__all__ = ["AIR", "CORE", "MASS", "Dynamics", "Floats", "gather_h"]
 
 _NO_LAG_H = 1e-9
 
@@ -49,23 +49,5 @@ class Dynamics:
 
     def transition(self, hours: ArrayLike) -> tuple[Floats, Floats]:
         """For each duration, exactly: `state after = carry @ state + response * push`."""
-        time_h = np.atleast_1d(np.asarray(hours, dtype=float))[:, None]
-        rates, parts = self.poles()
-        settled, lagged = np.exp(rates * time_h), np.exp(-time_h / self.lag_h)
-        gathered = gather_h(-rates, time_h)
-        seen = (settled - lagged) / (1 + rates * self.lag_h)
-
-        carry, response = np.zeros((len(time_h), 3, 3)), np.empty((len(time_h), 3))
-        carry[:, :AIR, :AIR] = (settled @ parts.reshape(2, 4)).reshape(-1, 2, 2)
-        carry[:, AIR, :AIR] = seen @ parts[:, CORE]
-        carry[:, AIR, AIR] = lagged[:, 0]
-        response[:, :AIR] = gathered @ parts[:, :, CORE]
-        response[:, AIR] = (gathered - self.lag_h * seen) @ parts[:, CORE, CORE]
-        return carry, response
-
-
-def gather_h(leak_per_h: ArrayLike, hours: ArrayLike) -> Floats:
-    """How much of a steady unit push is left after `hours` of leaking; `hours` itself with no leak."""
-    leak = np.maximum(leak_per_h, 1e-12)
-    gathered: Floats = -np.expm1(-leak * hours) / leak
-    return gathered
+        carry, response = state_space(self).discretise(hours)
+        return carry, response[..., 0]
