@@ -1,66 +1,86 @@
-"""A proved lower bound on the cost, by weak duality.
+"""A lower bound on the cost, by weak duality.
 
-Put any price on each limit of the air and on the cap. Then no schedule that keeps to them can cost
-less than the best that equipment could do, step by step, when paid for its heat at those prices.
-That holds whatever the prices are; the LP over the periods only supplies good ones.
+Put any price on each limit of the air and on the cap. Then no schedule that keeps to them can cost less than
+the best that the actuators could do, step by step, when paid for their heat at those prices. That holds
+whatever the prices are, and the relaxation only supplies good ones. Starts are left out, which only lowers
+it.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.mpc._guide import edge_limits
-from controller.mpc._mixes import cheapest_mixes
-from controller.mpc._steering import Steering
-from controller.mpc._steps import Steps
-from controller.mpc.problem import ChainedProblem
-from controller.thermal.dynamics import AIR, Floats
+from controller.mpc._model import Indices, Model, edge_limits
+from controller.mpc._relax import Relaxation
+from controller.mpc._verify import Verdict
+from controller.thermal.dynamics import AIR, Floats, gather_h
 
-_SCALES = (0.0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.05)
+_SCALES = np.array([0.0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.05])
+"""The prices are tried at several scales, since they were found for longer steps than these."""
 
 
-def lower_bound(problem: ChainedProblem, steering: Steering, steps: Steps, air: Floats) -> float:
-    """For every schedule on these steps that is ε-safe wherever `air` is, and no further out elsewhere."""
-    low, high = edge_limits(
-        problem.low[steps.period] - problem.epsilon, problem.high[steps.period] + problem.epsilon
-    )
-    low, high = np.minimum(low, air[1:]), np.maximum(high, air[1:])
-    last = np.searchsorted(steps.period, np.arange(len(problem.hours)), "right") - 1
-    mixes = cheapest_mixes(
-        problem, problem.cost_per_hour, (low[last], high[last]), steering.discomfort_per_k2_h / 100
-    )
-    prices = _spread(problem, steps, last, mixes.band_prices)
+def lower_bound(model: Model, relaxation: Relaxation, verdict: Verdict) -> tuple[float, bool]:
+    """The bound, for schedules that keep inside the band wherever the verified one does, and no further out.
 
-    # Going backwards: what a kelvin in each state, and so a push in each step, earns at those prices.
-    worth, earned = np.zeros((len(problem.dynamics), 1, 3)), np.empty((*prices.shape, 3))
-    for step in reversed(range(len(prices))):
-        worth[:, 0, AIR] += prices[step]
-        earned[step] = worth[:, 0]
-        worth = worth @ steps.carry[step]
-    push_worth = (earned * steps.response).sum(axis=2)
-    unaided = (worth[:, 0] * problem.start).sum() + (push_worth * problem.push_k_per_h[steps.period]).sum()
-    power_prices = (mixes.power_prices / problem.hours)[steps.period] * steps.hours
+    Such a schedule may hold any mix in each of the verdict's steps. The second result says whether the bound
+    also holds for those that switch within a step: it does if heat is worth the same throughout each step.
+    """
+    problem, times_h = model.problem, verdict.timetable.times_h
+    hours, period = np.diff(times_h), problem._period_at(times_h[:-1])
+    low, high = edge_limits(problem.low[period], problem.high[period])
+    low, high = np.minimum(low, verdict.air[1:]), np.maximum(high, verdict.air[1:])
+    prices = _spread(model, hours, period, relaxation.band_prices)
+
+    # Going backwards: what a unit of each modal component at the end of each step earns at those prices.
+    fading = np.exp(-model.decay_per_h * hours[:, None, None])
+    earned = prices[..., None] * model.readout[:, AIR]
+    backwards = list(earned[::-1])
+    for later, earlier, kept in zip(backwards, backwards[1:], fading[::-1], strict=False):
+        earlier += kept * later
+    worth = earned * gather_h(model.decay_per_h, hours[:, None, None])
+    unaided = (earned[0] * fading[0] * model.start).sum()
+    unaided += ((worth * model.push_gain).sum(axis=2) * problem.push_k_per_h[period]).sum()
     owed = (prices * np.where(prices > 0, low, high)).sum() - unaided
-    owed -= power_prices.sum() * min(problem.max_power_kw, problem.powers_kw.sum())
-    paid = push_worth @ problem.effects_k_per_h.T - np.outer(power_prices, problem.powers_kw)
-    cost = problem.cost_per_hour[steps.period] * steps.hours[:, None]
-    return max(float(scale * owed + _least(problem, cost - scale * paid)) for scale in _SCALES)
+
+    power_prices = (relaxation.power_prices / problem.hours)[period] * hours
+    drawn_kw = (model.by_actuator(verdict.timetable.shares) > 0.5) @ problem.powers_kw
+    owed -= power_prices @ np.maximum(model.rules.usable_kw if model.rules.capped else 0, drawn_kw)
+    heat_pay = np.tensordot(worth, model.gain, ([1, 2], [1, 2]))[:, model.owner] * model.output[period]
+    cost = (verdict.cost_per_hour * hours[:, None])[:, model.owner] * model.power[period]
+    rent = np.outer(power_prices, problem.powers_kw)
+    bounds = _SCALES * owed + _least(
+        model, period, cost - _SCALES[:, None, None] * heat_pay, _SCALES[:, None, None] * rent
+    )
+    return float(bounds.max()), bool(model.constant_rates or bounds[0] >= bounds.max() - 1e-12)
 
 
-def _spread(problem: ChainedProblem, steps: Steps, last: NDArray[np.int64], edge_prices: Floats) -> Floats:
+def _spread(model: Model, hours: Floats, period: Indices, edge_prices: Floats) -> Floats:
     """Spread each edge's price over the steps around it, unless the band or a price changes there."""
-    changes = np.diff(problem.low, axis=0).astype(bool) | np.diff(problem.high, axis=0).astype(bool)
+    problem = model.problem
+    changes = (np.diff(problem.low, axis=0) != 0) | (np.diff(problem.high, axis=0) != 0)
     changes |= np.diff(problem.cost_per_hour, axis=0).any(axis=1, keepdims=True)
     sharp = np.vstack([changes, np.ones_like(changes[:1], shape=(1, changes.shape[1]))])
     around_h = problem.hours + np.append(problem.hours[1:], 0)
     density = np.where(sharp, 0, edge_prices) / around_h[:, None]
     density[1:] += density[:-1].copy()
-    prices: Floats = density[steps.period] * steps.hours[:, None]
-    prices[last] += np.where(sharp, edge_prices, 0)
+    prices: Floats = density[period] * hours[:, None]
+    prices[np.searchsorted(period, np.arange(len(problem.hours)), "right") - 1] += np.where(
+        sharp, edge_prices, 0
+    )
     return prices
 
 
-def _least(problem: ChainedProblem, net: Floats) -> float:
-    """The least sum over steps, when each source and those that require it run only at a profit."""
-    is_source = np.array(problem.sources) == np.arange(len(problem.sources))
-    families = np.equal.outer(problem.sources, np.flatnonzero(is_source))
-    return float(np.minimum(np.where(is_source, net, np.minimum(net, 0)) @ families, 0).sum())
+def _least(model: Model, period: Indices, net: Floats, rent: Floats) -> Floats:
+    """For each scale, the least sum over the steps, when each source and its valves run only at a profit.
+
+    `net` is each mode's cost less its pay, and `rent` is what each actuator owes for its share of the cap.
+    """
+    if not len(model.owner):
+        return np.zeros(len(net))
+    best = np.minimum.reduceat(net, model.first_mode, axis=2)
+    total = net + rent[..., model.owner]
+    for mode, source in enumerate(model.owner.tolist()):
+        if source in model.rules.valves:
+            valves = model.is_valve & (model.sources == source)
+            supplied = best[..., valves] * model.output[period, mode, None] + rent[..., valves]
+            total[..., mode] += np.minimum(supplied, 0).sum(axis=2)
+    by_source = np.minimum.reduceat(total, model.first_mode, axis=2)[..., ~model.is_valve]
+    return np.asarray(np.minimum(by_source, 0).sum(axis=(1, 2)))

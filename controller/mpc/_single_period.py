@@ -1,49 +1,70 @@
-"""One period with fixed rates is exactly the paper's problem, so it goes to the paper's solvers."""
+"""A short cut: where a request is exactly the paper's problem, the paper's solvers give its proved
+optimum."""
 
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import combinations, islice
-from math import inf
+from itertools import accumulate, islice
 
-from controller.mpc.request import GroupPlan, PlanRequest, Switch
-from controller.planning import Action, Limits, Mode, Plan, Problem, Status, expand, solve, verify
+from controller.equipment._rules import members
+from controller.mpc import _tuning
+from controller.mpc._formulate import formulate
+from controller.mpc.request import AbstractSchedule, GroupPlan, PlanRequest, Switch
+from controller.planning import (
+    Action,
+    Limits,
+    Mix,
+    Mode,
+    Plan,
+    Problem,
+    ScheduleError,
+    Status,
+    expand,
+    solve,
+    verify,
+)
+from controller.planning.schedule import duration_h
 from controller.site.units import HOUR_S
 
 _MOST_ACTUATORS = 6
 _MOST_ACTIONS = 5000
 _LIMITS = Limits(work=0.1)
-_EPSILON_USED = 0.7
-"""The rest of ε is left for the sensor's rounding, so that the guard has no cause to step in."""
-
 _WORTH_CHANGING = 1e-3
 
 _Teams = Mapping[str, frozenset[str]]
-"""The actuators that are on in each mode."""
+"""The actuators that are on in each of the paper's modes."""
+_Steps = list[Action | Mix]
 
 
 def plan_single_period(request: PlanRequest) -> GroupPlan | None:
     """None if this is not the paper's problem, or if its answer would break a minimum time."""
-    if not _is_the_papers(request):
+    teams = _teams(request) if _has_one_period(request) else None
+    if not teams:
         return None
     request = _with_steady_end(request)
-    teams = {str(index): team for index, team in enumerate(_teams(request))}
     problem = _problem(request, teams)
     inside = tuple(
         min(max(*pair), high) for *pair, high in zip(problem.start, problem.low, problem.high, strict=True)
     )
     outside_k = max(abs(a - b) for a, b in zip(inside, problem.start, strict=True))
-    if outside_k >= request.epsilon_k * _EPSILON_USED:
+    usable_k = request.epsilon_k * _tuning.EPSILON_FOR_EXACT_ROUNDS
+    if outside_k >= usable_k:
         return _carry_on(request, problem, teams, None)
-    epsilon = request.epsilon_k * _EPSILON_USED - outside_k / 2
+    epsilon = usable_k - outside_k / 2
     plan = solve(replace(problem, start=inside), epsilon=epsilon, limits=_LIMITS, grid_h=1 / HOUR_S)
-    if plan.schedule is None:
+    if plan.schedule is None or plan.abstract is None:
         return None
     actions = [step for step in islice(expand(plan.schedule), _MOST_ACTIONS) if isinstance(step, Action)]
-    fresh = _as_group_plan(request, problem, teams, actions, plan)
+    abstract = list(islice(expand(plan.abstract), _MOST_ACTIONS))
+    if outside_k:  # The proof is for the nearest start inside the band, and not for this one.
+        plan = replace(plan, status=Status.BOUNDED, lower_bound=0.0)
+    fresh = _as_group_plan(request, problem, teams, abstract, actions, plan)
+    if fresh and fresh.lower_bound > fresh.cost:
+        raise ScheduleError(f"the lower bound {fresh.lower_bound:g} is above the plan's cost {fresh.cost:g}")
     return _carry_on(request, problem, teams, plan if fresh else None) or fresh
 
 
-def _is_the_papers(request: PlanRequest) -> bool:
+def _has_one_period(request: PlanRequest) -> bool:
     return (
         len(request.rooms) == len(request.group.rooms)
         and 0 < len(request.group.actuators) <= _MOST_ACTUATORS
@@ -52,29 +73,29 @@ def _is_the_papers(request: PlanRequest) -> bool:
     )
 
 
+def _teams(request: PlanRequest) -> _Teams | None:
+    """Every set of actuators that may be on together, if the paper's start costs are the true ones.
+
+    The paper charges a start at every change of mode. That is wrong for an actuator that is in two modes: a
+    boiler that stays on while its valves take turns starts only once.
+    """
+    problem = formulate(request)
+    actuators = problem.equipment
+    if len(actuators) < len(request.group.actuators) or any(actuator.modes for actuator in actuators):
+        return None
+    masks = [mask for mask in range(1 << len(actuators)) if problem._rules.allow(mask)]
+    if any(a.start_cost and sum(mask >> j & 1 for mask in masks) > 1 for j, a in enumerate(actuators)):
+        return None
+    teams = ([actuators[j].name for j in members(mask)] for mask in sorted(masks, key=int.bit_count))
+    return {"+".join(team) or "#off": frozenset(team) for team in teams}
+
+
 def _with_steady_end(request: PlanRequest) -> PlanRequest:
-    """The optimum's odd leap fits the horizon's end. If that moved each time, so would every switch."""
+    """The optimum's one short leap is fitted to the horizon's end. If that moved, so would every switch."""
     previous, middle_s = request.previous, (request.start_s + request.end_s) / 2
     if request.rolling and previous and middle_s < previous.end_s < request.end_s:
         return replace(request, end_s=previous.end_s)
     return request
-
-
-def _teams(request: PlanRequest) -> Iterator[frozenset[str]]:
-    """Every set of actuators that may be on together."""
-    actuators, cap_kw = request.group.actuators, request.group.max_power_kw or inf
-    for size in range(len(actuators) + 1):
-        for names in map(frozenset, combinations(actuators, size)):
-            team = [actuators[name] for name in names]
-            required = {actuator.requires for actuator in team if actuator.requires}
-            if (
-                required <= names
-                and all(actuators[name].rooms or name in required for name in names)
-                and not any(names.intersection(actuator.excludes) for actuator in team)
-                and not {room for a in team for room in a.heats} & {room for a in team for room in a.cools}
-                and sum(actuator.power_kw for actuator in team) <= cap_kw + 1e-9
-            ):
-                yield names
 
 
 def _problem(request: PlanRequest, teams: _Teams) -> Problem:
@@ -101,10 +122,10 @@ def _problem(request: PlanRequest, teams: _Teams) -> Problem:
 def _carry_on(request: PlanRequest, problem: Problem, teams: _Teams, fresh: Plan | None) -> GroupPlan | None:
     """What is left of the last plan, if it is still ε-safe and the fresh one is no real gain.
 
-    Optima tie often. Hopping between them would put off a start for ever, or make one too many.
+    Optima often tie. Hopping between them would put off a start for ever, or make one too many.
     """
     previous, modes = request.previous, {team: mode for mode, team in teams.items()}
-    if previous is None or previous.end_s != request.end_s or previous.shortfall_kh:
+    if previous is None or previous.end_s != request.end_s or previous.shortfall_kh or not previous.abstract:
         return None
     actions, team, since_s = [], previous.on_at_start, request.start_s
     for switch in (*previous.switches, Switch(request.end_s, "", False)):
@@ -114,27 +135,49 @@ def _carry_on(request: PlanRequest, problem: Problem, teams: _Teams, fresh: Plan
             actions.append(Action(modes[team], (switch.wall_s - since_s) / HOUR_S))
             since_s = switch.wall_s
         team = team | {switch.actuator} if switch.on else team - {switch.actuator}
+    if any(teams.get(mode) != team for mode, team in previous.abstract.modes.items()):
+        return None
     unproved = Plan(Status.BOUNDED, previous.method, lower_bound=0.0)
-    kept = _as_group_plan(request, problem, teams, actions, fresh or unproved)
+    abstract = _rest_of(previous.abstract, request.start_s, actions)
+    kept = _as_group_plan(request, problem, teams, abstract, actions, fresh or unproved)
     if kept is None or fresh is None or fresh.cost is None:
         return kept
     if kept.cost > fresh.cost * (1 + _WORTH_CHANGING):
         return None
+    if kept.lower_bound > kept.cost:  # It is cheaper only because it strays, so the proof does not cover it.
+        return replace(kept, status=Status.BOUNDED, lower_bound=0.0)
     return kept if kept.cost <= fresh.cost * (1 + 1e-6) else replace(kept, status=Status.BOUNDED)
 
 
+def _rest_of(abstract: AbstractSchedule, wall_s: float, actions: list[Action]) -> _Steps:
+    """The steps from this instant on. What is left of a mix is whatever its remaining rounds add up to."""
+    index = min(bisect_right(abstract.times_s, wall_s), len(abstract.steps))
+    step, left_h = abstract.steps[index - 1], (abstract.times_s[index] - wall_s) / HOUR_S
+    if isinstance(step, Action):
+        return [Action(step.mode, left_h), *abstract.steps[index:]]
+    hours: dict[str, float] = {}
+    for action, begins_h in zip(actions, accumulate((a.hours for a in actions), initial=0.0), strict=False):
+        if begins_h < left_h and action.mode in step.hours:
+            hours[action.mode] = hours.get(action.mode, 0) + min(action.hours, left_h - begins_h)
+    hours = hours or dict(step.hours)
+    rest = Mix({mode: part_h * left_h / sum(hours.values()) for mode, part_h in hours.items()})
+    return [rest, *abstract.steps[index:]]
+
+
 def _as_group_plan(
-    request: PlanRequest, problem: Problem, teams: _Teams, actions: list[Action], plan: Plan
+    request: PlanRequest, problem: Problem, teams: _Teams, abstract: _Steps, actions: list[Action], plan: Plan
 ) -> GroupPlan | None:
     """The actions as switches, if they are ε-safe from the measured state and keep every minimum time."""
-    if not verify(problem, tuple(actions)).epsilon_safe(request.epsilon_k):
+    verdict = verify(problem, tuple(actions))
+    if not verdict.epsilon_safe(request.epsilon_k):
         return None
-    actuators, modes = request.group.actuators, {mode.name: mode for mode in problem.modes}
+    actuators, (times_s, temps_c) = request.group.actuators, _path(request, problem, [*actions])
     team = frozenset(name for name, state in request.equipment.items() if state.on)
     free_at_s = {name: request.start_s + state.locked_s for name, state in request.equipment.items()}
-    times_s, states, switches, cost = [request.start_s], [problem.start], [], 0.0
-    for action in actions:
-        wanted, mode, now_s = teams[action.mode], modes[action.mode], times_s[-1]
+    switches, cost = [], 0.0
+    cost_per_hour = {mode.name: mode.cost_per_hour for mode in problem.modes}
+    for action, now_s in zip(actions, times_s, strict=False):
+        wanted = teams[action.mode]
         for name in (*sorted(team - wanted), *sorted(wanted - team)):
             on, actuator = name in wanted, actuators[name]
             if now_s < free_at_s[name] - 1:
@@ -142,22 +185,44 @@ def _as_group_plan(
             free_at_s[name] = now_s + (actuator.min_on_s if on else actuator.min_off_s)
             switches.append(Switch(now_s, name, on))
             cost += actuator.start_cost * on
-        team, cost = wanted, cost + mode.cost_per_hour * action.hours
-        times_s.append(round(now_s + action.hours * HOUR_S, 3))
-        states.append(
-            tuple(temp_c + rate * action.hours for temp_c, rate in zip(states[-1], mode.rate, strict=True))
-        )
+        team, cost = wanted, cost + cost_per_hour[action.mode] * action.hours
+    # Rounding the switches to whole seconds may take a second's running from each action.
+    bound, rounding = plan.lower_bound or 0.0, len(actions) * max(cost_per_hour.values()) / HOUR_S
+    boundaries_s, boundaries_c = _path(request, problem, abstract)
+    limit_safe = all(
+        low - _tuning.INSIDE_K <= min(path_c[1:]) and max(path_c[1:]) <= high + _tuning.INSIDE_K
+        for low, high, path_c in zip(problem.low, problem.high, boundaries_c.values(), strict=True)
+    )
     return GroupPlan(
         start_s=request.start_s,
         end_s=request.end_s,
         method=plan.method,
         status=plan.status,
         cost=cost,
-        lower_bound=min(plan.lower_bound or 0.0, cost),
+        lower_bound=cost if cost < bound <= cost + rounding else bound,
         epsilon_k=request.epsilon_k,
         shortfall_kh={},
         on_at_start=teams[actions[0].mode],
         switches=tuple(switch for switch in switches if switch.wall_s > request.start_s),
-        times_s=tuple(times_s),
-        predicted_c=dict(zip(request.rooms, zip(*states, strict=True), strict=True)),
+        times_s=times_s,
+        predicted_c=temps_c,
+        abstract=AbstractSchedule(tuple(abstract), teams, boundaries_s, boundaries_c, limit_safe),
     )
+
+
+def _path(
+    request: PlanRequest, problem: Problem, steps: _Steps
+) -> tuple[tuple[float, ...], dict[str, tuple[float, ...]]]:
+    """The instants at which the steps meet, and each room's temperature at them."""
+    rates = {mode.name: mode.rate for mode in problem.modes}
+    times_s, states = [request.start_s], [problem.start]
+    for step in steps:
+        parts = {step.mode: step.hours} if isinstance(step, Action) else step.hours
+        times_s.append(round(times_s[-1] + duration_h((step,)) * HOUR_S, 3))
+        states.append(
+            tuple(
+                temp_c + sum(rates[mode][room] * hours for mode, hours in parts.items())
+                for room, temp_c in enumerate(states[-1])
+            )
+        )
+    return tuple(times_s), dict(zip(request.rooms, zip(*states, strict=True), strict=True))

@@ -1,40 +1,37 @@
-"""The instants at which a plan may switch: close together at first, and wider apart further ahead."""
+"""The instants at which stage 2 may switch: close together at first, and wider apart further ahead."""
 
 from dataclasses import dataclass
-from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.mpc.problem import ChainedProblem
+from controller.mpc import _tuning
+from controller.mpc._model import Indices, Model
 from controller.thermal.dynamics import Floats
 
-_MINUTE_H = 1 / 60
-_FINEST_FOR_H = 0.3
-_WIDENING_MIN_PER_H = 0.6
-_COARSEST_H = 10 * _MINUTE_H
-_MOST_STEPS = 500
+_QUICK_CROSSING_H = 0.25
 
 
 @dataclass(frozen=True, slots=True)
 class Steps:
+    """Each period is cut into equal steps."""
+
     times_h: Floats
     hours: Floats
-    period: NDArray[np.int64]
-    carry: Floats
-    response: Floats
-    """`Dynamics.transition` for each step and room."""
+    period: Indices
 
 
-def make_steps(problem: ChainedProblem) -> Steps:
-    """No step is so long that equipment could cross a quarter of a band in it."""
-    crossing_h = problem.narrowest_k / np.abs(problem.effects_k_per_h).max(axis=0, initial=0.1)
-    longest_h = max(min(crossing_h.min() / 4, _COARSEST_H), problem.edges_h[-1] / _MOST_STEPS, _MINUTE_H)
+def make_steps(model: Model) -> Steps:
+    problem, finest_h = model.problem, _tuning.FINEST_STEP_H
+    switched = np.abs(problem.effects_k_per_h) * (model.emitter_lag_h == 0) * ~model.modulated[:, None]
+    crossing_h = float((problem.narrowest_k / switched.max(axis=0, initial=0.1)).min())
+    longest_h = min(crossing_h / _tuning.STEPS_PER_CROSSING, _tuning.COARSEST_STEP_H)
+    longest_h = max(longest_h, problem.edges_h[-1] / _tuning.MOST_STEPS, finest_h)
     begins_h = problem.edges_h[:-1]
-    finest_min = 0.5 if crossing_h.min() < 15 * _MINUTE_H else 1
-    wanted_h = np.where(begins_h < _FINEST_FOR_H, finest_min, 2 + begins_h * _WIDENING_MIN_PER_H) * _MINUTE_H
-    counts = [ceil(count - 1e-6) or 1 for count in problem.hours / np.minimum(wanted_h, longest_h)]
+    first_h = finest_h / 2 if crossing_h < _QUICK_CROSSING_H else finest_h
+    later_h = 2 * finest_h + begins_h * _tuning.STEP_WIDENING
+    wanted_h = np.minimum(np.where(begins_h < _tuning.FIRST_PERIOD_H - 1e-9, first_h, later_h), longest_h)
+    counts = np.maximum(np.ceil(problem.hours / wanted_h - 1e-6), 1).astype(np.intp)
     period = np.repeat(np.arange(len(counts)), counts)
     hours = (problem.hours / counts)[period]
-    carry, response = problem.transitions(problem.hours / counts)
-    return Steps(np.append(0, np.cumsum(hours)), hours, period, carry[period], response[period])
+    within = np.arange(len(period)) - (np.cumsum(counts) - counts)[period]
+    return Steps(np.append(begins_h[period] + within * hours, problem.edges_h[-1]), hours, period)

@@ -1,47 +1,72 @@
 """Plans one group of rooms. Pure and deterministic, and slow enough that the daemon runs it as a job."""
 
-from math import isclose
-
 import numpy as np
 
-from controller.mpc._periods import chained_problem
+from controller.mpc._formulate import formulate
 from controller.mpc._single_period import plan_single_period
-from controller.mpc.request import GroupPlan, PlanRequest, Switch
-from controller.mpc.solve import solve_chained
-from controller.planning.plan import Status
+from controller.mpc.problem import ChainedProblem
+from controller.mpc.request import AbstractSchedule, GroupPlan, PlanRequest, Switch
+from controller.mpc.solve import ChainedPlan, solve_chained
+from controller.planning import Action, Status
 from controller.site.units import HOUR_S
+from controller.thermal.dynamics import Floats
 
 
 def plan_group(request: PlanRequest) -> GroupPlan:
-    """The paper's solvers take the request if it is their problem. Otherwise its periods are chained."""
+    """The paper's solvers take the request if it is their problem. Otherwise the five stages do."""
     return plan_single_period(request) or _plan_chained(request)
 
 
 def _plan_chained(request: PlanRequest) -> GroupPlan:
-    problem = chained_problem(request)
+    problem = formulate(request)
     plan = solve_chained(problem)
-    names = [equipment.name for equipment in problem.equipment]
-    times_s = (request.start_s + np.round(plan.times_h * HOUR_S)).tolist()
-    untouched = {name for name, state in request.equipment.items() if state.on and name not in names}
+    names = [actuator.name for actuator in problem.equipment]
+    times_s = _wall_s(request, plan.times_h)
+    untouched = frozenset(name for name, state in request.equipment.items() if state.on and name not in names)
     switches = [
         Switch(times_s[step + 1], names[j], bool(plan.on[step + 1, j]))
         for step, j in zip(*np.nonzero(np.diff(plan.on, axis=0)), strict=True)
     ]
-    shortfall_kh = {
-        room: kh for room, kh in zip(request.rooms, plan.shortfall_kh.tolist(), strict=True) if kh
-    }
-    proved = not shortfall_kh and isclose(plan.cost, plan.lower_bound, rel_tol=1e-9)
     return GroupPlan(
         start_s=request.start_s,
         end_s=request.end_s,
         method="chained",
-        status=Status.OPTIMAL if proved else Status.BOUNDED,
+        status=Status.OPTIMAL if plan.optimal else Status.BOUNDED,
         cost=plan.cost,
         lower_bound=plan.lower_bound,
         epsilon_k=plan.epsilon,
-        shortfall_kh=shortfall_kh,
-        on_at_start=frozenset(untouched | {names[j] for j in np.flatnonzero(plan.on[0])}),
+        shortfall_kh={
+            room: kh for room, kh in zip(request.rooms, plan.shortfall_kh.tolist(), strict=True) if kh
+        },
+        on_at_start=untouched | {names[j] for j in np.flatnonzero(plan.on[0])},
         switches=tuple(sorted(switches, key=lambda switch: (switch.wall_s, switch.on))),
-        times_s=tuple(times_s),
-        predicted_c={room: tuple(air) for room, air in zip(request.rooms, plan.air.T.tolist(), strict=True)},
+        times_s=times_s,
+        predicted_c=_by_room(request, plan.air),
+        abstract=_abstract(request, problem, plan, untouched),
     )
+
+
+def _abstract(
+    request: PlanRequest, problem: ChainedProblem, plan: ChainedPlan, untouched: frozenset[str]
+) -> AbstractSchedule:
+    assert plan.abstract is not None and plan.abstract_air is not None
+    owners = [a.name for a in problem.equipment for _ in range(a.modes.output.shape[1] if a.modes else 1)]
+    steps = plan.abstract.steps
+    hours = [step.hours if isinstance(step, Action) else sum(step.hours.values()) for step in steps]
+    return AbstractSchedule(
+        steps=steps,
+        modes={
+            name: untouched | {owners[mode] for mode in modes} for name, modes in plan.abstract.modes.items()
+        },
+        times_s=_wall_s(request, np.cumsum([0, *hours])),
+        temps_c=_by_room(request, plan.abstract_air),
+        limit_safe=plan.limit_safe,
+    )
+
+
+def _wall_s(request: PlanRequest, times_h: Floats) -> tuple[float, ...]:
+    return tuple((request.start_s + np.round(times_h * HOUR_S)).tolist())
+
+
+def _by_room(request: PlanRequest, air: Floats) -> dict[str, tuple[float, ...]]:
+    return dict(zip(request.rooms, map(tuple, air.T.tolist()), strict=True))

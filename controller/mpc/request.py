@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from controller.equipment.groups import Group
 from controller.planning.plan import Status
+from controller.planning.schedule import Action, Mix
 from controller.site.timeline import Band, Timeline
 
 if TYPE_CHECKING:
@@ -34,6 +35,32 @@ class Switch:
 
 
 @dataclass(frozen=True, slots=True)
+class AbstractSchedule:
+    """Paid actions and mixes, which the plan's switches make real."""
+
+    steps: tuple[Action | Mix, ...]
+    modes: Mapping[str, frozenset[str]]
+    """The actuators that are on in each of the steps' modes."""
+    times_s: tuple[float, ...]
+    """Where the steps meet, from the plan's start to its end."""
+    temps_c: Mapping[str, tuple[float, ...]]
+    """Each room's temperature at `times_s`, from the verifier."""
+    limit_safe: bool
+    """Whether every room is inside its band at the end of every step."""
+
+    def shares(self, index: int) -> dict[str, float]:
+        """The share of one step for which each actuator is on. Those that stay off are left out."""
+        step = self.steps[index]
+        hours = {step.mode: step.hours} if isinstance(step, Action) else step.hours
+        total_h = sum(hours.values())
+        shares: dict[str, float] = {}
+        for mode, part_h in hours.items():
+            for actuator in sorted(self.modes[mode]):
+                shares[actuator] = shares.get(actuator, 0.0) + part_h / total_h
+        return shares
+
+
+@dataclass(frozen=True, slots=True)
 class GroupPlan:
     """A verified plan. Costs cover `start_s` to `end_s`, within the model."""
 
@@ -53,6 +80,7 @@ class GroupPlan:
     times_s: tuple[float, ...]
     predicted_c: Mapping[str, tuple[float, ...]]
     """Each planned room's temperature at `times_s`; interpolate between them."""
+    abstract: AbstractSchedule | None = None
 
 
 @dataclass(frozen=True, slots=True)

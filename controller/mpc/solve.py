@@ -1,71 +1,141 @@
-"""From a chained problem, through its limit-safe abstract schedule, to a verified ε-safe schedule."""
+"""The five stages, from a problem through its limit-safe abstract schedule to a verified ε-safe schedule."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.mpc import _tuning
+from controller.mpc._abstract import JointSchedule, as_joint_schedule
+from controller.mpc._actions import choose_actions
 from controller.mpc._bound import lower_bound
-from controller.mpc._chain import verify_chain
-from controller.mpc._guide import Guide, edge_limits, make_guide
-from controller.mpc._runs import cut_into_runs
-from controller.mpc._steering import drift_k_per_h, steer
-from controller.mpc._steps import make_steps
+from controller.mpc._mixes import solve_mixes
+from controller.mpc._model import Model
+from controller.mpc._objective import Objective, make_objective
+from controller.mpc._relax import Relaxation, relax
+from controller.mpc._rounds import make_real
+from controller.mpc._steps import Steps, make_steps
+from controller.mpc._verify import Verdict, verify_abstract, verify_commands
 from controller.mpc.problem import ChainedProblem
-from controller.thermal.dynamics import AIR, CORE, MASS, Floats
+from controller.planning import Mix, ScheduleError
+from controller.thermal.dynamics import MASS, Floats
+
+_ROUND_OFF = 1e-7
 
 
 @dataclass(frozen=True, slots=True)
 class ChainedPlan:
     times_h: Floats
     on: NDArray[np.bool_]
-    """For each step between two of `times_h`, and each piece of equipment."""
+    """For each step between two of `times_h`, and each actuator."""
     air: Floats
     """At each of `times_h`, for each room."""
     cost: float
     lower_bound: float
     epsilon: float
-    """What the plan keeps to, apart from any shortfall. Minimum times can make it more than was asked."""
+    """What the plan keeps to, apart from any shortfall. Only minimum times make it more than was asked."""
     shortfall_kh: Floats
-    """For each room. All zero unless a room starts outside its band or the equipment cannot hold it."""
+    """For each room. All zero unless a room starts outside its band or the actuators cannot hold it."""
+    optimal: bool = False
+    """Whether it is proved that no schedule which keeps to the band is cheaper."""
+    shares: Floats | None = None
+    """For each step, the share of each mode. Only an actuator that takes a level has fractions."""
+    abstract: JointSchedule | None = None
+    abstract_air: Floats | None = None
+    """At each boundary of the abstract schedule, for each room."""
+    limit_safe: bool = False
 
 
 def solve_chained(problem: ChainedProblem) -> ChainedPlan:
     """There is always a plan: first the least shortfall, shared between rooms, and then the least cost."""
-    steering, steps = steer(problem), make_steps(problem)
-    guide = make_guide(problem, steering)
-    on, air = cut_into_runs(problem, steering, guide, steps)
-    verdicts = verify_chain(problem, steps, on, air)
-    cost = sum(verdict.cost for verdict in verdicts)
+    model = Model(problem)
+    objective, steps = make_objective(model), make_steps(model)
+    relaxation = relax(model, objective)
+    abstract = _abstract_schedule(model, objective, relaxation, steps)
+    abstract_air, abstract_outside_k = verify_abstract(model, abstract.timetable(model))
+    verdict = _epsilon_safe(model, abstract, abstract_air, abstract_outside_k, steps)
 
-    epsilon = max(problem.epsilon, _epsilon_of_minimum_times(problem))
-    if _can_hold(problem, guide, epsilon):
-        epsilon = max(epsilon, *(verdict.excursion_k for verdict in verdicts))
-    ends = np.array([air[:-1], air[1:]])
-    outside_k = np.maximum(problem.low[steps.period] - ends, ends - problem.high[steps.period])
-    shortfall_kh = steps.hours @ np.maximum(outside_k - epsilon - 1e-9, 0).mean(axis=0)
-    bound = min(lower_bound(problem, steering, steps, air), cost)
-    return ChainedPlan(steps.times_h, on, air, cost, bound, epsilon, shortfall_kh)
+    bound, for_all_schedules = lower_bound(model, relaxation, verdict)
+    tolerance = _ROUND_OFF * (1 + abs(verdict.cost))
+    if bound > verdict.cost + tolerance:
+        raise ScheduleError(f"the lower bound {bound:g} is above the plan's cost {verdict.cost:g}")
+    epsilon = max(
+        problem.epsilon,
+        min(verdict.excursion_k, problem.epsilon + _tuning.FORCED_LEEWAY * _forced_overflow_k(model)),
+    )
+    limit_safe = abstract_outside_k <= _tuning.INSIDE_K
+    shortfall_kh = verdict.shortfall_kh(epsilon)
+    return ChainedPlan(
+        times_h=verdict.timetable.times_h,
+        on=model.by_actuator(verdict.timetable.shares) > 0.5,
+        air=verdict.air,
+        cost=verdict.cost,
+        lower_bound=verdict.cost if abs(bound - verdict.cost) <= tolerance else bound,
+        epsilon=epsilon,
+        shortfall_kh=shortfall_kh,
+        optimal=for_all_schedules
+        and limit_safe
+        and not shortfall_kh.any()
+        and bound >= verdict.cost - tolerance,
+        shares=verdict.timetable.shares,
+        abstract=abstract,
+        abstract_air=abstract_air,
+        limit_safe=limit_safe,
+    )
 
 
-def _can_hold(problem: ChainedProblem, guide: Guide, epsilon: float) -> bool:
-    """Whether the rooms start within ε of their bands, and the abstract schedule keeps them there."""
-    low, high = edge_limits(problem.low, problem.high)
-    low, high = np.vstack([problem.low[0], low]), np.vstack([problem.high[0], high])
-    path = np.vstack([problem.start[:, AIR], guide.states[1:, :, CORE]])
-    return bool((np.maximum(low - path, path - high) <= epsilon + 1e-6).all())
+def _abstract_schedule(
+    model: Model, objective: Objective, relaxation: Relaxation, steps: Steps
+) -> JointSchedule:
+    """Stages 2 and 3.
 
-
-def _epsilon_of_minimum_times(problem: ChainedProblem) -> float:
-    """Half of what the shortest run or rest of a room's gentlest equipment overflows its band by."""
-    drift = drift_k_per_h(problem, (problem.low + problem.high) / 2, problem.start[:, MASS])
-    gentlest_k = np.full_like(drift, np.inf)
-    for equipment, source, effect in zip(
-        problem.equipment, problem.sources, problem.effects_k_per_h, strict=True
+    Stage 2 lets a room graze a limit to save a start, and counts on stage 3 to mend that. Where it could not,
+    stage 2 is asked once more, with limits that are tighter by what was missed.
+    """
+    mixes = solve_mixes(model, objective, choose_actions(model, objective, relaxation, steps))
+    if (
+        _tuning.INSIDE_K < mixes.outside_k < _tuning.GRAZE_K
+        and len(model.problem.dynamics) <= _tuning.MOST_ASKED_AGAIN
     ):
-        on_h = max(equipment.min_on_h, problem.equipment[source].min_on_h)
-        off_h = max(equipment.min_off_h, problem.equipment[source].min_off_h)
-        swing_k = np.maximum(np.abs(effect + drift) * on_h, np.abs(drift) * off_h)
-        np.minimum(gentlest_k, swing_k, out=gentlest_k, where=(effect + drift) * drift < 0)
+        actions = choose_actions(
+            model, objective, relaxation, steps, 2 * mixes.outside_k + _tuning.LINEARISATION_K
+        )
+        mixes = min(mixes, solve_mixes(model, objective, actions), key=lambda found: found.rank)
+    return as_joint_schedule(model, mixes.timetable)
+
+
+def _epsilon_safe(
+    model: Model, abstract: JointSchedule, air: Floats, outside_k: float, steps: Steps
+) -> Verdict:
+    """Stages 4 and 5, with ever narrower rounds until they stray no further than ε from the abstract
+    schedule."""
+    problem = model.problem
+    start_k = float(np.maximum(problem.low[0] - air[0], air[0] - problem.high[0]).max())
+    for swing_k in _tuning.SWINGS_K:
+        verdict = verify_commands(model, make_real(model, abstract, air, swing_k), steps.times_h)
+        has_rounds = (
+            any(isinstance(step, Mix) for step in abstract.steps)
+            and not model.continuous[model.has_modes | ~model.paid].all()
+        )
+        settled = verdict.timetable.times_h[:-1] >= (_tuning.FIRST_PERIOD_H if start_k > 0 else 0)
+        if not has_rounds or verdict.outside_k[settled].max(initial=0) <= max(outside_k, 0) + problem.epsilon:
+            break
+    return verdict
+
+
+def _forced_overflow_k(model: Model) -> float:
+    """Half of what the shortest run or rest of a room's gentlest actuator overflows its band by."""
+    problem, rules = model.problem, model.rules
+    drift = model.drift_k_per_h((problem.low + problem.high) / 2, problem.start[:, MASS])
+    gentlest_k = np.full_like(drift, np.inf)
+    for j, source in enumerate(rules.sources):
+        effect = problem.effects_k_per_h[j]
+        on_h, off_h = (
+            max(rules.min_on_h[j], rules.min_on_h[source]),
+            max(rules.min_off_h[j], rules.min_off_h[source]),
+        )
+        swing_k = np.maximum(np.abs(effect + drift) * on_h, np.abs(drift) * off_h) * (not model.modulated[j])
+        smoothed_k = swing_k / (1 + _tuning.RIPPLE_SMOOTHING_PER_H * model.emitter_lag_h[j])
+        np.minimum(gentlest_k, smoothed_k, out=gentlest_k, where=(effect + drift) * drift < 0)
     overflow_k = (gentlest_k - problem.high + problem.low) / 2
     return float(overflow_k.max(initial=0, where=np.isfinite(overflow_k)))

@@ -122,5 +122,5 @@ def test_f17_the_room_is_warm_on_time_and_heating_starts_later_on_a_mild_day():
     for outdoor_c in (10, -5):
         trace = on_plant(site, 18, ThermalPlant, outdoor_c=outdoor_c).run(7.1 * HOUR_S)
         assert at_hour(trace, "den", 7) >= 20
-        began_h[outdoor_c] = next(first for first, last in hours_run(trace, "heater") if last > 6.7)
+        began_h[outdoor_c] = hours_run(trace, "heater")[0, 0]
     assert began_h[10] > began_h[-5] + 0.1

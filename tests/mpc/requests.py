@@ -1,5 +1,6 @@
 """Plan requests built straight from a site, without a supervisor."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -29,6 +30,15 @@ def request_for(site, temps_c, *, start_s=MIDNIGHT_S, hours=24, outdoor_c=None, 
     states = dict.fromkeys(group.actuators, EquipmentState(on=False)) | dict(equipment)
     prices = {name: book.timeline(a.tariff, start_s, end_s) for name, a in group.actuators.items()}
     return PlanRequest(group, start_s, end_s, rolling, site.control.epsilon_k, rooms, states, prices)
+
+
+def trusted(request):
+    """The same request, from models that have proved accurate."""
+    rooms = {
+        name: replace(room, outlook=replace(room.outlook, error_k=0.03))
+        for name, room in request.rooms.items()
+    }
+    return replace(request, rooms=rooms)
 
 
 def stretches(plan):

@@ -47,8 +47,8 @@ def small_problem(seed):
         low=low,
         high=high,
         epsilon=0.1,
-        floor=low - 0.05,
-        ceiling=high + 0.05,
+        floor=low,
+        ceiling=high,
         push_k_per_h=dynamics.loss_per_h * 20 - rng.uniform(8, 16, (3, 1)),
         cost_per_hour=rng.uniform(-0.6, 4, (3, 1)),
         dynamics=(dynamics,),
@@ -57,29 +57,33 @@ def small_problem(seed):
     )
 
 
-def try_every_schedule(problem):
-    """Each schedule, its cost and its air temperatures."""
-    on = np.array(list(product([0, 1], repeat=12)))
-    step, states, air = exactly(problem.dynamics[0], 1 / 120), np.tile(problem.start, (len(on), 1)), []
-    for index in range(12):
-        push = problem.push_k_per_h[index // 4] + on[:, index] * problem.equipment[0].effect_k_per_h
-        states = np.column_stack([states, push]) @ step.T
+def simulate(problem, times_h, on):
+    """The cost and the air temperatures of each schedule (row) on these instants."""
+    states, air, cost = (
+        np.tile(problem.start, (len(on), 1)),
+        [],
+        0.02 * (np.diff(on, prepend=0) > 0).sum(axis=1),
+    )
+    for index, hours in enumerate(np.diff(times_h)):
+        period = int(times_h[index] * 30 + 1e-6)
+        push = problem.push_k_per_h[period] + on[:, index] * problem.equipment[0].effect_k_per_h
+        states = np.column_stack([states, push]) @ exactly(problem.dynamics[0], hours).T
         air.append(states[:, AIR])
-    starts = (np.diff(on, prepend=0) > 0).sum(axis=1)
-    return on, on @ problem.cost_per_hour.repeat(4) / 120 + 0.02 * starts, np.array(air).T
+        cost = cost + on[:, index] * problem.cost_per_hour[period] * hours
+    return cost, np.array(air).T
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_is_below_and_the_plan_near_the_best_of_all_schedules(seed):
     problem = small_problem(seed)
     plan = solve_chained(problem)
-    on, costs, air = try_every_schedule(problem)
-    (ours,) = np.flatnonzero((on == plan.on[:, 0]).all(axis=1))
-    assert plan.air[1:, 0] == pytest.approx(air[ours])
-    assert plan.cost == pytest.approx(costs[ours])
+    cost, air = simulate(problem, plan.times_h, plan.on.T.astype(int))
+    assert plan.air[1:, 0] == pytest.approx(air[0])
+    assert plan.cost == pytest.approx(cost[0])
     assert plan.epsilon == 0.1
 
-    beyond_k = np.maximum(20 - air, air - 21.5).max(axis=1)
-    assert plan.lower_bound <= costs[beyond_k <= 0.1].min() + 1e-9
-    one_step = np.abs(problem.cost_per_hour).max() / 120
-    assert plan.cost <= costs[beyond_k <= 0].min() + one_step
+    costs, air = simulate(problem, np.arange(13) / 120, np.array(list(product([0, 1], repeat=12))))
+    best = costs[((air >= 20) & (air <= 21.5)).all(axis=1)].min()
+    assert plan.lower_bound <= best + 1e-9
+    assert plan.cost <= best + np.abs(problem.cost_per_hour).max() / 120
+    assert not plan.optimal or plan.cost <= best + 1e-9

@@ -10,7 +10,7 @@ from controller.mpc.planner import plan_group
 from controller.mpc.request import EquipmentState
 from controller.planning import Mode, Problem, Status, solve
 from tests.field_cases.rig import relay, room, site_of
-from tests.mpc.requests import hours_on, predicted_c, request_for, stretches
+from tests.mpc.requests import hours_on, predicted_c, request_for, stretches, trusted
 
 LEARNING = 'timezone = "UTC"\n[control]'
 FIXED = LEARNING + "\nlearn = false"
@@ -53,11 +53,10 @@ def test_chained_periods_agree_with_the_paper_where_both_apply():
     exact = plan_group(request_for(one_room("start_cost = 0.5", top=top), {"den": 21}, rolling=False))
     site = one_room("start_cost = 0.5", top=top, tables=[nearly_flat])
     request = request_for(site, {"den": 21}, rolling=False)
-    trusted = replace(request.rooms["den"], outlook=replace(request.rooms["den"].outlook, error_k=0))
-    chained = plan_group(replace(request, rooms={"den": trusted}))
+    chained = plan_group(request)
     assert chained.method == "chained"
     assert chained.lower_bound <= exact.cost
-    assert chained.cost == pytest.approx(exact.cost, rel=0.05)
+    assert chained.cost == pytest.approx(exact.cost, rel=0.01)
 
 
 def test_a_dearer_start_makes_fewer_and_higher_leaps():
@@ -93,7 +92,7 @@ def test_minimum_times_win_over_epsilon_and_the_plan_says_by_how_much():
 
 
 def test_valves_share_their_boilers_runs():
-    plan = plan_group(request_for(valves(4), {f"r{i}": 19.2 + 0.5 * i for i in range(4)}))
+    plan = plan_group(trusted(request_for(valves(4), {f"r{i}": 19.2 + 0.5 * i for i in range(4)})))
     assert hours_on(plan, "boiler") < 1.05 * max(hours_on(plan, f"v{i}") for i in range(4))
     assert sum(switch.on for switch in plan.switches if switch.actuator == "boiler") <= 6
     assert plan.epsilon_k == 0.2

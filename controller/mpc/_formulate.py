@@ -1,0 +1,142 @@
+"""Turns the supervisor's request into the optimisation problem."""
+
+from dataclasses import replace
+from math import ceil, inf
+
+import numpy as np
+
+from controller.mpc import _tuning
+from controller.mpc._backups import hold_back_backups
+from controller.mpc._periods import period_edges_s, period_means, price_steps
+from controller.mpc.problem import ChainedProblem, Equipment
+from controller.mpc.request import PlanRequest
+from controller.site.units import HOUR_S
+from controller.thermal.dynamics import AIR, Floats
+from controller.thermal.model import QUICK, RoomModel
+
+
+def formulate(request: PlanRequest) -> ChainedProblem:
+    """An actuator that cannot be switched, or that serves no room being planned, is taken as it is."""
+    names = _switchable(request)
+    steady = _steadily_working(request, set(names))
+    actuators, rooms = request.group.actuators, request.rooms.values()
+    edges_s = period_edges_s(request)
+    middles_s = request.start_s + (edges_s[1:] + edges_s[:-1]) / 2
+    bands_c = np.array([[room.bands_c.at(wall_s) for room in rooms] for wall_s in middles_s.tolist()])
+    low, high = bands_c.transpose(2, 0, 1)
+    floor, ceiling = _limits(request, low, high)
+    steady_push = [sum(room.outlook.model.effects_k_per_h.get(name, 0) for name in steady) for room in rooms]
+    price_times_s, prices = price_steps(request, names)
+    costs = prices * [actuators[name].power_kw for name in names]
+    cap_kw = request.group.max_power_kw
+    problem = ChainedProblem(
+        edges_h=edges_s / HOUR_S,
+        low=low,
+        high=high,
+        epsilon=request.epsilon_k,
+        floor=floor,
+        ceiling=ceiling,
+        push_k_per_h=np.array([room.outlook.push_k_per_h(middles_s) for room in rooms]).T + steady_push,
+        cost_per_hour=period_means(edges_s, price_times_s, costs),
+        dynamics=tuple(room.outlook.model.dynamics for room in rooms),
+        start=np.array([room.outlook.state[:QUICK] for room in rooms]),
+        equipment=tuple(_actuator(request, name, names) for name in names),
+        max_power_kw=inf if cap_kw is None else max(cap_kw - sum(actuators[n].power_kw for n in steady), 0),
+        rolling=request.rolling,
+        doubt_per_h=max(_doubt_per_h(room.outlook.model) for room in rooms),
+        exact_costs=(price_times_s / HOUR_S, costs),
+    )
+    problem = _without_false_choices(problem)
+    return replace(problem, equipment=hold_back_backups(problem))
+
+
+def _without_false_choices(problem: ChainedProblem) -> ChainedProblem:
+    """Move each limit that no actuator can defend out to where holding the other limit leads.
+
+    A room with only heaters is not left cold now because the sun may overheat it later.
+    """
+    heated, cooled = (problem.effects_k_per_h > 0).any(axis=0), (problem.effects_k_per_h < 0).any(axis=0)
+    lowest_c = np.where(heated & ~cooled, problem.floor, -inf)
+    highest_c = np.where(cooled & ~heated, problem.ceiling, inf)
+    carry, response = problem.transitions(problem.hours)
+    pushed, state = response * problem.push_k_per_h[..., None], problem.start
+    path_c = [state[:, AIR]]
+    for period in range(len(carry)):
+        state = np.einsum("rij,rj->ri", carry[period], state) + pushed[period]
+        state[:, ::AIR] = np.minimum(
+            np.maximum(state[:, ::AIR], lowest_c[period, :, None]), highest_c[period, :, None]
+        )
+        path_c.append(state[:, AIR])
+    ends_c = np.array([path_c[:-1], path_c[1:]])
+    coldest_c, warmest_c = ends_c.min(axis=0), ends_c.max(axis=0)
+    too_cold, too_warm = (
+        cooled & ~heated & (coldest_c < problem.floor),
+        heated & ~cooled & (warmest_c > problem.ceiling),
+    )
+    return replace(
+        problem,
+        floor=np.where(too_cold, coldest_c - _tuning.UNDEFENDED_K, problem.floor),
+        ceiling=np.where(too_warm, warmest_c + _tuning.UNDEFENDED_K, problem.ceiling),
+    )
+
+
+def _switchable(request: PlanRequest) -> list[str]:
+    actuators, states = request.group.actuators, request.equipment
+    stuck = {name for name in actuators if states[name].locked_s >= request.end_s - request.start_s}
+    barred = {other for name in stuck if states[name].on for other in actuators[name].excludes}
+    barred |= {name for name in stuck if not states[name].on}
+    serving = {
+        name
+        for name, actuator in actuators.items()
+        if name not in stuck | barred
+        and actuator.requires not in barred
+        and request.rooms.keys() & actuator.rooms
+    }
+    sources = {actuators[name].requires for name in serving} - stuck
+    return [name for name in actuators if name in serving | sources]
+
+
+def _steadily_working(request: PlanRequest, switchable: set[str]) -> list[str]:
+    states = request.equipment
+    return [
+        name
+        for name, actuator in request.group.actuators.items()
+        if name not in switchable and states[name].on and states[actuator.requires or name].on
+    ]
+
+
+def _actuator(request: PlanRequest, name: str, names: list[str]) -> Equipment:
+    actuator, state = request.group.actuators[name], request.equipment[name]
+    models = [room.outlook.model for room in request.rooms.values()]
+    return Equipment(
+        name=name,
+        effect_k_per_h=tuple(model.effects_k_per_h.get(name, 0.0) for model in models),
+        power_kw=actuator.power_kw,
+        start_cost=actuator.start_cost,
+        min_on_h=ceil(actuator.min_on_s) / HOUR_S,
+        min_off_h=ceil(actuator.min_off_s) / HOUR_S,
+        requires=names.index(actuator.requires) if actuator.requires in names else None,
+        excludes=tuple(names.index(other) for other in actuator.excludes if other in names),
+        on=state.on,
+        locked_h=ceil(state.locked_s) / HOUR_S,
+    )
+
+
+def _doubt_per_h(model: RoomModel) -> float:
+    """High for a room that wanders from its model, and for a light one until it has been seen for a day."""
+    young = _tuning.YOUNG_DOUBT * model.dynamics.settling_per_h * (model.learned_from_h < _tuning.YOUNG_H)
+    return (_tuning.DOUBT_PER_K * model.wander_k_per_h + young) * model.learns
+
+
+def _limits(request: PlanRequest, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The band, less any error of the model that ε cannot absorb. Where a band begins, ε absorbs none."""
+    outlooks = [room.outlook for room in request.rooms.values()]
+    error_k = np.array(
+        [(o.error_k + _tuning.REACTION_H * o.model.wander_k_per_h) * o.model.learns for o in outlooks]
+    )
+    widest_k = _tuning.WIDEST_MARGIN * (high - low)
+    margin_k = np.clip(error_k - _tuning.EPSILON_FOR_ERROR * request.epsilon_k, 0, widest_k)
+    arriving_k = np.maximum(margin_k, np.minimum(error_k / 2, widest_k))
+    floor = low + np.where(np.diff(low, axis=0, prepend=low[:1]) > 0, arriving_k, margin_k)
+    ceiling = high - np.where(np.diff(high, axis=0, prepend=high[:1]) < 0, arriving_k, margin_k)
+    return floor, ceiling

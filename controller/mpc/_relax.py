@@ -1,0 +1,86 @@
+"""Stage 1, relax: one LP over the periods, in which starts are free and any duty is possible.
+
+Its solution says where the rooms should be, and its duals say what heat is worth at each time. Solved again
+at the true prices, it gives the multipliers from which `_bound` proves a lower bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.equipment._rules import members
+from controller.mpc._model import Flags, Model, Timetable, Trajectory, edge_limits
+from controller.mpc._objective import Objective
+from controller.mpc._programme import Shares, limit_air, new_table
+from controller.thermal.dynamics import AIR, Floats, gather_h
+
+_SHORTEST_DISCOMFORT_H = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class Relaxation:
+    timetable: Timetable
+    """One stretch for each period."""
+    states: Floats
+    """Core, mass and air (last axis) of each room at each edge, the start included."""
+    heat_worth: Floats
+    """By period, actuator and room: what an hour at full output saves there."""
+    mass_costate: Floats
+    """By period and room: what one more kelvin in the mass adds to the cost. Negative in a heated room."""
+    contested: Flags
+    """By period and actuator: whether the cap, or a conflict with another room's actuator, holds it back."""
+    band_prices: Floats
+    """At the true prices, the cost of holding each room at each period's end: positive at the floor."""
+    power_prices: Floats
+    """At the true prices, what one more kilowatt would save in each period."""
+
+
+def relax(model: Model, objective: Objective) -> Relaxation:
+    problem, table = model.problem, new_table(objective)
+    edges_h, hours = problem.edges_h, problem.hours
+    locked = np.clip((model.locked_h - edges_h[:-1, None]) / hours[:, None], 0, 1)
+    duty = locked * model.on_now, 1 - locked * ~model.on_now
+    everyone = np.ones_like(model.on_now)
+    shares = Shares(table, model, objective, edges_h, objective.relaxed_cost_per_hour, duty, everyone)
+    cap_rows = shares.cap_power() if model.rules.capped else None
+
+    unaided = Trajectory(model, edges_h, np.zeros_like(locked)).air[1:]
+    floor, ceiling = edge_limits(problem.floor, problem.ceiling)
+    weight_h = np.maximum(hours, _SHORTEST_DISCOMFORT_H)[:, None]
+    air_rows = limit_air(table, objective, floor - unaided, ceiling - unaided, weight_h)
+    for room in range(len(problem.dynamics)):
+        shares.heat(air_rows[:, room], room, edges_h[1:])
+
+    solution, duals = table.solve()
+    timetable = shares.timetable(solution)
+    contested = np.zeros(locked.shape, dtype=bool)
+    if cap_rows is not None:
+        contested |= np.outer(duals[cap_rows] < -1e-9, problem.powers_kw > 0)
+    for clique, rows in shares.conflict_rows:
+        rivals = list(members(clique))
+        if not problem.effects_k_per_h[rivals].all(axis=0).any():
+            contested[:, rivals] |= duals[rows, None] < -1e-9
+    costates = _costates(model, objective, duals[air_rows])
+    mean_costates = costates * gather_h(model.decay_per_h, hours[:, None, None]) / hours[:, None, None]
+
+    true_costs = shares.energy_costs(problem.cost_per_hour[:, model.owner] * model.power)
+    _, true_duals = table.solve((shares.columns, true_costs))
+    return Relaxation(
+        timetable,
+        Trajectory(model, edges_h, model.delivered(timetable, model.output)).states,
+        -np.einsum("prn,arn->par", mean_costates, model.gain),
+        np.einsum("prn,rn->pr", costates, model.mass_gain),
+        contested,
+        true_duals[air_rows],
+        np.zeros_like(hours) if cap_rows is None else np.maximum(-true_duals[cap_rows], 0),
+    )
+
+
+def _costates(model: Model, objective: Objective, band_prices: Floats) -> Floats:
+    """What one more unit of each modal component, at the end of each period, adds to the objective."""
+    costates: Floats = -band_prices[..., None] * model.readout[:, AIR]
+    costates[-1] += objective.modal_terminal_cost(model)
+    fading = np.exp(-model.decay_per_h * model.problem.hours[:, None, None])
+    for period in reversed(range(len(costates) - 1)):
+        costates[period] += fading[period + 1] * costates[period + 1]
+    return costates
