@@ -4,16 +4,19 @@ import json
 import math
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 from controller.control.status import Fault, RoomStatus, SiteStatus
 from controller.devices.message import Message
-from controller.mpc.request import GroupPlan
+from controller.mpc.request import AbstractSchedule, GroupPlan
 from controller.site import Site
 from controller.site.units import from_celsius
 
 _SWITCHES_SHOWN = 200
 """Shared between the plans, since the whole message is built in the control loop whenever one changes."""
+_ABSTRACT_VALUES_SHOWN = 1200
+"""The same, for the times, temperatures and shares of the abstract schedules."""
 
 
 def status_topic(site: Site) -> str:
@@ -67,10 +70,12 @@ def room_message(site: Site, name: str, room: RoomStatus) -> Message:
 def plan_message(site: Site, status: SiteStatus) -> Message:
     plans = status.plans.values()
     shown = math.ceil(_SWITCHES_SHOWN / max(1, len(plans)))
+    values_per_step = sum(2 + 2 * len(plan.predicted_c) for plan in plans)
+    steps_shown = math.ceil(_ABSTRACT_VALUES_SHOWN / max(1, values_per_step))
     document = {
         "cost": _rounded(sum(plan.cost for plan in plans), 6),
         "lower_bound": _rounded(sum(plan.lower_bound for plan in plans), 6),
-        "plans": {group: _plan(site, plan, shown) for group, plan in status.plans.items()},
+        "plans": {group: _plan(site, plan, shown, steps_shown) for group, plan in status.plans.items()},
     }
     return _retained(plan_topic(site), document)
 
@@ -79,7 +84,7 @@ def faults_message(site: Site, faults: Iterable[Fault]) -> Message:
     return _retained(faults_topic(site), _fault_lines(faults))
 
 
-def _plan(site: Site, plan: GroupPlan, switches_shown: int) -> dict[str, Any]:
+def _plan(site: Site, plan: GroupPlan, switches_shown: int, steps_shown: int) -> dict[str, Any]:
     return {
         "rooms": list(plan.predicted_c),
         "start": _time(site, plan.start_s),
@@ -94,7 +99,23 @@ def _plan(site: Site, plan: GroupPlan, switches_shown: int) -> dict[str, Any]:
         "on_at_start": sorted(plan.on_at_start),
         "switch_count": len(plan.switches),
         "switches": [_switch(site, s.wall_s, s.actuator, s.on) for s in plan.switches[:switches_shown]],
+        "limit_safe": bool(plan.abstract and plan.abstract.limit_safe),
+        "step_count": len(plan.abstract.steps) if plan.abstract else 0,
+        "abstract": _abstract(site, plan.abstract, steps_shown) if plan.abstract else [],
     }
+
+
+def _abstract(site: Site, abstract: AbstractSchedule, shown: int) -> list[dict[str, Any]]:
+    times = [_time(site, wall_s) for wall_s in abstract.times_s[: shown + 1]]
+    return [
+        {
+            "from": begin,
+            "to": end,
+            "shares": {name: round(share, 4) for name, share in abstract.shares(index).items()},
+            "temperatures": {room: _temperature(site, c[index + 1]) for room, c in abstract.temps_c.items()},
+        }
+        for index, (begin, end) in enumerate(pairwise(times))
+    ]
 
 
 def _switch(site: Site, wall_s: float, actuator: str, on: bool) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from typing import TypeVar
 import pygal
 from pygal.style import Style
 
-from controller.mpc.request import GroupPlan
+from controller.mpc.request import AbstractSchedule, GroupPlan
 from controller.service.web.board import AHEAD_S, PAST_S, SAMPLE_EVERY_S, View
 from controller.site.timeline import Timeline
 from controller.site.units import from_celsius
@@ -114,8 +114,22 @@ def _add_runs(plot: _Plot, name: str, label: str, plan: GroupPlan | None) -> Non
     plot.shapes += [
         (key, _outline([(a, b, low, high) for a, b, on in spans if on], low)) for key, spans in runs.items()
     ]
+    if plan and (abstract := plan.abstract):
+        shares = [
+            (max(at_s, view.wall_s), abstract.shares(i).get(name, 0)) for i, at_s in _coming(abstract, view)
+        ]
+        heights = [(a, b, low + share * _RUN_HEIGHT) for a, b, share in plot.spans(shares, plan.end_s)]
+        plot.shapes.append(("share", [(hours, height) for a, b, height in heights for hours in (a, b)]))
     plot.labels[(low + high) / 2] = label
     plot.top = high + _GAP
+
+
+def _coming(abstract: AbstractSchedule, view: View) -> list[tuple[int, float]]:
+    """The index and start of each step that lies on the time axis after now."""
+    steps = enumerate(pairwise(abstract.times_s))
+    return [
+        (i, from_s) for i, (from_s, to_s) in steps if to_s > view.wall_s and from_s < view.wall_s + AHEAD_S
+    ]
 
 
 def _add_temperatures(plot: _Plot, room: str, plan: GroupPlan | None) -> None:
@@ -123,7 +137,11 @@ def _add_temperatures(plot: _Plot, room: str, plan: GroupPlan | None) -> None:
     bands = list(plot.spans(view.bands_c[room], math.inf))
     lines = [("measured", line) for line in _measured(view, room)]
     if plan:
-        lines.append(("predicted", _predicted(plan, room, view.wall_s)))
+        if plan.abstract:
+            lines.append(
+                ("abstract", _ahead(plan.abstract.times_s, plan.abstract.temps_c[room], view.wall_s))
+            )
+        lines.append(("predicted", _ahead(plan.times_s, plan.predicted_c[room], view.wall_s)))
     shown_c = [temp_c for _, line in lines for _, temp_c in line]
     # A wide setback band would flatten the rest, so only the narrowest one is sure to fit.
     shown_c += min(
@@ -161,9 +179,9 @@ def _measured(view: View, room: str) -> list[list[_Point]]:
     return lines
 
 
-def _predicted(plan: GroupPlan, room: str, now_s: float) -> list[_Point]:
-    """The plan's line from now to the end of the axis."""
-    points = list(zip(plan.times_s, plan.predicted_c[room], strict=True))
+def _ahead(times_s: Sequence[float], temps_c: Sequence[float], now_s: float) -> list[_Point]:
+    """A planned line, from now to the end of the axis."""
+    points = list(zip(times_s, temps_c, strict=True))
     inside = [point for point in points if now_s < point[0] < now_s + AHEAD_S]
     return [*_interpolated(points, now_s), *inside, *_interpolated(points, now_s + AHEAD_S)]
 
