@@ -114,8 +114,9 @@ SHIFT_AMONG_MIXES_H = 0.75
 """The mixes are laid out for the switches' present times, so among them a switch moves less than a period."""
 MOST_PASSES = 8
 WORTH_A_PASS = 0.03
-WORTH_AN_EXACT_PASS = 0.002
-"""Another pass follows one that saved this share of the cost. At constant rates a pass is exact and cheap."""
+WORTH_A_PASS_AMONG_MIXES = 0.002
+"""Another pass follows one that saved this share of the cost. Stage 2 sees mixes only roughly, and at
+constant rates a pass is exact, so there a smaller saving is followed up."""
 REACH_SHRINKS = 0.4
 LINEARISATION_K = 0.05
 """After a pass that failed, or that missed the limits by no more than this, the reach is made shorter."""

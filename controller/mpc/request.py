@@ -1,7 +1,7 @@
 """What the planner is asked, and what it answers, for one group of rooms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from controller.equipment.groups import Group
@@ -81,6 +81,9 @@ class GroupPlan:
     predicted_c: Mapping[str, tuple[float, ...]]
     """Each planned room's temperature at `times_s`; interpolate between them."""
     abstract: AbstractSchedule | None = None
+    levels: Mapping[str, Timeline[float]] = field(default_factory=dict)
+    """For each actuator that has one: its level, the index of its stage, or the setpoint that it regulates
+    to. Temperatures are in °C. A value counts only while the actuator is on."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -116,6 +116,21 @@ class Estimator:
             known.working = working.intersection(known.first.effects_k_per_h)
             known.history.set_working(wall_s, known.working)
 
+    def set_level(self, actuator: str, wall_s: float, level: float) -> None:
+        """The level, stage or regulating setpoint that is in force from now on, as in `GroupPlan.levels`."""
+
+    def observe_power(self, actuator: str, wall_s: float, power_kw: float) -> None:
+        """A reading of the actuator's meter."""
+
+    def power_kw(self, actuator: str, wall_s: float) -> float:
+        """What a working actuator is estimated to draw now, for where there is no meter."""
+        return self._site.actuators[actuator].power_kw
+
+    def lag_h(self, room: str, actuator: str) -> float:
+        """How long the actuator's heat may take to arrive. Until that is learned, the longest that is
+        likely."""
+        return 0.0
+
     def set_disturbed(self, room: str, disturbed: bool) -> None:
         """While a room is disturbed, by an open window or doubtful data, nothing is learned from it."""
         known = self._rooms[room]

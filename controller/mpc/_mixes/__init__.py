@@ -58,7 +58,11 @@ class _Stage:
         self._model, self._objective = model, objective
         self._open = ~model.paid | model.modulated
         self._reach_h = reach_h(model, self._open)
-        self._worth_a_pass = _tuning.WORTH_AN_EXACT_PASS if model.constant_rates else _tuning.WORTH_A_PASS
+        self._worth_a_pass = (
+            _tuning.WORTH_A_PASS_AMONG_MIXES
+            if model.constant_rates or self._open.any()
+            else _tuning.WORTH_A_PASS
+        )
 
     def descend(self, switches: Switches) -> Mixes:
         """Move the switches again and again, while that saves much or brings a room nearer its limits."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.site._entities import ActuatorEntity
+from controller.site._modulation import DatasheetPoint, Level, Meter, Stage
 from controller.site.values import (
     Duration,
     Name,
@@ -49,6 +50,22 @@ class Actuator(Profiled, ActuatorEntity):
     state: StateTopic | None = Field(None, description="Where it reports, so that commands are confirmed.")
     availability: Availability | None = Field(None, description="Its availability topic.")
     setpoint: Setpoint | None = Field(None, description="For a device that is a thermostat itself.")
+    modulates: bool = Field(
+        False,
+        description="It holds its setpoint smoothly, so it is sent the planned temperature and left on.",
+    )
+    level: Level | None = Field(
+        None,
+        description="A number that sets how hard it runs: a flow temperature, a position or a percentage.",
+    )
+    stages: tuple[Stage, ...] = Field((), description="Its steps, from the weakest to the strongest.")
+    heat_pump: bool = Field(
+        False, description="Its efficiency and capacity depend on the weather and the level."
+    )
+    datasheet: tuple[DatasheetPoint, ...] = Field(
+        (), description="Points that replace a heat pump's typical curves."
+    )
+    meter: Meter | None = Field(None, description="Its measured power.")
     vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
     power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
     tariff: Name | None = Field(None, description="Its tariff. Unset: the only one, or else a price of 1.")
