@@ -44,19 +44,25 @@ class Day:
 
     def run(self) -> None:
         """Raise `Breach` unless every invariant holds all day, and all is well at its end."""
-        diary, gateway = self._diary, self._gateway
+        diary = self._diary
         self._prepare()
         try:
-            while (next_s := min(diary.next_s, gateway.next_wake_s)) < self._start_s + _DAY_S:
-                diary.now_s = max(diary.now_s, next_s)
-                if gateway.next_wake_s <= next_s:
-                    gateway.tick()
-                else:
-                    diary.run_next()
+            self._run_until(self._start_s + _DAY_S)
+            if self._inspector.overheated:  # Hot walls take over eight hours to cool, whatever is commanded.
+                self._run_until(self._start_s + 2 * _DAY_S)
             self._check_recovery()
             self.counts["days with a runaway"] += self._inspector.runaways_seen > 0
         except Breach as breach:
             raise Breach(f"{diary.now_s - self._start_s:.1f} s into the day, {breach}") from None
+
+    def _run_until(self, end_s: float) -> None:
+        diary, gateway = self._diary, self._gateway
+        while (next_s := min(diary.next_s, gateway.next_wake_s)) < end_s:
+            diary.now_s = max(diary.now_s, next_s)
+            if gateway.next_wake_s <= next_s:
+                gateway.tick()
+            else:
+                diary.run_next()
 
     def _prepare(self) -> None:
         diary = self._diary

@@ -11,6 +11,7 @@ _SHUT_DOWN_WITHIN_S = 25 * 60.0
 """For a late reading, and then the minimum on times of a valve and its source, and the run-on."""
 _NOTICED_WITHIN_S = 180.0
 _RUN_AWAY_C, _RUNAWAY_NOTICED_WITHIN_S = 30.0, 3600.0
+_OVERHEATED_C = 27.0
 _CLEAR_VIEW_S = 3 * 3600.0
 """A runaway is judged from a climb, so it need only be noticed after this long of unbroken readings."""
 
@@ -22,6 +23,8 @@ class Inspector:
         self._interrupted_s = -math.inf
         self._run_away_s = dict.fromkeys(self._site.rooms, math.inf)
         self.runaways_seen = 0
+        self.overheated = False
+        """Whether an actuator that defies its commands has taken a room far above its band."""
 
     def interrupt(self, now_s: float) -> None:
         """The supervisor has lost its memory of recent readings, or the band has been moved."""
@@ -72,11 +75,13 @@ class Inspector:
             raise Breach(f"room {room} is said to have run away, although every actuator has obeyed")
         if not field.subscribed or field.frozen_sensors[room] or field.silent_sensors[room]:
             self.interrupt(now_s)
-        far_too_warm = self._building.temp_c(room) >= _RUN_AWAY_C and field.is_heated_against_orders(room)
+        against_orders, temp_c = field.is_heated_against_orders(room), self._building.temp_c(room)
+        self.overheated |= against_orders and temp_c >= _OVERHEATED_C
+        far_too_warm = against_orders and temp_c >= _RUN_AWAY_C
         self._run_away_s[room] = min(self._run_away_s[room], now_s) if far_too_warm else math.inf
         due_s = max(self._run_away_s[room] + _RUNAWAY_NOTICED_WITHIN_S, self._interrupted_s + _CLEAR_VIEW_S)
         if now_s > due_s and not status.faults:
-            raise Breach(f"room {room} has run away to {self._building.temp_c(room):.1f} °C with no fault")
+            raise Breach(f"room {room} has run away to {temp_c:.1f} °C with no fault")
 
     def _left_on(self, now_s: float) -> set[str]:
         """The relays that are on, unless one may be so through no fault of the supervisor."""
