@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
 from controller.control._comfort import Comfort
+from controller.control._drift import Drift
 from controller.control._knowledge import Knowledge
 from controller.control._protection import Protection, Restraints
 from controller.control._saved import SavedRoom
@@ -88,6 +89,7 @@ class RoomState:
         self._staging = Staging(actuators, partial(knowledge.cost_per_k, name))
         self._draught, self._draught_s = 0, -math.inf
         """The direction in which the room needs help after its last sudden change, and when that was."""
+        self._drift = Drift()
         self.need = Need()
         self.temp_c = 0.0
         """The estimate that decisions rest on. It means something only while the need is `known`."""
@@ -109,6 +111,11 @@ class RoomState:
         recent = self._load == -sign or mono_s < self._last_worked_s[-sign] + _CHANGEOVER_S
         return recent and sign * (self.temp_c - sum(self.need.band_c) / 2) > 0
 
+    def would_be_undone(self, sign: int) -> bool:
+        """Whether the room is already going this way by itself, towards its opposite equipment."""
+        inside_k = sign * (self.temp_c - self.need.band_c[sign < 0])
+        return -sign in self._signs and self._drift.direction == sign and inside_k > _HYSTERESIS_K
+
     @property
     def worth_saving(self) -> tuple[object, ...]:
         """The things that `assess` can change which must outlive a crash."""
@@ -120,6 +127,7 @@ class RoomState:
         if isinstance(event, Reading):
             if believed := self.sensors.hear(event, now.mono_s, self._load_since_s):
                 self._note_draught(now)
+                self._drift.update(self.sensors.last_c or 0.0, not self._load, now.mono_s)
                 self.observe(now)
             return believed
         if isinstance(event, SensorAvailability):

@@ -101,7 +101,10 @@ def _wish(actuator: ActuatorState, rooms: list[RoomState], plans: PlanKeeper, no
         if (
             actuator.name in plans.on
             and not actuator.on
-            and all(room.would_undo(actuator.sign, now.mono_s) for room in known)
+            and all(
+                room.would_undo(actuator.sign, now.mono_s) or room.would_be_undone(actuator.sign)
+                for room in known
+            )
         ):
             now.wake_in(_LOOK_AGAIN_S)  # A young model may foresee a swing that never comes.
             return None

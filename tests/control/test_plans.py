@@ -205,3 +205,12 @@ def test_a_reading_touches_only_its_own_room():
     bench.read(r7=19)
     assert bench.supervisor.changed_rooms() == ["r7"]
     assert [request.group.name for _, request in bench.requests[20:]] == ["r7"]
+
+
+@pytest.mark.parametrize(("k_per_h", "heats"), [(0.4, False), (0.0, True)])
+def test_a_plan_cannot_heat_a_room_that_is_warming_by_itself_towards_its_cooler(k_per_h, heats):
+    bench = Bench(sites.heated_and_cooled())
+    bench.script = [(4500, "heater", True)]
+    for minute in range(90):
+        bench.hold(60, den=21.1 + k_per_h * minute / 60)
+    assert ("heater" in bench.on) == heats
