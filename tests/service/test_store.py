@@ -97,7 +97,7 @@ def test_only_a_few_corrupt_stores_are_kept(tmp_path):
 def test_a_newer_format_is_left_untouched(tmp_path):
     save(tmp_path, {"a": 1})
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     before = (tmp_path / FILE_NAME).read_bytes()
     assert load(tmp_path) == ({}, ["state_too_new"])
     save(tmp_path, {"a": 2})

@@ -1,4 +1,7 @@
-"""Saved state: JSON documents by key, in one SQLite file. No failure of the disk gets past this module."""
+"""Saved state: JSON documents by key, and the daily figures, in one SQLite file.
+
+No failure of the disk gets past this module.
+"""
 
 import fcntl
 import json
@@ -13,13 +16,14 @@ from typing import Any, Self
 
 import structlog
 
+from controller.control._ledger.figures import Day
 from controller.control.status import Fault
 from controller.errors import InputError
+from controller.service.state._days import Days, salvage
+from controller.service.state._format import FORMAT_VERSION, begin_writing, connect, version
 
-_FORMAT_VERSION = 1
 FILE_NAME = "state.sqlite3"
 _KEPT_ASIDE = 3
-_SCHEMA = "CREATE TABLE documents (key TEXT PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)"
 
 Documents = dict[str, Any]
 
@@ -40,6 +44,8 @@ class Store:
         self._directory = directory or Path(os.devnull)
         self._file = self._directory / FILE_NAME
         self.may_write = directory is not None and not read_only
+        self.days = Days(self._file if directory else None)
+        self._salvaged: dict[Day, bytes] = {}
         self._lock: int | None = None
         self._written: dict[str, int] = {}
         self._faults: dict[str, Fault] = {}
@@ -77,7 +83,10 @@ class Store:
             return {}
 
     def save(self, documents: Mapping[str, Any], *, complete: bool = False) -> None:
-        """Durably write the documents that have changed. If they are `complete`, delete all others."""
+        """Durably write the documents that have changed.
+
+        If they are `complete`, delete all others, and write the new figures in `days` with them.
+        """
         if not self.may_write:
             return
         try:
@@ -101,6 +110,7 @@ class Store:
             with suppress(OSError):
                 self._file.rename(aside)
                 outcome = f"was set aside as {aside.name}"
+                self._salvaged |= salvage(aside)
                 for old in sorted(self._directory.glob(f"{FILE_NAME}.corrupt-*"))[:-_KEPT_ASIDE]:
                     old.unlink()
         self._report("state_corrupt", f"the saved state was corrupt ({cause}) and {outcome}")
@@ -125,16 +135,16 @@ class Store:
 
     def _read(self) -> Documents:
         mode = "rw" if self.may_write else "ro"  # Undoing a write cut short by a crash needs "rw".
-        with closing(sqlite3.connect(f"{self._file.resolve().as_uri()}?mode={mode}", uri=True)) as database:
-            version = _version(database)
-            if version > _FORMAT_VERSION:
+        with closing(connect(self._file, mode)) as database:
+            found = version(database)
+            if found > FORMAT_VERSION:
                 self.may_write = False
                 self._report(
                     "state_too_new",
-                    f"{self._file} has format {version} and this Leapstat reads format {_FORMAT_VERSION}; "
+                    f"{self._file} has format {found} and this Leapstat reads format {FORMAT_VERSION}; "
                     "it is left alone and nothing is saved until you upgrade, or move it away",
                 )
-            if version != _FORMAT_VERSION:
+            if not 0 < found <= FORMAT_VERSION:
                 return {}
             if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise ValueError("it fails SQLite's own check")
@@ -150,19 +160,22 @@ class Store:
         texts = {key: json.dumps(document, separators=(",", ":")) for key, document in documents.items()}
         changed = {key: text for key, text in texts.items() if self._written.get(key) != hash(text)}
         gone = self._written.keys() - texts.keys() if complete else set()
-        if not changed and not gone:
+        if not (changed or gone or self._salvaged or (complete and self.days.has_unsaved)):
             return
         # No waiting for a lock: control matters more than this write, which is tried again later.
-        with closing(sqlite3.connect(self._file, timeout=0.2, isolation_level=None)) as database:
-            database.execute("PRAGMA synchronous = EXTRA")
-            database.execute("BEGIN IMMEDIATE")
-            if _version(database) == 0:
-                database.execute(_SCHEMA)
-                database.execute(f"PRAGMA user_version = {_FORMAT_VERSION}")
+        with closing(connect(self._file, "rwc", timeout_s=0.2)) as database:
+            begin_writing(database, self._file)
             rows = [(key, text, _checksum(key, text)) for key, text in changed.items()]
             database.executemany("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", rows)
             database.executemany("DELETE FROM documents WHERE key = ?", [(key,) for key in gone])
+            salvaged = [(*day, rooms) for day, rooms in self._salvaged.items()]
+            database.executemany("INSERT OR IGNORE INTO days VALUES (?, ?, ?)", salvaged)
+            if complete:
+                self.days.write(database)
             database.execute("COMMIT")
+        self._salvaged = {}
+        if complete:
+            self.days.written()
         self._written |= {key: hash(text) for key, text in changed.items()}
         for key in gone:
             del self._written[key]
@@ -177,10 +190,6 @@ class Store:
         if code not in self._faults:
             _log.error(message, fault=code)
         self._faults[code] = Fault(code, message)
-
-
-def _version(database: sqlite3.Connection) -> int:
-    return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _checksum(key: str, text: str) -> int:
