@@ -26,6 +26,7 @@ from controller.control.events import (
     ActuatorReport,
     ActuatorTraits,
     Command,
+    MeterReading,
     Reading,
     SetBand,
     SetMode,
@@ -34,7 +35,7 @@ from controller.equipment.groups import Group
 from controller.mpc.request import GroupPlan
 
 RoomEvent = SensorEvent | SetMode | SetBand
-ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits
+ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits | MeterReading
 
 _MOST_STEPS = 8
 _SETTLE_ACCOUNTS_S = 300.0
@@ -96,6 +97,9 @@ class GroupControl:
 
     def handle_actuator(self, event: ActuatorEvent, now: Moment) -> None:
         actuator = self.actuators[event.actuator]
+        if isinstance(event, MeterReading):
+            self._knowledge.estimator.observe_power(actuator.name, now.wall_s, event.power_kw)
+            return
         machine, before, faults = self.machines[actuator], actuator.condition(), tuple(actuator.faults())
         if isinstance(event, ActuatorReport):
             machine.hear(event, self._temperature_near(actuator), now.mono_s)

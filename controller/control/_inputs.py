@@ -1,10 +1,10 @@
 """The inputs that every room shares, weather and prices, and whether each is being estimated."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 
 from controller.control._time import Moment
-from controller.control.events import OutdoorForecast, OutdoorReading
+from controller.control.events import Instant, OutdoorForecast, OutdoorReading
 from controller.control.status import Fault
 from controller.site import Site
 from controller.site.tariffs import PriceBook
@@ -19,6 +19,7 @@ class Inputs:
         self._site, self._estimator, self._prices = site, estimator, prices
         self._started_s = self._outdoor_heard_s = mono_s
         self._outdoor_c: float | None = None
+        self._forecast: Sequence[tuple[float, float]] = ()
         self._forecast_end_s = -math.inf
         self._weather_faults: list[Fault] = []
         self._price_faults: list[tuple[str, Fault]] = []
@@ -33,6 +34,12 @@ class Inputs:
         outdoor = self._site.outdoor
         return self._outdoor_c if outdoor and mono_s < self._outdoor_heard_s + outdoor.stale_after_s else None
 
+    def outdoor_outlook(self, now: Instant) -> tuple[tuple[float, float], ...]:
+        """The live reading, if there is one, and then the forecast. Otherwise the whole forecast."""
+        if (reading_c := self.outdoor_c(now.mono_s)) is None:
+            return tuple(self._forecast)
+        return ((now.wall_s, reading_c), *(point for point in self._forecast if point[0] > now.wall_s))
+
     def hear_outdoor(self, reading: OutdoorReading, now: Moment) -> None:
         if not reading.retained:
             self._outdoor_heard_s = now.mono_s
@@ -43,7 +50,7 @@ class Inputs:
 
     def hear_forecast(self, forecast: OutdoorForecast) -> None:
         if forecast.points:
-            self._forecast_end_s = forecast.points[-1][0]
+            self._forecast, self._forecast_end_s = forecast.points, forecast.points[-1][0]
             self._estimator.set_outdoor_forecast(forecast.points)
 
     def update(self, now: Moment) -> None:

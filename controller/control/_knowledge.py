@@ -24,12 +24,12 @@ class Knowledge:
             message = "The saved models and prices could not be read, and are being learned again."
             self.faults = (Fault("models_lost", message),)
         self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
-        self._working: frozenset[str] = frozenset()
+        self.working: frozenset[str] = frozenset()
 
     def note_working(self, changed: Iterable[ActuatorState], wall_s: float) -> None:
         """Tell the estimator that each of these has begun or ceased to work."""
-        self._working ^= {actuator.name for actuator in changed}
-        self.estimator.set_working(wall_s, self._working)
+        self.working ^= {actuator.name for actuator in changed}
+        self.estimator.set_working(wall_s, self.working)
 
     def cost_per_k(self, room: str, actuator: ActuatorState, wall_s: float) -> float:
         """What it costs now to move the room by a kelvin. A source's cost is shared between its valves."""

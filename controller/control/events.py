@@ -92,6 +92,17 @@ class ActuatorReport:
     retained: bool = False
     temp_c: float | None = None
     """What a thermostat's or valve's own sensor reads, which is what it compares with its setpoint."""
+    level: float | None = None
+    """Its level, or the index of its stage, as in `Command`. One that modulates reports `setpoint_c`."""
+
+
+@dataclass(frozen=True, slots=True)
+class MeterReading:
+    """A possible power from an actuator's meter. A retained one has unknown age."""
+
+    actuator: str
+    power_kw: float
+    retained: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +158,7 @@ Event = (
     | OutdoorForecast
     | Prices
     | ActuatorReport
+    | MeterReading
     | ActuatorTraits
     | ActuatorAvailability
     | SetMode
@@ -159,7 +171,7 @@ Event = (
 class Command:
     actuator: str
     on: bool
-    purpose: Literal["switch", "correct", "refresh", "shut"] = "switch"
+    purpose: Literal["switch", "correct", "refresh", "shut", "adjust"] = "switch"
     """Why it is sent.
 
     - `switch`: a change.
@@ -167,6 +179,11 @@ class Command:
     - `refresh`: a routine restatement, which a device that does not need it may be spared.
     - `shut`: the room shows that OFF had no effect, so use the strongest safe way to stop the device, such
       as its own off mode. `on` is false. The next command of another purpose returns it to normal control.
+    - `adjust`: it is running, and only its level is new or in doubt. It is not a start.
     """
     setpoint_c: float | None = None
     """For an actuator that is a thermostat itself: a setpoint that makes it run, or idle."""
+    level: float | None = None
+    """With ON: the level in force, the index of the stage, or the setpoint of an actuator that modulates."""
+    write_level: bool = False
+    """Whether to send the level itself. Many devices write it to flash, so most repeats leave it out."""

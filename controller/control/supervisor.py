@@ -12,6 +12,7 @@ from typing import Any
 from controller.control._dispatch import Dispatch
 from controller.control._group import ActuatorEvent, GroupControl, RoomEvent
 from controller.control._knowledge import Knowledge
+from controller.control._ledger.keeper import Ledger
 from controller.control._outbox import Outbox
 from controller.control._report import Reporter
 from controller.control._snapshot import all_documents, take_over, urgent_documents
@@ -43,6 +44,7 @@ class Supervisor:
         self._of_actuator = {name: control for control in self._groups for name in control.actuators}
         self._dispatch = Dispatch(self._knowledge, self._agenda, self._outbox, self._of_room)
         self._reporter = Reporter(self._knowledge)
+        self.ledger = Ledger(self._knowledge, self._groups, saved, moment)
         self._now = now
         self._lost_from_s = -math.inf
         take_over(saved, self._of_room, self._of_actuator, moment)
@@ -132,6 +134,10 @@ class Supervisor:
             self._knowledge.site.actuators[actuator].tariff, start_s, end_s
         )
 
+    def outdoor_outlook(self, now: Instant) -> tuple[tuple[float, float], ...]:
+        """Unix seconds and °C, for display."""
+        return self._knowledge.inputs.outdoor_outlook(now)
+
     @property
     def must_save(self) -> bool:
         """Whether an override or a switch time would be lost in a crash now."""
@@ -147,7 +153,7 @@ class Supervisor:
         moment = self._enter(now)
         for control in self._groups:
             control.settle_accounts(moment)
-        return self._knowledge.snapshot() | all_documents(self._groups, moment)
+        return self._knowledge.snapshot() | all_documents(self._groups, moment) | self.ledger.snapshot(moment)
 
     def _enter(self, now: Instant) -> Moment:
         step_s = (now.wall_s - self._now.wall_s) - (now.mono_s - self._now.mono_s)
@@ -161,6 +167,7 @@ class Supervisor:
 
     def _leave(self, now: Instant) -> list[Command]:
         self._agenda.run_due(now)
+        self.ledger.observe(now)
         return self._outbox.take_commands()
 
     def _set_link(self, connected: bool, now: Moment) -> None:
