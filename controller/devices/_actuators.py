@@ -14,6 +14,8 @@ from controller.devices._device import (
     words,
 )
 from controller.devices._known import Known
+from controller.devices._level_wires import Gauge
+from controller.devices._levels import wire_meter, with_level, with_stages
 from controller.devices._profiles import ActuatorProfile, SetpointProfile
 from controller.devices._zigbee.wiring import zigbee_wire
 from controller.devices.message import Message
@@ -27,6 +29,7 @@ from controller.devices.wires import (
     Thermometer,
 )
 from controller.site import Actuator, CommandTopic, Publish, Setpoint, Site, StateTopic
+from controller.site._modulation import LEVEL
 from controller.site.units import Unit, format_duration, from_celsius
 
 _MIN_LEASE_S = 15
@@ -55,7 +58,10 @@ def wire_actuators(site: Site, known: Known) -> dict[str, ActuatorWire]:
 
 def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
     key, actuator = ("actuators", name), site.actuators[name]
-    wire = _from_profile(key, actuator, known) if actuator.device else _from_topics(key, actuator, site.unit)
+    if actuator.has_profile_commands:
+        wire = _from_profile(key, actuator, known)
+    else:
+        wire = _from_topics(key, actuator, site.unit)
     if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
         raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
     if family_name(actuator) == "zigbee2mqtt":
@@ -64,6 +70,12 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
         wire = replace(
             wire, own_sensor=Thermometer(given.sensor_topic, given.sensor_path, wire.setpoint.unit)
         )
+    if actuator.level:
+        wire = with_level(wire, actuator, actuator.level)
+    if actuator.stages:
+        wire = with_stages(wire, actuator)
+    if actuator.meter:
+        wire = replace(wire, meter=wire_meter((*key, "meter"), actuator.meter))
     if actuator.state:
         relay = replace(wire, on=wire.off, off=wire.on) if actuator.inverted else wire
         wire = replace(wire, states=_state_flags(actuator.state, relay))
@@ -94,7 +106,7 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
         target = Message(str(given.topic), given.payload or SETPOINT)
         # Commands that hold the setpoint themselves need no further message.
         on = release = on if _holds(on, SETPOINT) else (*on, target)
-        if not command or not actuator.state:
+        if not command or not (actuator.state or actuator.modulates):
             off = (target, *off)
         echo_topic = given.state_topic or (actuator.state.topic if actuator.state and given.path else None)
         setpoint = _setpoint(key, given, _ANY_THERMOSTAT, given.unit or site_unit, echo_topic, given.path)
@@ -118,6 +130,8 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
 
 def _with_raw_lease(key: Key, on: _Messages, off: _Messages, actuator: Actuator) -> _Messages:
     lease_s, start = actuator.lease_s, "off" if actuator.inverted else "on"
+    if actuator.level and actuator.level.expires_s:
+        lease_s = None
     if (lease_s is not None) != _holds(on, LEASE):
         problem = f'with raw topics, "lease" and {LEASE} in the command\'s "{start}" go together.'
         raise mistake((*key, "lease"), f"{problem} Give both or neither.")
@@ -262,12 +276,15 @@ def _holds(messages: _Messages, placeholder: str) -> bool:
 
 def _state_flags(state: StateTopic, wire: ActuatorWire) -> tuple[Flag, ...]:
     """A device reports the words that it was commanded with: bare, or at the same key as in the command."""
-    on = [state.on] if state.on is not None else [m.payload for m in wire.on if m not in wire.off]
-    off = [state.off] if state.off is not None else [m.payload for m in wire.off if m not in wire.on]
+    starts = [*wire.on, *(message for stage in wire.stages for message in stage.messages)]
+    on = [state.on] if state.on is not None else [m.payload for m in starts if m not in wire.off]
+    off = [state.off] if state.off is not None else [m.payload for m in wire.off if m not in starts]
     on_words, off_words, key = words(*on), words(*off), None
     if telling := _telling_key(on, off, state.path):
         key, on_word, off_word = telling
         on_words, off_words = (*on_words, on_word), (*off_words, off_word)
+    place = Gauge(state.topic, state.path or key)
+    on_words += tuple(word for stage in wire.stages for at, word in stage.signs if at == place)
     if (state.on is None) != (state.off is None):
         # With only one state named, whatever else the device says is the other.
         on_words, off_words = (on_words, ()) if state.off is None else ((), off_words)
@@ -288,5 +305,5 @@ def _telling_key(on: list[str], off: list[str], preferred: str | None) -> tuple[
 
 
 def _leaf_words(texts: list[str]) -> dict[str, str]:
-    parsed = (payloads.parse(text.replace(SETPOINT, "null")) for text in texts)
+    parsed = (payloads.parse(text.replace(SETPOINT, "null").replace(LEVEL, "null")) for text in texts)
     return {path: payloads.word(leaf) for value in parsed for path, leaf in payloads.leaves(value)}

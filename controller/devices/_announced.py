@@ -114,7 +114,8 @@ class Announcements:
     def traits(self) -> list[Event]:
         """What a new supervisor should be told of the devices that are already known."""
         known = [name for name, wire in self.wires.items() if wire.battery is not None or self.model(name)]
-        return [self._traits(name) for name in known]
+        modulating = [name for name, it in self._site.actuators.items() if it.modulates and not it.entity]
+        return [self._traits(name) for name in dict.fromkeys([*known, *modulating])]
 
     def model(self, actuator: str) -> str | None:
         place = address(self._site.actuators[actuator])

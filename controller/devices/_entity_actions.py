@@ -2,7 +2,7 @@
 
 The facet `set` takes ON or OFF, a number, an option or a mode. For a thermostat it also takes a whole order,
 such as `{"job": "heat", "setpoint": "24 °C"}`, whose job is `heat`, `cool` or `idle`. The facet `set_target`
-takes a temperature.
+takes a temperature, and `set_level` a temperature or a percentage.
 """
 
 from collections.abc import Mapping
@@ -47,9 +47,13 @@ def actions(entity: Entity, facet: str, payload: str) -> list[Action]:
             return [Action("select_option", {"option": _choice(entity, command)})]
         if entity.domain == "valve":
             return [_valve(entity, command)]
+        if entity.domain == "fan" and facet == "set_level":
+            return [
+                Action("set_percentage", {"percentage": min(max(round(payloads.number(command)), 0), 100)})
+            ]
         if entity.domain not in THERMOSTATS:
             return [Action("turn_on" if _is_on(command) else "turn_off")]
-        if facet == "set_target":
+        if facet in ("set_target", "set_level"):
             return _single_target(entity, _in_own_unit(entity, command))
         return _order(entity, command) if isinstance(command, dict) else _bare_mode(entity, command)
     except Unreadable as problem:

@@ -9,7 +9,7 @@ from controller.devices._entity_reports import ThermostatReport
 from controller.site._entities import NUMBERS, THERMOSTATS, Address
 from controller.site.units import to_celsius, to_kelvins
 
-MEASUREMENTS = ("temperature",)
+MEASUREMENTS = ("temperature", "power")
 """Facets that are sent whenever the entity reports, even unchanged, since silence means a dead sensor."""
 FEEDS = ("prices", "forecast")
 """Facets that may have to be fetched."""
@@ -62,6 +62,19 @@ def _temperature(entity: Entity, path: str | None) -> str | None:
     value = _value(entity, path or _TEMPERATURE_ATTRIBUTES.get(entity.domain))
     unit = f"°{entity.temperature_unit}" if entity.temperature_unit else stated
     return f"{value} {unit}" if unit and value not in (None, "null") else value
+
+
+def _power(entity: Entity, path: str | None) -> str | None:
+    """With its unit, which wins over the site file's. One of energy stays, so that it is refused."""
+    value, unit = _value(entity, path), None if path else entity.attributes.get("unit_of_measurement")
+    return f"{value} {unit}" if unit and value is not None else value
+
+
+def _level(entity: Entity, _path: str | None) -> str | None:
+    if entity.domain == "fan":
+        return "0" if entity.state == "off" else _value(entity, "percentage")
+    # A valve that is still travelling would be taken for one that has not obeyed.
+    return None if entity.state in _NO_STATE else _value(entity, None)
 
 
 def _on(entity: Entity, _path: str | None) -> str | None:
@@ -128,6 +141,8 @@ _FACETS: dict[str, Callable[[Entity, str | None], str | None]] = {
     "value": _value,
     "on": _on,
     "temperature": _temperature,
+    "power": _power,
+    "level": _level,
     "target": _target,
     "heating": lambda entity, _path: _thermostat(entity, "heat"),
     "cooling": lambda entity, _path: _thermostat(entity, "cool"),

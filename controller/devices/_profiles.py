@@ -41,6 +41,11 @@ class SensorProfile(_Data):
     """What `leapstat init` proposes: a little over two of its longest silences."""
 
 
+class MeterProfile(_Data):
+    sources: tuple[Place, ...]
+    """Each gives watts."""
+
+
 class LeaseProfile(_Data):
     on: tuple[Template, ...]
     off: tuple[Template, ...] | None = None
@@ -106,6 +111,7 @@ class Family(_Data):
     sensors: Mapping[str, SensorProfile]
     """By kind. The first is the default."""
     actuators: Mapping[str, ActuatorProfile]
+    meters: Mapping[str, MeterProfile] = {}
 
 
 @cache

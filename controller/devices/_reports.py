@@ -5,9 +5,10 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from controller.control.events import ActuatorReport, Event, Instant
+from controller.control.events import ActuatorReport, Event, Instant, MeterReading
 from controller.devices._actuators import two_targets_topic
 from controller.devices._announced import Announcements
+from controller.devices._level_reports import LevelReports
 from controller.devices.message import Message
 from controller.devices.payloads import Unreadable
 from controller.devices.wires import ActuatorWire, Flag, ModeWire
@@ -36,10 +37,13 @@ class Reports:
         """What each of its mode's flags last said, and under None its `states`. It is off if any says so."""
         self._forced: dict[Flag, bool] = {}
         self.roles = dict.fromkeys((flag.topic for flag in usual.states), "state")
-        """The topics of its state and setpoint, each with which of the two it carries."""
+        """The topics of its state, setpoint and level, each with which of these it carries."""
         echo = usual.setpoint.echo if usual.setpoint else None
         for topic in filter(None, (echo.topic if echo else None, two_targets_topic(site.actuators[name]))):
             self.roles.setdefault(topic, "setpoint")
+        for topic in usual.level_topics:
+            self.roles.setdefault(topic, "level" if usual.level else "stage")
+        self._levels = LevelReports()
 
     def hear(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
         if (wire := self._announced.wires[self._name]) is not self._wire:
@@ -65,15 +69,23 @@ class Reports:
             attempt(source.read_c) if source and source.topic == message.topic else None
             for source in (wire.setpoint and wire.setpoint.echo, wire.own_sensor)
         )
-        if not states and setpoint_c is None and temp_c is None and problems:
+        level = None
+        if message.topic in wire.level_topics:
+            runs, level = attempt(partial(self._levels.read, wire, message.topic)) or (None, None)
+            states |= {} if runs is None or wire.states else {None: runs}
+        if not states and (setpoint_c, temp_c, level) == (None, None, None) and problems:
             raise problems[0]
         self._enabled |= states
         on = None
         if states or setpoint_c is not None:
             on, setpoint_c = self._meaning(bool(states), setpoint_c)
-        if on is None and setpoint_c is None and temp_c is None:
+        if (on, setpoint_c, temp_c, level) == (None, None, None, None):
             return []
-        return [ActuatorReport(self._name, on, setpoint_c, message.retain, temp_c)]
+        return [ActuatorReport(self._name, on, setpoint_c, message.retain, temp_c, level=level)]
+
+    def hear_meter(self, parsed: Any, message: Message, _now: Instant) -> list[Event]:
+        assert self._wire.meter
+        return [MeterReading(self._name, self._wire.meter.read_kw(message.topic, parsed), message.retain)]
 
     def _hear_mode(self, mode: ModeWire, topic: str, parsed: Any) -> dict[Flag | None, bool]:
         """Returns what the message says of whether the device is switched on."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller.control.events import Command
 from controller.devices._announced import Announcements
 from controller.devices.message import Message
-from controller.devices.wires import ModeWire
+from controller.devices.wires import SETPOINT, ActuatorWire, ModeWire
 from controller.site import Site
 
 
@@ -19,10 +19,23 @@ class Encoder:
         self._last: dict[str, tuple[Command, list[Message]]] = {}
 
     def encode(self, command: Command) -> list[Message]:
+        level = self._announced.wires[command.actuator].level
+        was_on = command.actuator in self._on
+        switch = self._switch(command)
+        if not (level and level.messages and command.on):
+            return switch
+        setting = level.fill(level.messages, level.number(command.level))
+        if command.purpose == "adjust" and was_on:
+            return setting
+        # The level goes first, so that it does not start at the one left from its last run.
+        return [*setting, *switch] if command.write_level or level.table.expires_s else switch
+
+    def _switch(self, command: Command) -> list[Message]:
+        """Everything but a level that has messages of its own."""
         name, wire = command.actuator, self._announced.wires[command.actuator]
         self._announced.outdated.discard(name)
         shuts = command.purpose == "shut" and bool(wire.shut)
-        templates = wire.shut if shuts else wire.on if command.on else wire.off
+        templates = wire.shut if shuts else _start(wire, command.level) if command.on else wire.off
         messages = self._filled(name, templates, self._setpoint_c(command))
         changed = name not in self._last or messages != self._last[name][1]
         flips = command.on != (name in self._on) or name not in self._last
@@ -33,14 +46,22 @@ class Encoder:
             return []
         if wire.toggles:
             return messages if command.purpose == "switch" and flips else []
-        if command.purpose == "refresh" and not wire.repeat and not changed:
+        if command.purpose == "refresh" and not changed and not self._repeats(command):
             return []
         if shuts or not (command.on or wire.idles_by_setpoint):
             self._announced.forget_mode(name, *wire.other_modes)
         elif wire.mode and (was_shut or self._needs_mode(command, wire.mode)):
             self._announced.forget_mode(*wire.other_modes)
             return self._with_mode(name, wire.mode, templates, self._setpoint_c(command))
+        if command.on and self._site.actuators[name].modulates:
+            return self._filled(name, _needed(templates, command, flips), self._setpoint_c(command))
         return messages
+
+    def _repeats(self, command: Command) -> bool:
+        """A stage is a setting like a level, so it is restated only for a lease or at the owner's wish."""
+        wire, settings = self._announced.wires[command.actuator], self._site.actuators[command.actuator]
+        is_stage = command.on and bool(wire.stages)
+        return wire.repeat and (not is_stage or bool(settings.repeat or settings.lease_s))
 
     def restate(self) -> list[Message]:
         """The command in force, again, for each device that has since announced that it needs another."""
@@ -49,7 +70,9 @@ class Encoder:
         names = sorted(self._announced.outdated & self._last.keys())
         self._announced.outdated.clear()
         commands = [self._last[name][0] for name in names]
-        again = [c if c.purpose == "shut" else replace(c, purpose="correct") for c in commands]
+        again = [
+            c if c.purpose == "shut" else replace(c, purpose="correct", write_level=c.on) for c in commands
+        ]
         return [message for command in again for message in self.encode(command)]
 
     def release(self, actuator: str) -> list[Message]:
@@ -101,3 +124,20 @@ class Encoder:
         if (setpoint := self._announced.wires[actuator].setpoint) is None:
             return list(messages)
         return [Message(message.topic, setpoint.fill(message.payload, setpoint_c)) for message in messages]
+
+
+def _needed(start: tuple[Message, ...], command: Command, flips: bool) -> tuple[Message, ...]:
+    """Where a modulating device's mode and setpoint are separate, it is spared the one that is not new."""
+    setting = tuple(message for message in start if SETPOINT[:-1] in message.payload)
+    if command.purpose == "adjust" and not flips:
+        return setting
+    mode = tuple(message for message in start if message not in setting)
+    # Many units keep a setpoint for each mode, so a start always brings it.
+    return start if command.write_level or flips or not mode else mode
+
+
+def _start(wire: ActuatorWire, level: float | None) -> tuple[Message, ...]:
+    """With no level given, a stage is the weakest and a level the safe one."""
+    if wire.stages:
+        return wire.stages[min(max(round(level or 0), 0), len(wire.stages) - 1)].messages
+    return tuple(wire.level.fill(wire.on, wire.level.number(level))) if wire.level else wire.on

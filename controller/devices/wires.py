@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.control.status import Fault
 from controller.devices import payloads
+from controller.devices._level_wires import LevelWire, MeterWire, StageWire
 from controller.devices._stated_unit import stated_unit
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
@@ -175,7 +176,7 @@ class ModeWire:
 
 @dataclass(frozen=True, slots=True)
 class ActuatorWire:
-    """A thermostat's payloads still hold `SETPOINT`."""
+    """A thermostat's payloads still hold `SETPOINT`, and an `on` may hold `LEVEL`."""
 
     on: tuple[Message, ...]
     off: tuple[Message, ...]
@@ -197,6 +198,24 @@ class ActuatorWire:
     battery: bool | None = None
     problem: Fault | None = None
     """Why the device cannot do what the site file asks of it."""
+    level: LevelWire | None = None
+    stages: tuple[StageWire, ...] = ()
+    """From the weakest to the strongest. `on` is then the weakest's messages."""
+    meter: MeterWire | None = None
+
+    @property
+    def commands(self) -> tuple[Message, ...]:
+        """What it may be sent, on every topic that it is ever sent anything."""
+        level = self.level.messages if self.level else ()
+        stages = (message for stage in self.stages for message in stage.messages)
+        return (*self.on, *self.off, *self.release, *level, *stages)
+
+    @property
+    def level_topics(self) -> tuple[str, ...]:
+        """Where it reports its level or stage."""
+        echo = [self.level.echo] if self.level and self.level.echo else []
+        signs = [place for stage in self.stages for place, _ in stage.signs]
+        return tuple(dict.fromkeys(place.topic for place in (*echo, *signs)))
 
     @property
     def idles_by_setpoint(self) -> bool:

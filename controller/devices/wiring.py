@@ -12,6 +12,7 @@ from controller.devices._inputs import possible_range_c, wire_contact, wire_limi
 from controller.devices._known import Known
 from controller.devices.wires import POSSIBLE_C, ActuatorWire, FeedWire, Wiring
 from controller.site import Site
+from controller.site._modulation import LEVEL
 
 
 def wire(site: Site) -> Wiring:
@@ -49,6 +50,7 @@ def wire(site: Site) -> Wiring:
         },
     )
     _refuse_twins(wiring.actuators)
+    _refuse_misplaced_levels(site, wiring)
     return replace(
         wiring,
         subscriptions=tuple(dict.fromkeys(_subscriptions(site, wiring))),
@@ -67,6 +69,22 @@ def _refuse_twins(wires: Mapping[str, ActuatorWire]) -> None:
             )
 
 
+def _refuse_misplaced_levels(site: Site, wiring: Wiring) -> None:
+    sensed = {source.topic for room in wiring.sensors.values() for it in room for source in it.sources}
+    owners: dict[object, str] = {}
+    for name, wire in wiring.actuators.items():
+        key = ("actuators", name, "level")
+        for message in wire.level.messages if wire.level else ():
+            if (owner := owners.setdefault(message, name)) != name:
+                raise mistake(key, f'"{owner}" sets the same level. Give it to only one of them.')
+            if message.topic in sensed or message.topic in topics.own_topics(site):
+                raise mistake(key, f'"{message.topic}" carries reports. Use the topic that takes commands.')
+            if message.payload == LEVEL and message.topic in (it.topic for it in wire.off):
+                raise mistake(
+                    key, f'"{message.topic}" also takes its commands. Give the level its own topic.'
+                )
+
+
 def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
     sensors = [sensor for room in wiring.sensors.values() for sensor in room]
     for sensor in filter(None, [*sensors, *wiring.limits.values(), wiring.outdoor]):
@@ -80,6 +98,9 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
             yield actuator.setpoint.echo.topic
         if actuator.own_sensor:
             yield actuator.own_sensor.topic
+        yield from actuator.level_topics
+        if actuator.meter:
+            yield from (source.topic for source in actuator.meter.sources)
     yield from announcement_topics(site, wiring.actuators)
     for feed in filter(None, [*wiring.tariffs.values(), wiring.forecast]):
         yield from feed.topics
@@ -90,7 +111,7 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
 
 def _publications(site: Site, wiring: Wiring) -> Iterator[str]:
     for name, actuator in wiring.actuators.items():
-        yield from (message.topic for message in (*actuator.on, *actuator.off, *actuator.release))
+        yield from (message.topic for message in actuator.commands)
         if topic := two_targets_topic(site.actuators[name]):
             yield from (message.topic for message in wire_actuator(site, name, Known(two_targets={topic})).on)
     yield from topics.own_topics(site)

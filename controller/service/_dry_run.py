@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from controller.control.events import ActuatorReport, Command, Event, Instant
+from controller.control.events import ActuatorReport, Command, Event, Instant, MeterReading
 from controller.control.status import Fault
 from controller.devices import topics
 from controller.devices.message import Message
@@ -78,15 +78,18 @@ class DryRunEngine(Engine):
             else:
                 self._real_is_online = message.payload == "online"
         # The real devices follow someone else, and would be taken for broken.
-        return [event for event in super()._decode(message, now) if not isinstance(event, ActuatorReport)]
+        events = super()._decode(message, now)
+        return [event for event in events if not isinstance(event, ActuatorReport | MeterReading)]
 
     def _encode(self, commands: Iterable[Command], now: Instant) -> list[Message]:
         """Tell the supervisor that each device obeyed."""
         for command in commands:
-            if command.purpose == "switch":
-                self._log.info("would switch", actuator=command.actuator, on=command.on)
-            if self.site.actuators[command.actuator].reports_state:
-                report = ActuatorReport(command.actuator, command.on, command.setpoint_c)
+            if command.purpose in ("switch", "adjust"):
+                level = {} if command.level is None else {"to_level": command.level}
+                self._log.info(f"would {command.purpose}", actuator=command.actuator, on=command.on, **level)
+            actuator = self.site.actuators[command.actuator]
+            if actuator.reports_state or actuator.reports_level:
+                report = ActuatorReport(command.actuator, command.on, command.setpoint_c, level=command.level)
                 self._encode(self.supervisor.handle(report, now), now)
         return []
 

@@ -31,6 +31,7 @@ SWITCHES = ("switch", "input_boolean", "light", "fan")
 NUMBERS = ("number", "input_number")
 SELECTS = ("select", "input_select")
 THERMOSTATS = ("climate", "water_heater")
+_TAKE_LEVELS = (*NUMBERS, "valve", "fan")
 _COMMANDABLE = (*SWITCHES, "valve", *NUMBERS, *SELECTS, *THERMOSTATS)
 
 _ID = re.compile(r"[a-z0-9_]{1,64}\.[a-z0-9_]{1,200}")
@@ -38,6 +39,8 @@ _ANY_SETPOINT_C = (0.0, 100.0)
 """Wide, because the entity's own range is applied when a setpoint is sent."""
 _STAND_IN = "entity"
 """Takes the place of an entity's topic while its table is checked."""
+
+_ADDRESS = {"topic", "entity"}
 
 _Raw = dict[str, Any]
 
@@ -200,6 +203,39 @@ class SetpointEntity(_Addressed):
         return self.model_copy(update=echo) if echo else self
 
 
+class ValueEntity(_Addressed):
+    _FACET = "value"
+
+
+class PowerEntity(_Addressed):
+    _FACET = "power"
+
+
+class LevelEntity(_Addressed):
+    """A number, a valve's position, a fan's percentage, or the target of a heat pump's water."""
+
+    _FACET = "set_level"
+
+    @classmethod
+    def _amended(cls, entity: str, table: _Raw, info: ValidationInfo) -> _Raw:
+        _require_domain(entity, (*_TAKE_LEVELS, *THERMOSTATS), "takes no level")
+        _refuse_beside(table, "payload", "state_topic", "path")
+        # A number's own range is what the device allows, which may be far too hot for a floor.
+        is_percentage = domain_of(entity) in ("valve", "fan")
+        return ({"min": 0, "max": 100, "unit": "%"} if is_percentage else {}) | table
+
+    @model_validator(mode="after")
+    def _hears_its_echo(self) -> Self:
+        if not self.entity:
+            return self
+        unit = dict(self)["unit"]
+        if unit == "%" and domain_of(self.entity) in THERMOSTATS:
+            raise ValueError(f'{self.entity} takes a flow temperature. Correct the range, or set "unit".')
+        echo = Address(self.entity, "level" if unit == "%" else "target").topic
+        payload = None if unit == "%" else f"{{level}} °{unit}"
+        return self.model_copy(update={"state_topic": echo, "payload": payload})
+
+
 class ForecastEntity(Table):
     forecast_entity: EntityId | None = Field(
         None, description="A weather entity, in place of `forecast_topic`. Unset: `entity`, if that is one."
@@ -245,16 +281,20 @@ class ActuatorEntity(Table):
         if not isinstance(table, dict):
             return table
         if (entity := _named(table)) is None:
-            parts = (_named(table.get(key)) for key in ("command", "setpoint"))
+            parts = (_named(table.get(key)) for key in ("command", "setpoint", "level"))
             commanded = next(filter(None, parts), None)
             return _with_availability(table, commanded) if commanded else table
         _require_domain(entity, _COMMANDABLE, "takes no commands")
         _refuse_beside(table, "device", "lease")
         for key in ("command", "setpoint"):
             given = table.get(key, {})
-            if not isinstance(given, dict) or given.keys() & {"topic", "entity"}:
+            if not isinstance(given, dict) or given.keys() & _ADDRESS:
                 raise ValueError(f'with "entity", "{key}" is a table with no topic or entity of its own.')
-        if domain_of(entity) in THERMOSTATS:
+        level = table.get("level")
+        if domain_of(entity) in _TAKE_LEVELS and isinstance(level, dict) and not level.keys() & _ADDRESS:
+            _refuse_beside(table, "command", entity_key="level")
+            table = table | {"level": level | {"entity": entity}}
+        elif domain_of(entity) in THERMOSTATS:
             table = _thermostat_tables(entity, table, info)
         elif "setpoint" in table:
             _refuse_beside(table, "command", entity_key="setpoint")

@@ -58,9 +58,10 @@ class Interest:
         commands = list(more_commands)
         answers: dict[str, tuple[str, ...]] = {}
         for wire in wiring.actuators.values():
-            commands += (own := [*wire.on, *wire.off, *wire.release])
+            commands += (own := wire.commands)
             echo = [wire.setpoint.echo] if wire.setpoint and wire.setpoint.echo else []
             reports = [flag.topic for flag in wire.states] + [thermometer.topic for thermometer in echo]
+            reports += wire.level_topics
             for topic in {message.topic for message in own}:
                 answers[topic] = (*answers.get(topic, ()), *filter(is_entity_topic, reports))
         return cls(

@@ -1,11 +1,13 @@
 """An `[actuators.NAME]` table."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.site._entities import ActuatorEntity
 from controller.site._modulation import DatasheetPoint, Level, Meter, Stage
+from controller.site._modulation_checks import modulation_problems
 from controller.site.values import (
     Duration,
     Name,
@@ -36,6 +38,7 @@ def _unsigned(value: Any) -> Any:
     return abs(value) if isinstance(value, float) or type(value) is int else value
 
 
+_DEVICE_KEYS = ("device", "name", "channel", "base_topic")
 _Rate = Annotated[Number, Field(gt=0, le=10_000)]
 
 
@@ -59,13 +62,16 @@ class Actuator(Profiled, ActuatorEntity):
         description="A number that sets how hard it runs: a flow temperature, a position or a percentage.",
     )
     stages: tuple[Stage, ...] = Field((), description="Its steps, from the weakest to the strongest.")
+    level_hold_s: Duration = Field(
+        900.0, alias="level_hold", description="The least time between changes of level or stage."
+    )
     heat_pump: bool = Field(
         False, description="Its efficiency and capacity depend on the weather and the level."
     )
     datasheet: tuple[DatasheetPoint, ...] = Field(
         (), description="Points that replace a heat pump's typical curves."
     )
-    meter: Meter | None = Field(None, description="Its measured power.")
+    meter: Meter | None = Field(None, description="Its measured power. `true`: that of its own `device`.")
     vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
     power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
     tariff: Name | None = Field(None, description="Its tariff. Unset: the only one, or else a price of 1.")
@@ -106,18 +112,79 @@ class Actuator(Profiled, ActuatorEntity):
 
     @property
     def is_thermostat(self) -> bool:
+        if self.level or self.stages:
+            return False
         return self.setpoint is not None or self.kind not in (None, "relay")
+
+    @property
+    def varies(self) -> bool:
+        """Whether it can run at less than full output."""
+        return bool(self.level or self.stages or self.modulates)
+
+    @property
+    def has_profile_commands(self) -> bool:
+        """Whether the commands are those of a profile in `devices`, and not in the tables here."""
+        return self.device is not None
+
+    @property
+    def reports_level(self) -> bool:
+        """Whether its level or stage is read back."""
+        if self.level:
+            return bool(self.level.state_topic or self.level.path)
+        told = (stage.state or (self.state and isinstance(stage.command, str)) for stage in self.stages)
+        return bool(self.stages) and all(told)
+
+    @property
+    def is_left_running(self) -> bool:
+        """Whether a release is known to leave it on. A thermostat, left to itself, does not count."""
+        command = self.command
+        if command is None or command.release is None:
+            return self.level is not None and self.level.release is not None
+        starts = [stage.command for stage in self.stages] or [command.on]
+        return command.messages(command.release) in map(command.messages, starts)
 
     @property
     def reports_state(self) -> bool:
         if self.setpoint is not None and self.setpoint.entity is not None:
             return True
+        if self.reports_level and (self.stages or not (self.command or self.device)):
+            return True
         # An infrared bridge cannot hear the air conditioner that it commands.
         return self.state is not None or (self.device is not None and self.kind != "infrared")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, table: Any) -> Any:
+        """Supply the keys that follow from others. A malformed table is left for its field to report."""
+        if not isinstance(table, dict):
+            return table
+        if table.get("meter") is True:
+            if "device" not in table:
+                raise ValueError('meter = true needs "device". Write meter = { topic = "..." } instead.')
+            table = table | {"meter": {key: table[key] for key in _DEVICE_KEYS if key in table}}
+        elif table.get("meter") is False:
+            table = table | {"meter": None}
+        with suppress(LookupError, TypeError, AttributeError):
+            if not table["command"].keys() & {"on", "topic", "entity"} and "entity" not in table:
+                table = table | {"command": table["command"] | {"on": table["stages"][0]["command"]}}
+        return table
+
+    @model_validator(mode="after")
+    def _derive(self) -> Self:
+        derived: dict[str, Any] = {}
+        if self.stages and "power_kw" not in self.model_fields_set:
+            derived["power_kw"] = max(stage.power_kw for stage in self.stages)
+        if self.level and self.level.expires_s:
+            if self.lease_s is not None:
+                raise ValueError('"level.expires" is a lease already. Remove "lease".')
+            derived["lease_s"] = self.level.expires_s
+        return self.model_copy(update=derived) if derived else self
+
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        if self.command is None and self.device is None and self.setpoint is None:
+        for problem in modulation_problems(self):
+            raise ValueError(problem)
+        if not (self.command or self.device or self.setpoint or self.level):
             raise ValueError(
                 'it cannot be switched. Add command = { topic = "...", on = "ON", off = "OFF" }, '
                 'or "device" and "name", or "entity".'

@@ -1,0 +1,95 @@
+"""The wires of a level, of stages and of a meter."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from controller.devices import payloads
+from controller.devices.message import Message
+from controller.devices.payloads import Absent
+from controller.site._modulation import LEVEL, Level
+from controller.site.units import from_celsius, to_celsius
+
+_WITH_POWER_UNIT = re.compile(r"(.{1,40}?) ?(mW|W|kW|MW)")
+_KW_IN = {"mW": 1e-6, "W": 1e-3, "kW": 1.0, "MW": 1e3}
+
+
+@dataclass(frozen=True, slots=True)
+class Gauge:
+    """Where a number is reported."""
+
+    topic: str
+    path: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LevelWire:
+    """A *level* is in the core's terms, which are °C for a flow temperature. A *number* is the device's."""
+
+    table: Level
+    messages: tuple[Message, ...]
+    """They hold `LEVEL`. There are none if the actuator's `on` holds it."""
+    echo: Gauge | None = None
+    off: float | None = None
+    """The number that stops it, if it has no switch of its own."""
+
+    @property
+    def safe_number(self) -> float:
+        """What is set when nobody says. A flow a third of the way up neither freezes nor overheats a home."""
+        table = self.table
+        if table.release is not None:
+            return self._on_a_step(table.release)
+        return self._on_a_step(table.min + (table.max - table.min) / 3)
+
+    def number(self, level: float | None) -> float:
+        """The nearest that the device takes."""
+        if level is None or not math.isfinite(level):
+            return self.safe_number
+        unit = self.table.unit
+        return self._on_a_step(level if unit == "%" else from_celsius(level, unit))
+
+    def fill(self, messages: tuple[Message, ...], number: float) -> list[Message]:
+        return [Message(it.topic, it.payload.replace(LEVEL, f"{number:.10g}")) for it in messages]
+
+    def read_number(self, parsed: Any) -> float:
+        assert self.echo
+        amount, stated = payloads.quantity(_without_percent(payloads.at_path(parsed, self.echo.path)))
+        if stated and (unit := self.table.unit) != "%":
+            return round(from_celsius(to_celsius(amount, "F" if stated == "F" else "C"), unit), 6)
+        return amount
+
+    def _on_a_step(self, number: float) -> float:
+        table = self.table
+        steps = math.floor((min(max(number, table.min), table.max) - table.min) / table.step + 0.5 + 1e-9)
+        return round(table.min + steps * table.step, 6)
+
+
+@dataclass(frozen=True, slots=True)
+class StageWire:
+    messages: tuple[Message, ...]
+    """All that it takes to start the actuator in this stage."""
+    signs: tuple[tuple[Gauge, str], ...] = ()
+    """The places that report the stage, each with the word that it says then. All must hold."""
+
+
+@dataclass(frozen=True, slots=True)
+class MeterWire:
+    sources: tuple[Gauge, ...]
+    """The usual one first. Some firmware reports the same value in several places."""
+    unit: str = "W"
+
+    def read_kw(self, topic: str, parsed: Any) -> float:
+        *first, last = (source for source in self.sources if source.topic == topic)
+        numbers = (payloads.optional(parsed, it.path or "") for it in first)
+        value = next((it for it in numbers if isinstance(it, int | float)), None)
+        value, unit = payloads.at_path(parsed, last.path) if value is None else value, self.unit
+        if value is None:
+            raise Absent("the meter has no value")
+        if isinstance(value, str) and (found := _WITH_POWER_UNIT.fullmatch(value.strip())):
+            value, unit = found.groups()
+        return payloads.number(value) * _KW_IN[unit]
+
+
+def _without_percent(value: Any) -> Any:
+    return value.removesuffix("%") if isinstance(value, str) else value
