@@ -8,7 +8,19 @@ import click
 
 from controller.errors import InputError
 
-_COMMANDS = ("demo", "init", "check", "run", "status", "release", "acl", "plan", "simulate", "replay")
+_COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "run",
+    "status",
+    "report",
+    "release",
+    "acl",
+    "plan",
+    "simulate",
+    "replay",
+)
 
 
 class _Commands(click.Group):

@@ -1,12 +1,14 @@
-"""Why the plan makes a switch, in plain words."""
+"""Why the plan makes a switch or keeps an actuator running, in plain words."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
-from controller.mpc.request import GroupPlan, Switch
+from controller.mpc.request import GroupPlan
 from controller.site import Site
+from controller.site._moments import name_moment
 from controller.site.timeline import Band, Timeline
 from controller.site.units import format_temperature
 
@@ -14,72 +16,120 @@ LOOK_AHEAD_S = 12 * 3600.0
 _INTO_THE_RUN_S = 600.0
 """A run may begin just before the price falls. It is for the price that it mostly pays."""
 _SOON_S = 3 * 3600.0
+_OVERSHOOT_S = 1800.0
+"""A room goes on warming for a while after its heater stops."""
 _NEAR_EDGE_K = 0.5
+_STORED_K = 1.0
+"""A run that takes the room less far than this beyond what it needs is an ordinary cycle."""
 _NIGHT = ("22:00", "07:00")
 
 
 @dataclass(frozen=True, slots=True)
 class Situation:
-    """A planned switch, and the bands and prices from its instant on. `sign` is +1 for a heater."""
+    """One actuator in one room at `wall_s`, with the bands and prices from then on."""
 
     site: Site
     plan: GroupPlan
-    switch: Switch
+    actuator: str
     room: str
     sign: int
+    """+1 for a heater and −1 for a cooler."""
     bands_c: Timeline[Band]
     prices: Timeline[float]
+    wall_s: float
+    now_s: float
+    """Days are named as seen from here."""
+    return_s: float | None = None
+    """When a long absence ends."""
 
-    def explain(self) -> str:
-        verb = "heating" if self.sign > 0 else "cooling"
-        at = self._time(self.switch.wall_s)
-        if self.switch.on:
-            return f"{verb} from {at}, {self._why_start()}"
-        return f"{verb} stops at {at}, {self._why_stop()}"
+    def explain_switch(self, on: bool) -> str:
+        at = self._time(self.wall_s)
+        return (
+            f"{self._verb} from {at}, {self._why_run()}"
+            if on
+            else f"{self._verb} stops at {at}, {self.why_stop()}"
+        )
 
-    def _why_start(self) -> str:
-        start_s = self.switch.wall_s
-        temp_c, edge_c = self._predicted_c(start_s), self._edge_c(start_s)
-        spare_k = self.sign * (temp_c - edge_c)
-        if spare_k < -_NEAR_EDGE_K:
-            return f"to get back to {self._text(edge_c)}"
-        if spare_k <= _NEAR_EDGE_K and not self._runs_into_tighter_band():
-            return f"to stay {'above' if self.sign > 0 else 'below'} {self._text(edge_c)}"
-        paid_s = start_s + _INTO_THE_RUN_S
-        dearer_s = self._next_price_rise_s(paid_s, LOOK_AHEAD_S)
-        if step_s := self._next_tightening_s():
-            rate = f" on the {self._rate_name(paid_s)} rate" if dearer_s else ""
-            return f"to reach {self._text(self._edge_c(step_s))} by {self._time(step_s)}{rate}"
-        if self.prices.at(paid_s) < 0:
-            return "while the price is negative"
-        if dearer_s:
-            stored = "heat" if self.sign > 0 else "cold"
-            return f"to store {stored} before the price rises at {self._time(dearer_s)}"
-        return "ahead of need, which is cheaper than starting later"
+    def explain_run(self) -> str:
+        why = self._why_run()
+        return why if why.startswith("storing") else f"{self._verb} {why}"
 
-    def _next_tightening_s(self) -> float | None:
-        start_s = self.switch.wall_s
-        later_s = (step_s for step_s in self.bands_c.starts_s if step_s > start_s)
-        return next((t for t in later_s if self.sign * (self._edge_c(t) - self._edge_c(start_s)) > 0), None)
-
-    def _runs_into_tighter_band(self) -> bool:
-        step_s = self._next_tightening_s()
-        own = (other for other in self.plan.switches if other.actuator == self.switch.actuator)
-        stop_s = next((other.wall_s for other in own if other.wall_s > self.switch.wall_s), self.plan.end_s)
-        return step_s is not None and step_s <= stop_s + 2 * _INTO_THE_RUN_S
-
-    def _why_stop(self) -> str:
-        stop_s = self.switch.wall_s
+    def why_stop(self) -> str:
+        stop_s = self.wall_s
         reached = f"at about {self._text(self._predicted_c(stop_s))}"
         for step_s in self.bands_c.starts_s:
-            if (
-                stop_s < step_s < stop_s + _SOON_S
-                and self.sign * (self._edge_c(step_s) - self._edge_c(stop_s)) < 0
-            ):
+            if stop_s < step_s < stop_s + _SOON_S and self._beyond_k(self._edge_c(step_s), stop_s) < 0:
                 return f"{reached}, to coast until the band widens at {self._time(step_s)}"
         if dearer_s := self._next_price_rise_s(stop_s - 1, _INTO_THE_RUN_S):
             return f"{reached}, as the price rises at {self._time(dearer_s)}"
         return reached
+
+    @property
+    def _verb(self) -> str:
+        return "heating" if self.sign > 0 else "cooling"
+
+    @property
+    def _has_level(self) -> bool:
+        return self.actuator in self.plan.levels
+
+    def _why_run(self) -> str:
+        start_s, stop_s = self.wall_s, self._run_end_s()
+        edge_c, peak_c = self._edge_c(start_s), self._peak_c(stop_s + _OVERSHOOT_S)
+        spare_k = self._beyond_k(self._predicted_c(start_s), start_s)
+        paid_s = start_s + _INTO_THE_RUN_S
+        dearer_s, step_s = self._next_price_rise_s(paid_s, LOOK_AHEAD_S), self._next_tightening_s()
+        climbs = self._beyond_k(peak_c, start_s) >= _STORED_K
+        for_step = climbs or spare_k > _NEAR_EDGE_K or (step_s or np.inf) <= stop_s + 2 * _INTO_THE_RUN_S
+        if spare_k < -_NEAR_EDGE_K:
+            return f"to get back to {self._text(edge_c)}"
+        if self.prices.at(paid_s) < 0 and climbs:
+            return f"while the price is negative, {self._as_far_as(peak_c)}"
+        if dearer_s and climbs and not (step_s and self._beyond_k(peak_c, step_s) < _NEAR_EDGE_K):
+            stored = "heat" if self.sign > 0 else "cold"
+            rise = self._time(dearer_s)
+            return f"storing cheap {stored}, {self._as_far_as(peak_c)}, before the price rises at {rise}"
+        if step_s and for_step:
+            rate = f" on the {self._rate_name(paid_s)} rate" if dearer_s else ""
+            returns = self.return_s is not None and 0 <= self.return_s - step_s <= LOOK_AHEAD_S
+            when = (
+                f"for the return at {self._time(self.return_s or 0)}"
+                if returns
+                else f"by {self._time(step_s)}"
+            )
+            return f"to reach {self._text(self._edge_c(step_s))} {when}{rate}"
+        if self._has_level:
+            return self._why_level(stop_s)
+        if spare_k > _NEAR_EDGE_K and start_s > self.now_s:
+            return "ahead of need, which is cheaper than starting later"
+        stay = f"to stay {'above' if self.sign > 0 else 'below'} {self._text(edge_c)}"
+        return f"{stay}, in one run {self._as_far_as(peak_c)}" if climbs else stay
+
+    def _why_level(self, until_s: float) -> str:
+        now_c, later_c = self._predicted_c(self.wall_s), self._predicted_c(until_s)
+        price = self.prices.at(self.wall_s)
+        steps = zip(self.prices.starts_s, self.prices.values, strict=True)
+        cheaper_s = next((t for t, later in steps if t > self.wall_s and later < price), None)
+        if cheaper_s and self.sign * (now_c - later_c) > _NEAR_EDGE_K:
+            return f"gently until the price falls at {self._time(cheaper_s)}"
+        return f"steadily, to hold about {self._text(later_c)}"
+
+    def _run_end_s(self) -> float:
+        """An actuator with a level may run for days, so only its next few hours say what it is doing."""
+        own = (it.wall_s for it in self.plan.switches if it.actuator == self.actuator and not it.on)
+        stop_s = next((wall_s for wall_s in own if wall_s > self.wall_s), self.plan.end_s)
+        return min(stop_s, self.wall_s + (_SOON_S if self._has_level else LOOK_AHEAD_S))
+
+    def _peak_c(self, until_s: float) -> float:
+        times_s = self.plan.times_s
+        inside_c = self.plan.predicted_c[self.room][
+            bisect_left(times_s, self.wall_s) : bisect_right(times_s, until_s)
+        ]
+        ends_c = (self._predicted_c(self.wall_s), self._predicted_c(until_s))
+        return self.sign * max(self.sign * temp_c for temp_c in (*ends_c, *inside_c))
+
+    def _next_tightening_s(self) -> float | None:
+        later_s = (step_s for step_s in self.bands_c.starts_s if step_s > self.wall_s)
+        return next((t for t in later_s if self._beyond_k(self._edge_c(t), self.wall_s) > 0), None)
 
     def _next_price_rise_s(self, wall_s: float, within_s: float) -> float | None:
         price = self.prices.at(wall_s)
@@ -87,18 +137,25 @@ class Situation:
         return next((t for t, later in steps if wall_s < t <= wall_s + within_s and later > price), None)
 
     def _rate_name(self, wall_s: float) -> str:
-        at = self._time(wall_s)
+        at = f"{datetime.fromtimestamp(wall_s, self.site.zone):%H:%M}"
         return "night" if at >= _NIGHT[0] or at < _NIGHT[1] else "cheaper"
 
     def _edge_c(self, wall_s: float) -> float:
         """The band's low bound for a heater, and its high bound for a cooler."""
         return self.bands_c.at(wall_s)[self.sign < 0]
 
+    def _beyond_k(self, temp_c: float, wall_s: float) -> float:
+        """How far a temperature is on the comfortable side of that edge."""
+        return self.sign * (temp_c - self._edge_c(wall_s))
+
     def _predicted_c(self, wall_s: float) -> float:
         return float(np.interp(wall_s, self.plan.times_s, self.plan.predicted_c[self.room]))
+
+    def _as_far_as(self, temp_c: float) -> str:
+        return f"{'up' if self.sign > 0 else 'down'} to {self._text(temp_c)}"
 
     def _text(self, temp_c: float) -> str:
         return format_temperature(temp_c, self.site.unit)
 
     def _time(self, wall_s: float) -> str:
-        return f"{datetime.fromtimestamp(wall_s, self.site.zone):%H:%M}"
+        return name_moment(self.site.zone, int(wall_s), self.now_s)

@@ -66,7 +66,17 @@ class Reporter:
             bands_c = room.comfort.targets(max(start_s, now.wall_s), end_s, now)
             prices = self._knowledge.prices.timeline(actuator.spec.tariff, start_s, end_s)
             sign = actuator.sign
-            reason = Situation(self._knowledge.site, plan, switch, room.name, sign, bands_c, prices).explain()
+            reason = Situation(
+                self._knowledge.site,
+                plan,
+                switch.actuator,
+                room.name,
+                sign,
+                bands_c,
+                prices,
+                switch.wall_s,
+                now.wall_s,
+            ).explain_switch(switch.on)
             explained = (switch, NextSwitch(switch.wall_s, switch.actuator, switch.on, reason))
             self._explained[room.name] = explained
         return explained[1]

@@ -17,6 +17,29 @@ class SavedOverride(_Document):
     high_c: float | None
     until_s: float
     length_s: float
+    boost: bool = False
+
+
+class Absence(_Document):
+    from_s: float
+    until_s: float | None = None
+    """None means until further notice."""
+
+
+class SavedHousehold(_Document):
+    mode: Literal["off", "auto"] = "auto"
+    rooms_on: tuple[str, ...] = ()
+    """Rooms that were switched on while the site is off."""
+    away: Absence | None = None
+    rooms_away: dict[str, Absence | None] = {}
+    """Rooms that differ from the site: away on their own, or in use (None) while the site is away."""
+    empty_since_s: float | None = None
+    """Since when the presence sensor has said that nobody is at home."""
+
+
+class SavedSwitches(_Document):
+    switches: tuple[tuple[float, bool, str], ...] = ()
+    """The time, whether it went on, and the reason."""
 
 
 class SavedRoom(_Document):
@@ -34,6 +57,9 @@ class SavedActuator(_Document):
     changed_s: float | None = None
     held_until_s: float | None = None
     known_since_s: float | None = None
+    level: float | None = None
+    level_changed_s: float | None = None
+    level_held_until_s: float | None = None
 
 
 class SavedOffset(_Document):

@@ -1,9 +1,10 @@
 """What the supervisor shows of itself. Temperatures are in °C and times in Unix seconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from controller.control._request_events import Preset
 from controller.mpc.request import GroupPlan
 from controller.site.timeline import Band
 
@@ -25,6 +26,50 @@ class NextSwitch:
 
 
 @dataclass(frozen=True, slots=True)
+class PastSwitch:
+    wall_s: float
+    actuator: str
+    on: bool
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """What became of a request."""
+
+    accepted: bool
+    text: str
+    """Whole sentences, in the site's time zone and unit."""
+    shortened: bool = False
+    """It was accepted, but for less time than it asked."""
+
+
+@dataclass(frozen=True, slots=True)
+class HouseholdStatus:
+    """What the occupants have said of the whole site."""
+
+    mode: Literal["off", "auto"] = "auto"
+    away: bool = False
+    away_until_s: float | None = None
+    """None if nobody is away, or if no return is set."""
+    nobody_home: bool = False
+    """The presence setback applies."""
+
+
+@dataclass(frozen=True, slots=True)
+class ActuatorStatus:
+    running: bool
+    level: float | None
+    """Its level while it is on. A flow temperature, or the setpoint of one that modulates, is in °C."""
+    is_temperature: bool
+    stage: str | None
+    """The name of its stage while it is on."""
+    power_kw: float
+    metered: bool
+    """Whether the power is measured. Otherwise it is an estimate."""
+
+
+@dataclass(frozen=True, slots=True)
 class RoomStatus:
     temp_c: float | None
     band_c: Band
@@ -39,6 +84,13 @@ class RoomStatus:
     energy_kwh: float
     starts: int
     window_open: bool = False
+    reason: str = ""
+    """Why the room's equipment is doing what it does now, in plain words."""
+    waiting: bool = False
+    """There has been no reading since the start, and the sensor does not yet count as lost."""
+    preset: Preset = "none"
+    actuators: Mapping[str, ActuatorStatus] = field(default_factory=dict)
+    """The room's actuators and their sources, by name."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,3 +103,6 @@ class SiteStatus:
     """By group name."""
     faults: tuple[Fault, ...]
     """Those that belong to no one room."""
+    household: HouseholdStatus = HouseholdStatus()
+    switches: Mapping[str, tuple[PastSwitch, ...]] = field(default_factory=dict)
+    """The past week's, by actuator, oldest first."""

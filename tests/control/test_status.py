@@ -48,7 +48,13 @@ def test_estimated_prices_are_reported_from_when_the_real_ones_end():
     [
         (MORNING, NIGHT, 17, True, "heating from 05:40, to reach 20 °C by 07:00 on the night rate"),
         (MORNING, None, 17, True, "heating from 05:40, to reach 20 °C by 07:00"),
-        ([], NIGHT, 21, True, "heating from 05:40, to store heat before the price rises at 07:00"),
+        (
+            [],
+            NIGHT,
+            21,
+            True,
+            "heating from 05:40, storing cheap heat, up to 21 °C, before the price rises at 07:00",
+        ),
         (MORNING, NIGHT, 16, True, "heating from 05:40, to reach 20 °C by 07:00 on the night rate"),
         ([], None, 21, True, "heating from 05:40, ahead of need, which is cheaper than starting later"),
         ([], None, 20, True, "heating from 05:40, to stay above 20 °C"),

@@ -1,20 +1,44 @@
 """The `[control]` table."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from controller.site._entities import Address, StateEntity
 from controller.site.units import DAY_S
 from controller.site.values import (
     BandValue,
     Difference,
+    Duration,
     Horizon,
     HorizonValue,
     Number,
+    Payload,
     PositiveDuration,
     Table,
     Temperature,
+    Topic,
 )
+
+
+class Presence(StateEntity):
+    topic: Topic = Field(description="Where something says whether anyone is at home.")
+    path: str | None = Field(
+        None, description="Where the value is in a JSON payload, with dots between keys."
+    )
+    away: Payload | None = Field(
+        None, description="The value that means nobody. Unset: `not_home`, `away`, `off`, `false` or `0`."
+    )
+    after_s: Duration = Field(
+        1800.0, alias="after", description="How long the building must be empty before the setback begins."
+    )
+    setback_k: Difference = Field(
+        3.0, alias="setback", description="How far the bands widen while it is empty, in the site's unit."
+    )
+
+    @classmethod
+    def _address(cls, entity: str, table: dict[str, Any]) -> Address:
+        return Address(entity, "value", table.get("path"))
 
 
 class Control(Table):
@@ -40,6 +64,10 @@ class Control(Table):
     override_limits_c: BandValue = Field(
         (7.0, 35.0), alias="override_limits", description="The temperatures that an override may ask for."
     )
+    away_c: BandValue = Field(
+        (12.0, 30.0), alias="away", description="How cold and how warm rooms may get while you are away."
+    )
+    presence: Presence | None = Field(None, description="Says whether anyone is at home, for short absences.")
 
     @model_validator(mode="after")
     def _override_fits(self) -> Self:

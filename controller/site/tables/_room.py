@@ -63,6 +63,9 @@ class Room(Table):
     limit: Limit | None = Field(
         None, description="A probe, such as a floor's, that stops the heat whatever the room needs."
     )
+    away_c: BandValue | None = Field(
+        None, alias="away", description="Its band while you are away, in place of `control.away`."
+    )
 
     @property
     def window(self) -> Window | None:
