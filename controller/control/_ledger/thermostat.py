@@ -9,7 +9,6 @@ The weather, the sun, people and open doors are in the measured temperature alre
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +27,7 @@ CUT_IN_K = 0.15
 SWING_K = 0.7
 EARLY_START_K_PER_H = 1.0
 """Before a band narrows, its setting moves towards the new edge at this rate."""
-LEAST_LEARNING_H = 24.0
+LEAST_LEARNING_H = 18.0
 MOST_ERROR_K = 0.35
 
 _STAGE_GAP_K = 0.3
@@ -125,8 +124,7 @@ class Thermostat:
     def _adopt(self, model: RoomModel) -> None:
         lags_h: Mapping[str, float] = getattr(model, "emitter_lags_h", {})
         slow = [actuator for actuator in self.room.actuators if lags_h.get(actuator.name)]
-        dynamics = replace(model.dynamics)
-        self._model, self._space = model, state_space(dynamics, tuple(lags_h[it.name] for it in slow))
+        self._model, self._space = model, state_space(model.dynamics, tuple(lags_h[it.name] for it in slow))
         self._inputs = [
             (it, 1 + slow.index(it) if it in slow else 0, model.effects_k_per_h[it.name])
             for it in self.room.actuators
