@@ -75,13 +75,15 @@ def listeners(site: Site, announced: Announcements | None = None) -> Iterator[Li
         yield Listener(owner, OVERRIDE, topics.set_topic(site, room), partial(_override, site, room))
     for name, actuator in wiring.actuators.items():
         owner = f"actuator {name}"
+        reports = Reports(site, name, actuator, announced)
         if thermostat := thermostat_listener(name, site.actuators[name]):
             yield Listener(owner, "state", *thermostat)
         else:
-            reports = Reports(site, name, actuator, announced)
             yield from (Listener(owner, role, topic, reports.hear) for topic, role in reports.roles.items())
             if actuator.own_sensor and actuator.own_sensor.topic not in reports.roles:
                 yield Listener(owner, OWN_TEMPERATURE, actuator.own_sensor.topic, reports.hear)
+        for topic in dict.fromkeys(it.topic for it in actuator.meter.sources) if actuator.meter else ():
+            yield Listener(owner, "meter", topic, reports.hear_meter)
         yield from _availability(
             owner, AVAILABILITY, actuator.availability, partial(ActuatorAvailability, name)
         )
