@@ -57,7 +57,9 @@ def _state_file(config: Path, state_dir: Path | None) -> Path:
     from controller.service.state.store import FILE_NAME
 
     if state_dir is None:
-        state_dir = _SERVICE_STATE if config.resolve() == _SERVICE_CONFIG else default_state_dir(config)
+        state_dir = (
+            _SERVICE_STATE if config.resolve() == _SERVICE_CONFIG.resolve() else default_state_dir(config)
+        )
     file = state_dir / FILE_NAME
     try:
         file.stat()

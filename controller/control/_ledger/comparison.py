@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
@@ -60,7 +60,7 @@ class Comparison:
         for thermostat in self.thermostats.values():
             thermostat.advance(hours, extra_output)
         due = [it for it in self.thermostats.values() if it.refresh_s <= now.mono_s and it.room.need.known]
-        for thermostat in due[:_MOST_REFRESHES]:
+        for thermostat in sorted(due, key=attrgetter("refresh_s"))[:_MOST_REFRESHES]:
             thermostat.refresh(now)
         self._copied, self._payers = set(), {}
         for control, relays in self._groups:

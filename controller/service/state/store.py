@@ -78,6 +78,8 @@ class Store:
         except (OSError, sqlite3.Error, ValueError) as error:
             if _is_damage(error):
                 self._set_aside(str(error))
+                if self._salvaged:
+                    self.save({})
             else:
                 self._report("state_unreadable", f"{self._file} cannot be read ({error}); starting afresh")
             return {}
@@ -102,7 +104,7 @@ class Store:
                 _log.info("state is being saved again")
 
     def _set_aside(self, cause: str) -> None:
-        """Keep a damaged file for inspection, and start a new one."""
+        """Keep a damaged file for inspection, and start a new one with the days that can be saved from it."""
         self._written.clear()
         outcome = "was left as it is"
         if self.may_write:
