@@ -5,7 +5,8 @@ import numpy as np
 from controller.mpc.request import Switch
 from simulators.equipment import working
 from simulators.plants import Plant
-from simulators.trace import Trace
+from simulators.plants._modulating import ModulatingPlant
+from simulators.trace import Trace, _LevelChange
 
 _SAMPLE_EVERY_S = 60.0
 
@@ -16,6 +17,11 @@ class Building:
     def __init__(self, plant: Plant) -> None:
         self.site, self.plant = plant.site, plant
         self.on: set[str] = set()
+        self.levels: dict[str, float] = {}
+        """Each actuator's level, stage or held setpoint. A plant that does not modulate ignores them."""
+        self._step_s = _SAMPLE_EVERY_S
+        if isinstance(plant, ModulatingPlant):
+            self.levels, self._step_s = plant.levels, plant.step_s
         self.trace = Trace(plant.site, plant.seed)
         self.trace.sample(plant)
         self.next_reading_s = plant.wall_s
@@ -32,13 +38,27 @@ class Building:
     def advance(self, wall_s: float) -> None:
         delivering = working(self.site, self.on)
         while self.wall_s < wall_s:
-            self.plant.advance(min(wall_s, self.wall_s + _SAMPLE_EVERY_S), delivering)
+            self.plant.advance(min(wall_s, self.wall_s + self._step_s), delivering)
             self.trace.sample(self.plant)
 
     def switch(self, actuator: str, on: bool) -> None:
         if on != (actuator in self.on):
             self.on ^= {actuator}
             self.trace.switches.append(Switch(self.wall_s, actuator, on))
+
+    def set_level(self, actuator: str, level: float, paced: bool = True) -> None:
+        if level != self.levels.get(actuator):
+            self.levels[actuator] = level
+            self.trace.levels.append(_LevelChange(self.wall_s, actuator, level, paced))
+
+    def meter_kw(self, actuator: str) -> float:
+        if isinstance(self.plant, ModulatingPlant):
+            return self.plant.meters_kw.get(actuator, 0.0)
+        return self.site.actuators[actuator].power_kw * (actuator in working(self.site, self.on))
+
+    def own_reading_c(self, actuator: str) -> float | None:
+        """What a device's own sensor reads, if it is the plant that regulates it."""
+        return self.plant.own_reading_c(actuator) if isinstance(self.plant, ModulatingPlant) else None
 
     def due_readings_c(self) -> dict[str, float]:
         """What each room's thermometer reports now, or nothing if no report is due."""

@@ -2,9 +2,11 @@
 
 from collections.abc import Set
 from itertools import combinations
+from math import inf
 from typing import Literal
 
 from controller.site import Site
+from controller.site.units import to_celsius
 
 _Clash = Literal["heat_and_cool", "excludes"]
 
@@ -36,3 +38,19 @@ def clashes(site: Site) -> dict[tuple[str, str], _Clash]:
         elif one.heats.keys() & other.cools.keys() or one.cools.keys() & other.heats.keys():
             pairs[name, other_name] = "heat_and_cool"
     return pairs
+
+
+def _level_range(site: Site, name: str) -> tuple[float, float]:
+    """The lowest and highest level, stage or setpoint that the file allows, with temperatures in °C."""
+    actuator = site.actuators[name]
+    if level := actuator.level:
+        return level.inward(level.min), level.inward(level.max)
+    if actuator.stages:
+        return 0, len(actuator.stages) - 1
+    if not (setpoint := actuator.setpoint):
+        return -inf, inf
+    unit = setpoint.unit or site.unit
+    return (
+        -inf if setpoint.min is None else to_celsius(setpoint.min, unit),
+        inf if setpoint.max is None else to_celsius(setpoint.max, unit),
+    )

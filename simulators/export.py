@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from controller.site.units import from_celsius
+from simulators.plants._heat_pump import needs_heat_pump_plant
 from simulators.plants.base import Array
 from simulators.trace import Trace
 
@@ -44,6 +45,23 @@ def _columns(trace: Trace) -> Iterator[tuple[str, list[Any]]]:
         yield f"high_{unit}:{room}", shown(high_c)
     for actuator, runs in trace.runs().items():
         yield f"working:{actuator}", (np.searchsorted(np.ravel(runs), times_s, side="right") % 2).tolist()
+    for actuator in (name for name, settings in site.actuators.items() if settings.varies):
+        yield f"level:{actuator}", _levels(trace, actuator)
+    if needs_heat_pump_plant(site):
+        for actuator, drawn_kwh in trace.drawn_kwh().items():
+            yield f"energy_kwh:{actuator}", drawn_kwh.round(4).tolist()
     for tariff in site.tariffs:
         prices = trace.prices(tariff)
         yield f"price:{tariff}", [prices.at(wall_s) for wall_s in trace.times_s]
+
+
+def _levels(trace: Trace, name: str) -> list[float | str]:
+    """The level in force at each sample, in the device's unit. Stages count from 1."""
+    actuator = trace.site.actuators[name]
+    unit = actuator.level.unit if actuator.level else "%" if actuator.stages else trace.site.unit
+    changes = [change for change in trace.levels if change.actuator == name]
+    values: list[float | str] = [""]
+    for change in changes:
+        level = change.level + bool(actuator.stages)
+        values.append(round(level if unit == "%" else from_celsius(level, unit), 3))
+    return [values[i] for i in np.searchsorted([c.wall_s for c in changes], trace.times_s, side="right")]

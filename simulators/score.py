@@ -1,5 +1,6 @@
 """One scorer for Leapstat and its rivals. It reads only the plant's record and the site file."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from controller.site.timeline import Timeline
-from simulators.equipment import clashes, power_kw, valves_by_source, working
+from simulators.equipment import _level_range, clashes, power_kw, valves_by_source, working
+from simulators.plants.base import Array
 from simulators.trace import Trace
 
 COMFORT_LIMIT_KH = 0.05
@@ -19,7 +21,16 @@ _CLOCK_TOLERANCE_S = 1e-3
 @dataclass(frozen=True, slots=True)
 class Breach:
     wall_s: float
-    rule: Literal["min_on", "min_off", "max_power_kw", "heat_and_cool", "excludes", "no_open_valve"]
+    rule: Literal[
+        "min_on",
+        "min_off",
+        "max_power_kw",
+        "heat_and_cool",
+        "excludes",
+        "no_open_valve",
+        "level_range",
+        "level_rate",
+    ]
     actuators: tuple[str, ...]
 
 
@@ -42,6 +53,10 @@ class Score:
     comfort_days: float
     """The length of the stretch in which comfort was judged."""
     breaches: tuple[Breach, ...]
+    cop: float | None = None
+    """The heat or cold from the compressors for each unit of electricity, if the plant simulates any."""
+    level_changes: int = 0
+    """Of levels, stages and the setpoints of devices that modulate."""
 
     @property
     def outside_kh(self) -> float:
@@ -71,31 +86,30 @@ def score(trace: Trace, settle_s: float = 0.0) -> Score:
     """Comfort counts after the first `settle_s`; cost and breaches count from the start."""
     actuators = trace.site.actuators
     prices = {tariff: trace.prices(tariff) for tariff in {actuator.tariff for actuator in actuators.values()}}
-    started = [switch.actuator for switch in trace.switches if switch.on]
-    cost, energy_kwh = sum((actuators[name].start_cost for name in started), 0.0), 0.0
-    for name, runs in trace.runs().items():
-        actuator = actuators[name]
-        energy_kwh += actuator.power_kw * sum(end_s - start_s for start_s, end_s in runs) / 3600
-        cost += actuator.power_kw * _cost_of_one_kw(prices[actuator.tariff], runs)
+    starts = {**Counter(s.actuator for s in trace.switches if s.on), **trace.compressor_starts}
+    cost, energy_kwh = sum((actuators[name].start_cost * count for name, count in starts.items()), 0.0), 0.0
+    for name, drawn_kwh in trace.drawn_kwh().items():
+        energy_kwh += float(drawn_kwh[-1] - drawn_kwh[0])
+        cost += _energy_cost(prices[actuators[name].tariff], trace.times_s, drawn_kwh)
     judged_from_s = trace.times_s[0] + settle_s
-    breaches = sorted([*_short_periods(trace), *_forbidden_states(trace)], key=lambda breach: breach.wall_s)
+    breaches = [*_short_periods(trace), *_forbidden_states(trace), *_bad_levels(trace)]
     return Score(
         cost=cost,
         energy_kwh=energy_kwh,
-        starts=len(started),
+        starts=sum(starts.values()),
         rooms=dict(_comfort(trace, judged_from_s)),
         comfort_days=max(0.0, trace.times_s[-1] - judged_from_s) / 86400,
-        breaches=tuple(breaches),
+        breaches=tuple(sorted(breaches, key=lambda breach: breach.wall_s)),
+        cop=trace.cop,
+        level_changes=len(trace.levels),
     )
 
 
-def _cost_of_one_kw(prices: Timeline[float], runs: list[tuple[float, float]]) -> float:
-    if not runs:
-        return 0.0
-    first_s, last_s = runs[0][0], runs[-1][1]
+def _energy_cost(prices: Timeline[float], times_s: list[float], drawn_kwh: Array) -> float:
+    first_s, last_s = times_s[0], times_s[-1]
     edges_s = [first_s, *(wall_s for wall_s in prices.starts_s if first_s < wall_s < last_s), last_s]
-    spent = np.cumsum([0.0, *(np.diff(edges_s) / 3600 * [prices.at(wall_s) for wall_s in edges_s[:-1]])])
-    return float(np.diff(np.interp(runs, edges_s, spent)).sum())
+    used_kwh = np.diff(np.interp(edges_s, times_s, drawn_kwh))
+    return float(used_kwh @ [prices.at(wall_s) for wall_s in edges_s[:-1]])
 
 
 def _comfort(trace: Trace, from_s: float) -> Iterator[tuple[str, Comfort]]:
@@ -145,3 +159,31 @@ def _forbidden_states(trace: Trace) -> Iterator[Breach]:
         for source in sorted(on.intersection(valves)):
             if end_s > start_s and not site.actuators[source].rooms and on.isdisjoint(valves[source]):
                 yield Breach(start_s, "no_open_valve", (source,))
+
+
+def _bad_levels(trace: Trace) -> Iterator[Breach]:
+    """A level stays in its range, and is held for `level_hold`. One change may come early in an emergency."""
+    changes_s = {name: [-np.inf, -np.inf] for name in trace.site.actuators}
+    for change in trace.levels:
+        name, wall_s = change.actuator, change.wall_s
+        low, high = _level_range(trace.site, name)
+        if not low - 1e-6 <= change.level <= high + 1e-6:
+            yield Breach(wall_s, "level_range", (name,))
+        held_from_s = wall_s - trace.site.actuators[name].level_hold_s + _CLOCK_TOLERANCE_S
+        before_s, last_s = changes_s[name]
+        if (
+            change.paced
+            and last_s > held_from_s
+            and (before_s > held_from_s or not _in_emergency(trace, wall_s))
+        ):
+            yield Breach(wall_s, "level_rate", (name,))
+        changes_s[name] = [last_s, wall_s]
+
+
+def _in_emergency(trace: Trace, wall_s: float) -> bool:
+    """Whether a room is near frost, or above its band."""
+    for room, temps_c in trace.temps_c().items():
+        _, high_c = trace.bands_c(room, np.array([wall_s]))
+        if not trace.site.control.frost_c + 2 < np.interp(wall_s, trace.times_s, temps_c) <= high_c[0]:
+            return True
+    return False

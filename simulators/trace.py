@@ -11,7 +11,18 @@ from controller.site.calendar import band_timeline
 from controller.site.timeline import Timeline
 from simulators.equipment import working
 from simulators.market import true_prices
+from simulators.plants._modulating import ModulatingPlant
 from simulators.plants.base import Array, Plant
+
+
+@dataclass(frozen=True, slots=True)
+class _LevelChange:
+    wall_s: float
+    actuator: str
+    level: float
+    """A level, the index of a stage, or a setpoint that is held. Temperatures are in °C."""
+    paced: bool
+    """Whether `level_hold` applies. It does not to a setpoint that is also the device's only switch."""
 
 
 @dataclass(slots=True)
@@ -25,11 +36,33 @@ class Trace:
     switches: list[Switch] = field(default_factory=list)
     """In the order in which they happened, also within one instant."""
     _rows_c: list[Array] = field(default_factory=list)
+    levels: list[_LevelChange] = field(default_factory=list)
+    compressor_starts: dict[str, int] = field(default_factory=dict)
+    """For each actuator whose compressor is simulated, with the starts of its own cycling."""
+    cop: float | None = None
+    """The heat or cold that those compressors gave for each unit of electricity."""
+    _rows_kwh: list[tuple[float, ...]] = field(default_factory=list)
 
     def sample(self, plant: Plant) -> None:
         self.times_s.append(plant.wall_s)
         self.outdoor_c.append(plant.outdoor_c)
         self._rows_c.append(plant.temps_c.copy())
+        if isinstance(plant, ModulatingPlant):
+            self._rows_kwh.append(tuple(plant.drawn_kwh.values()))
+            self.compressor_starts.update(plant.compressor_starts)
+            if plant.compressor_output_kwh > 0:
+                self.cop = plant.compressor_output_kwh / plant.compressor_drawn_kwh
+
+    def drawn_kwh(self) -> dict[str, Array]:
+        """The energy that each actuator had used by each of `times_s`."""
+        if self._rows_kwh:
+            return dict(zip(self.site.actuators, np.array(self._rows_kwh).T, strict=True))
+        drawn_kwh = {}
+        for name, runs in self.runs().items():
+            working_now = np.searchsorted(np.ravel(runs), self.times_s[:-1], side="right") % 2
+            worked_h = np.cumsum([0.0, *(working_now * np.diff(self.times_s))]) / 3600
+            drawn_kwh[name] = self.site.actuators[name].power_kw * worked_h
+        return drawn_kwh
 
     def temps_c(self) -> dict[str, Array]:
         """Each room's temperature at `times_s`."""

@@ -18,7 +18,9 @@ def _worst_room(score: Score) -> str:
 _ROWS: dict[str, Callable[[Score], str]] = {
     "cost": lambda score: f"{score.cost:.2f}",
     "energy, kWh": lambda score: f"{score.energy_kwh:.1f}",
+    "efficiency, COP": lambda score: f"{score.cop:.2f}" if score.cop else "",
     "starts": lambda score: str(score.starts),
+    "changes of level": lambda score: str(score.level_changes or ""),
     "K·h outside the band": lambda score: f"{score.outside_kh:.2f}",
     "K·h beyond ε": lambda score: f"{score.beyond_epsilon_kh:.2f}",
     "worst room": _worst_room,
@@ -26,13 +28,19 @@ _ROWS: dict[str, Callable[[Score], str]] = {
 }
 
 
-def print_summary(console: Console, heading: str, ours: Score, thermostat: Score) -> None:
-    columns = (Column(name, justify="right", overflow="fold") for name in ("Leapstat", "thermostat"))
+def print_summary(
+    console: Console, heading: str, ours: Score, thermostat: Score, own_control: bool = False
+) -> None:
+    """With `own_control`, the rival is the controller that comes with equipment that modulates."""
+    names = ("Leapstat", "own controller" if own_control else "thermostat")
+    columns = (Column(name, justify="right", overflow="fold") for name in names)
     table = Table("", *columns, box=None, pad_edge=False, padding=(0, 2))
     for label, cell in _ROWS.items():
-        table.add_row(label, Text(cell(ours)), Text(cell(thermostat)))
+        if cell(ours) or cell(thermostat):
+            table.add_row(label, Text(cell(ours)), Text(cell(thermostat)))
     console.print(Text(printable(heading)), soft_wrap=True)
     console.print(table)
     if thermostat.cost > 0:
         share = ours.cost / thermostat.cost
-        console.print(Text(f"Leapstat cost {share:.0%} of what the hysteresis thermostat did."))
+        rival = "equipment's own controller" if own_control else "hysteresis thermostat"
+        console.print(Text(f"Leapstat cost {share:.0%} of what the {rival} did."))

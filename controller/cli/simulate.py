@@ -13,6 +13,7 @@ from controller.cli._options import config_option
 from controller.cli._output_files import check_writable, writing
 from controller.cli._plots import plot_option, plot_runs
 from controller.errors import InputError
+from controller.text import printable
 
 if TYPE_CHECKING:
     from controller.site import Site
@@ -28,10 +29,9 @@ _MOST_DAYS = 366
 @click.option("--days", default=3.0, show_default=True, metavar="N", help="How long to simulate.")
 @click.option(
     "--plant",
-    type=click.Choice(["thermal", "constant", "energyplus"]),
-    default="thermal",
-    show_default=True,
-    help="A building with mass, lag and weather; the file's own rates; or the EnergyPlus office.",
+    type=click.Choice(["thermal", "heat-pump", "constant", "energyplus"]),
+    help="A building with mass, lag and weather; one whose equipment modulates; the file's own rates; or the "
+    "EnergyPlus office. By default, whichever of the first two suits the equipment.",
 )
 @click.option(
     "--season",
@@ -51,14 +51,15 @@ _MOST_DAYS = 366
 def command(
     config: Path,
     days: float,
-    plant: str,
+    plant: str | None,
     season: "Season | None",
     seed: int,
     plot: Path | None,
     csv: Path | None,
 ) -> None:
-    """Run a site on a simulated building, beside a thermostat.
+    """Run a site on a simulated building, beside its usual controller.
 
+    That is a thermostat, or the weather curve or timer of equipment that modulates.
     Both get the same building, weather and prices. No broker is used and no state is saved.
 
     \b
@@ -73,6 +74,7 @@ def command(
     from controller.service.host.logs import configure_logs
     from controller.service.host.site_file import load_site
     from simulators.export import write_csv
+    from simulators.rivals._usual import has_own_control
     from simulators.score import score
 
     if not 0 < days <= _MOST_DAYS:
@@ -84,9 +86,11 @@ def command(
         if csv.exists() and csv.samefile(config):
             raise InputError(f"--csv: {csv} is the site file. Name another file.")
 
+    plant = _choose_plant(plant, site)
     traces = _run_both(_plant_maker(plant, site, seed, season), days * 86400)
     heading = f"{config}: {days:g} simulated day{'s' * (days != 1)}, {plant} plant, seed {seed}"
-    print_summary(Console(), heading, *map(score, traces.values()))
+    ours, rival = map(score, traces.values())
+    print_summary(Console(), heading, ours, rival, has_own_control(site))
     if days < 1:
         click.echo("Part of a day can mislead: heat stored for later is paid for, and not yet used.")
     if csv:
@@ -96,9 +100,23 @@ def command(
         plot_runs(plot, traces)
 
 
-def _plant_maker(kind: str, site: "Site", seed: int, season: "Season | None") -> Callable[[], "Plant"]:
-    from simulators.plants import ConstantRatePlant, EnergyPlusPlant, ThermalPlant
+def _choose_plant(kind: str | None, site: "Site") -> str:
+    from simulators.plants._heat_pump import needs_heat_pump_plant
 
+    varying = [name for name, actuator in site.actuators.items() if actuator.varies]
+    if varying and kind not in (None, "heat-pump"):
+        raise InputError(
+            f'--plant: the {kind} plant can only switch equipment on and off, and "{printable(varying[0])}" '
+            "can run at less than full output. Leave --plant out."
+        )
+    return kind or ("heat-pump" if needs_heat_pump_plant(site) else "thermal")
+
+
+def _plant_maker(kind: str, site: "Site", seed: int, season: "Season | None") -> Callable[[], "Plant"]:
+    from simulators.plants import ConstantRatePlant, EnergyPlusPlant, HeatPumpPlant, ThermalPlant
+
+    if kind == "heat-pump":
+        return lambda: HeatPumpPlant(site, seed, season=season)
     if kind != "constant":
         return lambda: (ThermalPlant if kind == "thermal" else EnergyPlusPlant)(site, seed, season=season)
     if season:
@@ -111,7 +129,7 @@ def _run_both(make_plant: Callable[[], "Plant"], duration_s: float) -> dict[str,
     from rich.progress import Progress
 
     from simulators.loop import ClosedLoop
-    from simulators.rivals import Hysteresis, best_run
+    from simulators.rivals._usual import usual_run
 
     hours = math.ceil(duration_s / 3600)
     with closing(make_plant()) as plant, Progress(console=Console(stderr=True)) as progress:
@@ -119,6 +137,6 @@ def _run_both(make_plant: Callable[[], "Plant"], duration_s: float) -> dict[str,
         for hour in progress.track(range(hours), description="Leapstat"):
             loop.run(min(3600, duration_s - hour * 3600))
         task = progress.add_task("thermostat", total=None)
-        rival = best_run(make_plant, Hysteresis, duration_s)
+        rival = usual_run(make_plant, loop.building.trace)
         progress.update(task, total=1, completed=1)
     return {"leapstat": loop.building.trace, "thermostat": rival}

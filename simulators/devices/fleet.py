@@ -1,7 +1,9 @@
 """All the devices of one building. No I/O: messages in, messages out."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 from controller.control.events import Instant
 from controller.devices._announced import Announcements
@@ -11,11 +13,15 @@ from controller.devices.wiring import wire
 from simulators.building import Building
 from simulators.devices._actuator import SimulatedActuator
 from simulators.devices._feeds import forecast_messages, price_messages
-from simulators.devices._payloads import as_messages, flag_field, temperature_fields
+from simulators.devices._payloads import Field, as_messages, flag_field, temperature_fields
+from simulators.devices._stages import StagedActuator
 from simulators.devices._zigbee import device_lists
 
 _OUTDOOR_EVERY_S = 300.0
 _FEEDS_EVERY_S = 3600.0
+_GAUGES_EVERY_S = 120.0
+
+_Device = SimulatedActuator | StagedActuator
 
 
 class Fleet:
@@ -24,23 +30,32 @@ class Fleet:
     def __init__(self, building: Building) -> None:
         self.building = building
         self._wiring = wire(building.site)
-        self._actuators: list[SimulatedActuator] = []
-        self._listeners: dict[str, list[SimulatedActuator]] = {}
+        self._actuators: list[_Device] = []
+        self._listeners: dict[str, list[_Device]] = {}
         self._device_lists = device_lists(building.site)
         announced = Announcements(building.site)
         for message in self._device_lists:
             announced.hear(message, Instant(building.wall_s, 0.0))
-        wires = announced.wires
+        self._wires = wires = announced.wires
         for name, usual in self._wiring.actuators.items():
             own = wires[name]
             if own.mode and usual.on != own.on and not usual.idles_by_setpoint:
                 # A thermostat also obeys what it is sent before the device list is heard.
                 own = replace(own, mode=replace(own.mode, messages=(*own.mode.messages, *usual.on)))
             siblings = [wires[other] for other in own.other_modes]
-            self._actuators.append(actuator := SimulatedActuator(building, name, own, siblings))
+            actuator = (
+                StagedActuator(building, name, own)
+                if own.stages
+                else SimulatedActuator(building, name, own, siblings)
+            )
+            self._actuators.append(actuator)
             for topic in actuator.topics:
                 self._listeners.setdefault(topic, []).append(actuator)
         self._next_outdoor_s = self._next_feeds_s = building.wall_s
+        has_gauges = any(
+            actuator.meter or actuator.modulates for actuator in building.site.actuators.values()
+        )
+        self._next_gauges_s = building.wall_s if has_gauges else inf
 
     @property
     def command_topics(self) -> list[str]:
@@ -48,7 +63,9 @@ class Fleet:
 
     @property
     def next_report_s(self) -> float:
-        return min(self.building.next_reading_s, self._next_outdoor_s, self._next_feeds_s)
+        return min(
+            self.building.next_reading_s, self._next_outdoor_s, self._next_feeds_s, self._next_gauges_s
+        )
 
     def announce(self) -> list[Message]:
         """What devices say when they connect: that they are there, and in what state."""
@@ -91,10 +108,24 @@ class Fleet:
             self._next_outdoor_s = plant.wall_s + _OUTDOOR_EVERY_S
             if wiring.outdoor:
                 yield from _reading(wiring.outdoor, round(plant.outdoor_c, 1))
+        if plant.wall_s >= self._next_gauges_s:
+            self._next_gauges_s = plant.wall_s + _GAUGES_EVERY_S
+            yield from as_messages(self._gauges())
         for room, temp_c in self.building.due_readings_c().items():
             # The building has no floor of its own, so a limit probe reads what the air does.
             for sensor in filter(None, (*wiring.sensors[room], wiring.limits.get(room))):
                 yield from _reading(sensor, temp_c)
+
+    def _gauges(self) -> Iterator[Field]:
+        """Power meters, and the own sensors of devices that modulate. Actuators may share a meter."""
+        readings: dict[tuple[str, str | None], float] = defaultdict(float)
+        for name, own in self._wires.items():
+            if own.meter:
+                place, per_kw = own.meter.sources[0], 1000 if own.meter.unit == "W" else 1
+                readings[place.topic, place.path] += round(self.building.meter_kw(name) * per_kw, 3)
+            if own.own_sensor and (own_c := self.building.own_reading_c(name)) is not None:
+                yield from temperature_fields(own.own_sensor, round(own_c, 1))
+        yield from (Field(*place, value) for place, value in readings.items())
 
 
 def _reading(sensor: SensorWire, temp_c: float) -> list[Message]:

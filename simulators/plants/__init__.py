@@ -1,5 +1,6 @@
 """Plants: the physics of a building, which the controller cannot see into."""
 
+from simulators.plants._heat_pump import HeatPumpPlant
 from simulators.plants.base import EXACT_SENSORS, TYPICAL_SENSORS, Plant, Sensors
 from simulators.plants.constant import ConstantRatePlant
 from simulators.plants.energyplus import EnergyPlusPlant
@@ -10,6 +11,7 @@ __all__ = [
     "TYPICAL_SENSORS",
     "ConstantRatePlant",
     "EnergyPlusPlant",
+    "HeatPumpPlant",
     "Plant",
     "Sensors",
     "ThermalPlant",

@@ -101,3 +101,26 @@ def test_without_matplotlib_the_message_names_the_extra(simulate, monkeypatch):
     monkeypatch.setattr(_plots, "find_spec", lambda name: None)
     result = simulate("--plot", "run.png")
     assert result.exit_code == 2 and "leapstat[plot]" in result.stderr
+
+
+HEAT_PUMP_SITE = text_of(
+    room(),
+    actuator("pump", 'heats = ["den"]\nheat_pump = true\nlevel = { topic = "flow", min = 25, max = 50 }'),
+)
+
+
+def test_a_site_with_a_level_is_set_beside_its_own_controller(simulate, tmp_path):
+    result = simulate("--days", "0.2", "--csv", "run.csv", site=HEAT_PUMP_SITE)
+    assert result.exit_code == 0, result.output
+    assert "heat-pump plant" in result.stdout and "own controller" in result.stdout
+    assert all(2 < float(cell) < 6 for cell in cells(result, "efficiency, COP"))
+    with (tmp_path / "run.csv").open(encoding="utf-8") as file:
+        last_rows = {row["controller"]: row for row in csv.DictReader(file)}.values()
+    assert all(25 <= float(row["level:pump"]) <= 50 for row in last_rows)
+    energies_kwh = [float(cell) for cell in cells(result, "energy, kWh")]
+    assert [float(row["energy_kwh:pump"]) for row in last_rows] == pytest.approx(energies_kwh, abs=0.051)
+
+
+def test_a_plant_that_only_switches_refuses_a_level(simulate):
+    result = simulate("--plant", "thermal", site=HEAT_PUMP_SITE)
+    assert result.exit_code == 2 and '"pump" can run at less than full output' in result.stderr
