@@ -1,8 +1,9 @@
-"""Cost, energy and starts so far, by room."""
+"""Cost, energy and starts so far, by room. Power comes from a live meter, or else from an estimate."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
 from controller.control._saved import Documents, SavedAccount, read
@@ -20,6 +21,13 @@ class Account:
     starts: int
 
 
+class Draw(NamedTuple):
+    power_kw: float
+    metered: bool
+    rooms: list[str]
+    """Those that pay for it."""
+
+
 class Accounts:
     """Shared equipment is charged in equal parts to the rooms that it is working for."""
 
@@ -28,15 +36,17 @@ class Accounts:
         rooms: Iterable[str],
         actuators: Collection[ActuatorState],
         prices: PriceBook,
+        estimated_kw: Callable[[ActuatorState, float], float],
         saved: Documents,
         mono_s: float,
     ) -> None:
         self.rooms = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in rooms}
-        self._actuators, self._prices = actuators, prices
+        self._actuators, self._prices, self._estimated_kw = actuators, prices, estimated_kw
+        self.draws: dict[ActuatorState, Draw] = {}
+        """What is being charged for: each actuator that works, or whose meter is live."""
         self._settled_s = mono_s
         self.running = {actuator for actuator in actuators if actuator.running}
-        self._working: dict[ActuatorState, list[str]] = {}
-        """What is working, and the rooms that pay for it."""
+        self._working: set[ActuatorState] = set()
 
     def settle(self, now: Moment) -> set[str]:
         """Charge for the time since the last call, and name the rooms that were charged."""
@@ -44,15 +54,34 @@ class Accounts:
         charged: set[str] = set()
         if length_s <= 0:
             return charged
-        tariffs = {actuator.spec.tariff for actuator in self._working}
+        tariffs = {actuator.spec.tariff for actuator in self.draws}
         price = {tariff: self._mean_price(tariff, now.wall_s - length_s, now.wall_s) for tariff in tariffs}
-        for actuator, rooms in self._working.items():
-            energy_kwh = actuator.spec.power_kw * length_s / 3600 / len(rooms)
+        for actuator, (power_kw, _, rooms) in self.draws.items():
+            energy_kwh = power_kw * length_s / 3600 / len(rooms)
             for room in rooms:
                 self.rooms[room].energy_kwh += energy_kwh
                 self.rooms[room].cost += energy_kwh * price[actuator.spec.tariff]
-            charged.update(rooms)
+            charged.update(rooms if power_kw else ())
         return charged
+
+    def measure(self, now: Moment) -> None:
+        """Charge from now on for the present powers. The time until now must have been settled."""
+        self.draws = {}
+        on_meter: dict[object, list[ActuatorState]] = {}
+        for actuator in self._actuators:
+            if actuator.meter:
+                actuator.meter.update(actuator.working, now)
+            if actuator.meter and actuator.meter.power_kw is not None:
+                on_meter.setdefault(actuator.spec.meter, []).append(actuator)
+            elif actuator.working:
+                power_kw = self._estimated_kw(actuator, now.wall_s)
+                self.draws[actuator] = Draw(power_kw, False, _payers(actuator))
+        for sharing in on_meter.values():
+            # The modes of one machine share its meter. Standby power is charged to the first.
+            users = [actuator for actuator in sharing if actuator.working] or sharing[:1]
+            for actuator in users:
+                assert actuator.meter and actuator.meter.power_kw is not None
+                self.draws[actuator] = Draw(actuator.meter.power_kw / len(users), True, _payers(actuator))
 
     def is_up_to_date(self) -> bool:
         return all(
@@ -61,7 +90,7 @@ class Accounts:
         )
 
     def catch_up(self, mono_s: float) -> list[ActuatorState]:
-        """Charge from now on for what is working now. Return the actuators that have begun or ceased to."""
+        """Count the starts, and return the actuators that have begun or ceased to work."""
         running = [actuator for actuator in self._actuators if actuator.running]
         for actuator in running:
             if actuator not in self.running and mono_s - actuator.changed_s < _JUST_SWITCHED_S:
@@ -70,7 +99,7 @@ class Accounts:
             actuator for actuator in self._actuators if actuator.working != (actuator in self._working)
         ]
         self.running = set(running)
-        self._working = {actuator: _payers(actuator) for actuator in running if actuator.working}
+        self._working = {actuator for actuator in running if actuator.working}
         return changed
 
     def _count_start(self, actuator: ActuatorState) -> None:

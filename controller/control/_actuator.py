@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.control._level import LevelState
+from controller.control._meter import MeterState
 from controller.control._saved import SavedActuator
 from controller.control._setting import Setting
 from controller.control._time import Moment
@@ -11,6 +13,8 @@ from controller.control._traits import Traits
 from controller.control.status import Fault
 from controller.site import Actuator
 from controller.site.units import format_duration
+
+_FLAT_OUT_SHARE = 0.8
 
 
 class Condition(NamedTuple):
@@ -26,6 +30,9 @@ class Condition(NamedTuple):
     confirmed: bool
     assumed: bool
     opening: bool
+    paused: bool
+    level: float | None
+    level_held_until_s: float | None
 
 
 class ActuatorState:
@@ -80,6 +87,11 @@ class ActuatorState:
         self.unresponsive = False
         self.found_changed_s: float | None = None
         self.setpoint_unechoed = False
+        self.paused = False
+        """Whether it is a heat pump that is taken to be defrosting or heating water, against its command."""
+
+        self.level = traits.scale and LevelState(spec, traits.scale, traits.battery)
+        self.meter = MeterState(spec) if spec.meter else None
 
     @property
     def rooms_reached(self) -> list[str]:
@@ -96,13 +108,28 @@ class ActuatorState:
         return any(part.spec.heats for part in (self, *self.valves))
 
     @property
+    def limits_itself(self) -> bool:
+        """Whether it can run safely with no room temperature: it modulates, or heats with tempered water."""
+        source = self.source
+        tempered = _has_flow(self.spec) or bool(source and source.spec.heat_pump and _has_flow(source.spec))
+        return self.spec.modulates or (tempered and self.sign > 0)
+
+    @property
+    def is_flat_out(self) -> bool:
+        """Whether it and its source are set to give about all that they can, whenever they are on."""
+        return all(
+            part.level is None or (not part.spec.modulates and part.level.share >= _FLAT_OUT_SHARE)
+            for part in self.with_source
+        )
+
+    @property
     def dead(self) -> bool:
         return self.offline or self.unresponsive
 
     @property
     def running(self) -> bool:
         """The best guess: its last report, or the command if it gives none."""
-        if self.offline:
+        if self.offline or self.paused:
             return False
         return bool(self.on) if self.reported is None and not self.unresponsive else bool(self.reported)
 
@@ -125,7 +152,7 @@ class ActuatorState:
 
     @property
     def stuck_on(self) -> bool:
-        return bool(self.reported) and (self.dead or (not self.on and self.repeats > 0))
+        return bool(self.reported) and (self.dead or (not self.on and (self.repeats > 0 or self.paused)))
 
     @property
     def is_open(self) -> bool:
@@ -163,6 +190,9 @@ class ActuatorState:
             self.confirmed,
             self.assumed,
             self.opening,
+            self.paused,
+            self.level.in_force if self.level else None,
+            self.level.held_until_s if self.level else None,
         )
 
     def faults(self) -> Iterator[Fault]:
@@ -180,6 +210,10 @@ class ActuatorState:
             yield Fault("manual_hold", f"{name} was changed by hand, and is left so for {length}.")
         elif self.found_changed_s is not None:
             yield Fault("actuator_changed", f"{name} was found changed, and is being commanded again.")
+        if self.level and not self.dead:
+            yield from self.level.faults(name, bool(self.on))
+        if self.meter:
+            yield from self.meter.faults(name)
 
     def save(self, now: Moment) -> SavedActuator:
         def wall_s(mono_s: float | None) -> float | None:
@@ -191,4 +225,11 @@ class ActuatorState:
             changed_s=wall_s(self.changed_s),
             held_until_s=wall_s(self.held_until_s),
             known_since_s=wall_s(self.known_since_s),
+            level=self.level.sent if self.level else None,
+            level_changed_s=wall_s(self.level.changed_s) if self.level else None,
+            level_held_until_s=wall_s(self.level.held_until_s) if self.level else None,
         )
+
+
+def _has_flow(spec: Actuator) -> bool:
+    return spec.level is not None and spec.level.is_flow

@@ -4,11 +4,13 @@ Each room and actuator has a task of its own, so that an event that changes no d
 group of any size.
 """
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
 from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState, Condition
+from controller.control._aims import Aims
 from controller.control._guard import Guard
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
@@ -69,12 +71,18 @@ class GroupControl:
             for name, actuators in serving.items()
         }
         self.plans = PlanKeeper(site.control.replan_every_s)
-        self.accounts = Accounts(self.rooms, self.machines, knowledge.prices, saved, now.mono_s)
+        self.accounts = Accounts(
+            self.rooms, self.machines, knowledge.prices, knowledge.estimated_kw, saved, now.mono_s
+        )
         self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
+        self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
+        self._variable = [actuator for actuator in self.machines if actuator.level]
         self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting)
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
         self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
         self._shown: dict[str, object] = {}
+        self._metered_rooms: set[str] = set()
+        self._shown_power: dict[ActuatorState, tuple[float, object]] = {}
 
     def review(self, now: Moment) -> None:
         """Have everything looked at afresh: rooms, then the decision, then actuators."""
@@ -98,7 +106,7 @@ class GroupControl:
     def handle_actuator(self, event: ActuatorEvent, now: Moment) -> None:
         actuator = self.actuators[event.actuator]
         if isinstance(event, MeterReading):
-            self._knowledge.estimator.observe_power(actuator.name, now.wall_s, event.power_kw)
+            self._hear_meter(actuator, event, now)
             return
         machine, before, faults = self.machines[actuator], actuator.condition(), tuple(actuator.faults())
         if isinstance(event, ActuatorReport):
@@ -153,9 +161,35 @@ class GroupControl:
         self._decide_soon(now)
 
     def settle_accounts(self, now: Moment) -> None:
-        self._outbox.show(sorted(self.accounts.settle(now)))
-        if self.accounts.running:
+        self._outbox.show(sorted(self.accounts.settle(now) | self._metered_rooms))
+        self._metered_rooms.clear()
+        self._measure(now)
+
+    def _hear_meter(self, actuator: ActuatorState, reading: MeterReading, now: Moment) -> None:
+        if actuator.meter is None or reading.retained:
+            return
+        actuator.meter.hear(reading.power_kw, now.mono_s)
+        if actuator.meter.power_kw is not None:
+            self._knowledge.estimator.observe_power(actuator.name, now.wall_s, actuator.meter.power_kw)
+        # A meter may report every second, so the new totals are shown only at the usual pace.
+        self.accounts.settle(now)
+        moment = Moment(now)
+        self._measure(moment)
+        self._agenda.book_by(self.settle_accounts, moment.wake_s)
+        self._metered_rooms.update(actuator.rooms_reached)
+
+    def _measure(self, now: Moment) -> None:
+        self.accounts.measure(now)
+        if self.accounts.running or self.accounts.draws:
             now.wake_in(_SETTLE_ACCOUNTS_S)
+        for actuator in self.machines:
+            if actuator.meter:
+                draw = self.accounts.draws.get(actuator)
+                power_kw, faults = draw.power_kw if draw else 0.0, tuple(actuator.meter.faults(actuator.name))
+                shown_kw, shown_faults = self._shown_power.get(actuator, (0.0, ()))
+                if faults != shown_faults or not math.isclose(power_kw, shown_kw, rel_tol=0.2, abs_tol=0.1):
+                    self._shown_power[actuator] = (power_kw, faults)
+                    self._outbox.show(actuator.rooms_reached)
 
     def _assess(self, room: RoomState, now: Moment) -> None:
         before, worth_saving = room.need, room.worth_saving
@@ -240,6 +274,8 @@ class GroupControl:
             self._outbox.save(actuator)
         if abs(after.changed_s - before.changed_s) > _WORTH_SAVING_S:
             self._outbox.save(actuator)
+        if after.level_held_until_s != before.level_held_until_s:
+            self._outbox.save(actuator)
         self._outbox.show(actuator.rooms_reached)
         self._decide_soon(now)
 
@@ -266,20 +302,26 @@ class GroupControl:
         suspended = {name for some in restraints for name in some.suspended}
         shut = {name for some in restraints for name in some.shut}
         for name, actuator in self.actuators.items():
+            if actuator.paused:  # Safety may end the pause, here or for frost.
+                self._restate_soon([actuator], now)
             barred = name in forbidden or (name in suspended and not self._frost_needs(actuator))
             if barred != actuator.barred:
                 self._rethink_rooms(actuator, now)
                 self._outbox.show(actuator.rooms_reached)
-            self.machines[actuator].restrain(barred, name in shut)
+            self.machines[actuator].restrain(barred, name in shut, now.mono_s)
 
     def _switch(self, now: Moment) -> None:
         actuators = self.actuators.values()
         for actuator in actuators:
-            if actuator.held_until_s is not None and not actuator.on and self._frost_needs(actuator):
-                self.machines[actuator].end_hold()
+            if (actuator.held_until_s is not None or actuator.paused) and self._frost_needs(actuator):
+                self.machines[actuator].yield_to_frost(now.mono_s)
         was_wanted = {actuator for actuator in actuators if actuator.wanted}
         for _ in range(_MOST_STEPS):
-            commands = self._guard.switch(gather_wishes(actuators, self.rooms, self.plans, now), now)
+            wishes = gather_wishes(actuators, self.rooms, self.plans, now)
+            for actuator in self._variable:
+                if self.machines[actuator].aim_for(self._aims.aim(actuator, wishes, now)):
+                    self._restate_soon([actuator], now)
+            commands = self._guard.switch(wishes, now)
             if not commands:
                 break
             self._post(commands)
@@ -294,19 +336,23 @@ class GroupControl:
     def _post(self, commands: list[Command]) -> None:
         for command in commands:
             self._outbox.post(command)
-            self.machines[self.actuators[command.actuator]].posted(command, self._outbox.delivery_s)
+            actuator = self.actuators[command.actuator]
+            self.machines[actuator].posted(command, self._outbox.delivery_s)
+            if command.write_level:
+                self._outbox.save(actuator)
 
     def _note_working(self, now: Moment) -> None:
-        if self.accounts.is_up_to_date():
+        adjusted = [each for each in self._variable if self._knowledge.note_level(each, now.wall_s)]
+        if not adjusted and self.accounts.is_up_to_date():
             return
         self._outbox.show(sorted(self.accounts.settle(now)))
         changed = self.accounts.catch_up(now.mono_s)
-        self._agenda.run(self.settle_accounts, now)
-        for actuator in changed:
+        for actuator in (*changed, *adjusted):
             self._outbox.show(actuator.rooms_reached)
         for name in {name for actuator in changed for name in actuator.rooms}:
             self.rooms[name].note_load(now.mono_s)
         self._knowledge.note_working(changed, now.wall_s)
+        self._agenda.run(self.settle_accounts, now)
 
     def _queue_plan(self, now: Moment) -> None:
         if now.reached(self.plans.due_s) and not self.plans.solving:

@@ -6,6 +6,7 @@
 3. Minimum on and off times hold. Only an actuator that defies its command can force 1 or 2 to break them.
 4. An actuator that is barred, by a limit or a runaway room, is stopped whatever its minimum time. If it
    is the last open valve, its source is stopped first.
+5. A level is in range and on its step, and changes only while on and at a bounded pace (see `_level`).
 """
 
 import math
@@ -27,7 +28,10 @@ _ROUNDING_KW = 1e-9
 
 
 class _Load:
-    """Actuators that are on together. A valve draws power only while its source is on."""
+    """Actuators that are on together. A valve draws power only while its source is on.
+
+    One with stages counts at its strongest, so that a stage that is not taken cannot break the cap.
+    """
 
     def __init__(self, cap_kw: float, actuators: Iterable[ActuatorState] = ()) -> None:
         self._cap_kw, self._power_kw = cap_kw, 0.0

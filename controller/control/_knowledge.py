@@ -25,11 +25,28 @@ class Knowledge:
             self.faults = (Fault("models_lost", message),)
         self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
         self.working: frozenset[str] = frozenset()
+        self._levels: dict[str, float] = {}
 
     def note_working(self, changed: Iterable[ActuatorState], wall_s: float) -> None:
         """Tell the estimator that each of these has begun or ceased to work."""
         self.working ^= {actuator.name for actuator in changed}
         self.estimator.set_working(wall_s, self.working)
+
+    def note_level(self, actuator: ActuatorState, wall_s: float) -> bool:
+        """Tell the estimator the level in force, if it is new. Say whether it was."""
+        level = actuator.level.in_force if actuator.level else None
+        if level is None or level == self._levels.get(actuator.name):
+            return False
+        self._levels[actuator.name] = level
+        self.estimator.set_level(actuator.name, wall_s, level)
+        return True
+
+    def estimated_kw(self, actuator: ActuatorState, wall_s: float) -> float:
+        """What it draws while it works, for where there is no live meter."""
+        level, stages = actuator.level, actuator.spec.stages
+        if stages and level and level.in_force is not None:
+            return stages[round(level.scale.nearest(level.in_force))].power_kw
+        return self.estimator.power_kw(actuator.name, wall_s)
 
     def cost_per_k(self, room: str, actuator: ActuatorState, wall_s: float) -> float:
         """What it costs now to move the room by a kelvin. A source's cost is shared between its valves."""

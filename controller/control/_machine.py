@@ -11,19 +11,22 @@ machine's work is to bring them to agree, and to say how far either can be trust
     unresponsive  unresponsive     It was awaited too long. It is planned around, and still retried.
     held          held_until_s     A person changed it, and `manual_hold` lets that stand.
     dropped out   untold, not on   A running relay reported OFF. It rests before it is started again.
+    paused        paused           A heat pump is not doing as told. It may be defrosting or heating water.
 
     from                     on                               to
     any                      a new setting from the guard     awaiting
     unknown                  a report                         agreed, with what it reported
     awaiting, unresponsive   the expected report              agreed
+    paused                   the expected report              agreed
     awaiting                 no answer                        awaiting, told again; at last unresponsive
     agreed                   the echo of an older command     agreed, and told again to be sure
-    agreed                   any other report                 held, dropped out, or awaiting a correction
+    agreed                   any other report                 paused if it is a heat pump; otherwise as below
+    paused                   its time is up, or safety        held, dropped out, or awaiting a correction
     dropped out              ON, soon after                   agreed: the OFF was an old report
     held                     its time is up, or frost         agreed, and the guard decides again
 
 `offline` is independent of these, and follows the availability topic. So are `wanted`, `barred` and
-`must_shut`, which record the group's latest decision.
+`must_shut`, which record the group's latest decision. The level has a small machine of its own, `_level`.
 
 Three rules hold throughout. Only `command` and a report change `on`, so a repeat never restarts a minimum
 time. A minimum time runs from when the actuator obeyed, since it protects the machinery. And reports can be
@@ -37,7 +40,9 @@ from typing import NamedTuple
 from controller.control._actuator import ActuatorState
 from controller.control._echo import SetpointEcho
 from controller.control._expectation import CROSSED_IN_POST_S, Expectation
+from controller.control._level import Aim
 from controller.control._patience import Patience
+from controller.control._pause import Pause
 from controller.control._saved import SavedActuator
 from controller.control._setting import Purpose, Setting
 from controller.control._time import Moment
@@ -59,7 +64,7 @@ class _DropOut(NamedTuple):
 class ActuatorMachine:
     def __init__(self, state: ActuatorState, saved: SavedActuator, capped: bool, now: Moment) -> None:
         self._state, spec = state, state.spec
-        self._open_at_s = -math.inf
+        self._built_s, self._open_at_s = now.mono_s, -math.inf
         self._moves_paid_s = -math.inf
         """When its switches so far will have been paid for, at a battery's rate of one for each spell."""
         self._restore(saved, now)
@@ -69,6 +74,7 @@ class ActuatorMachine:
         self._in_touch = False
         """Whether it has reported since it or we were last away. Only then can a change be by hand."""
         self._drop_out: _DropOut | None = None
+        self._pause = Pause()
         self._doubt_s = math.inf
         """When to send the command again although it was confirmed, because it may have been undone."""
         self._quiet_until_s = -math.inf
@@ -91,22 +97,33 @@ class ActuatorMachine:
             state.spared = switches and not state.exercising
             self._moves_paid_s = max(self._moves_paid_s, mono_s) + BATTERY_SPELL_S * switches
         state.held_until_s = None
-        return self.send(setting, "switch" if switches else "correct", mono_s)
+        command = self.send(setting, "switch" if switches else "correct", mono_s)
+        if state.paused and state.reported == state.on:
+            self._confirm(mono_s)  # It is doing this already, and may see no reason to say so again.
+        return command
 
     def send(self, setting: Setting, purpose: Purpose, mono_s: float) -> Command:
         """Record that the command in force is going out, for the first time or again."""
-        state = self._state
+        state, level = self._state, self._state.level
         if state.assumed and setting.on:
             self._switch(True, mono_s)  # If it was released, this is a start.
+        writes = False
+        if level and setting.on:
+            writes = level.send(purpose == "switch" or state.assumed, purpose == "correct", mono_s)
+            setting = setting._replace(setpoint_c=level.sent) if state.spec.modulates else setting
+            purpose = "correct" if writes and purpose == "refresh" else purpose
         state.setting, state.sent_s, self._doubt_s = setting, mono_s, math.inf
         state.untold = state.assumed = False
         if self._expectation.ask(setting, 0.0 if state.confirmed else self._patience.late_echo_s, mono_s):
             self._quiet_until_s = self._no_on_before_s = -math.inf
             self._drop_out = None
-            state.confirmed, state.repeats = not state.spec.reports_state, 0
+            # A new setpoint alone draws no answer from an actuator that reports only on and off.
+            if purpose != "adjust" or state.traits.echoes_setpoint:
+                state.confirmed, state.repeats = not state.spec.reports_state, 0
             self._patience.asked()
             self._echo.asked(setting, state.traits.same_setpoint_k, mono_s)
-        return setting.command(state.name, purpose)
+        command = setting.command(state.name, purpose)
+        return replace(command, level=level.sent, write_level=writes) if level and setting.on else command
 
     def posted(self, command: Command, delivery_s: float) -> None:
         """The first sending of a command reaches the actuator no sooner than `delivery_s`."""
@@ -116,11 +133,23 @@ class ActuatorMachine:
     def set_wanted(self, wanted: bool, exercising: bool) -> None:
         self._state.wanted, self._state.exercising = wanted, exercising
 
-    def restrain(self, barred: bool, must_shut: bool) -> None:
-        self._state.barred, self._state.must_shut = barred, must_shut
+    def aim_for(self, aim: Aim | None) -> bool:
+        """Say whether the aim is new, so that the level may be due."""
+        return self._state.level is not None and self._state.level.aim_for(aim)
 
-    def end_hold(self) -> None:
-        self._state.held_until_s = None
+    def restrain(self, barred: bool, must_shut: bool, mono_s: float) -> None:
+        state = self._state
+        state.barred, state.must_shut = barred, must_shut
+        if state.paused and state.reported and (barred or must_shut):
+            self._end_pause(mono_s, may_hold=False)
+
+    def yield_to_frost(self, mono_s: float) -> None:
+        """Neither a hold nor a pause may keep it off while a room freezes."""
+        state = self._state
+        if not state.on:
+            state.held_until_s = None
+        elif state.paused:
+            self._end_pause(mono_s, may_hold=False)
 
     def stop_sparing(self, at_any_cost: bool, mono_s: float) -> None:
         """Let the next switch come without the wait that spares a battery, if it is not a switch ahead."""
@@ -132,6 +161,7 @@ class ActuatorMachine:
         if state.on or state.reported:
             state.changed_s = mono_s
         state.on, state.untold, state.reported, state.held_until_s = False, False, None, None
+        state.paused = False
 
     # What time does.
 
@@ -144,6 +174,10 @@ class ActuatorMachine:
             # The guard decides first, so that the state set by hand is not restated as ours.
             state.held_until_s = None
             self._quiet_until_s = self._doubt_s = now.mono_s + _REPORTS_ARRIVE_S
+        if state.paused and self._pause.is_over(now):
+            self._end_pause(now.mono_s, may_hold=True)
+        if state.level:
+            state.level.expire(bool(state.on), now)
 
     def due(self, now: Moment) -> Purpose | None:
         """Why the command in force should be sent again now, if it should."""
@@ -151,22 +185,39 @@ class ActuatorMachine:
         self.expire(now)
         if state.on is None or not now.reached(self._quiet_until_s):
             return None
+        if state.paused:
+            renews = state.on and state.spec.lease_s and self._may_repeat_on(now)
+            return (
+                "refresh" if renews and now.reached(state.sent_s + self._patience.refresh_every_s) else None
+            )
         if state.on and not self._may_repeat_on(now):
-            return None
+            return "adjust" if state.level and state.level.is_urgent and self._level_is_due(now) else None
         if not state.confirmed and self._has_had_time(now):
             return "correct" if self._lose_patience(now) else None
         if state.held_until_s is not None:
             return None
         if now.reached(self._doubt_s) or self._setpoint_is_due_again(now):
             return "correct"
-        return "refresh" if now.reached(state.sent_s + self._patience.refresh_every_s) else None
+        if now.reached(state.sent_s + self._patience.refresh_every_s):
+            return "refresh"
+        if self._level_is_due(now):
+            return "correct" if state.spec.lease_s else "adjust"  # An adjustment would not renew a lease.
+        return None
 
     # What the actuator and the link say.
 
     def hear(self, report: ActuatorReport, room_c: float, mono_s: float) -> None:
-        state, expectation = self._state, self._expectation
         self._patience.heard()
         self._hear_setpoint(report)
+        self._hear_state(report, room_c, mono_s)
+        self._hear_level(report, mono_s)
+
+    def _hear_state(self, report: ActuatorReport, room_c: float, mono_s: float) -> None:
+        state, expectation = self._state, self._expectation
+        # One that modulates keeps its last setpoint while it is switched off.
+        keeps_setpoint = state.spec.modulates and state.spec.command is not None and state.on is False
+        if report.on is None and (state.paused or (keeps_setpoint and not state.spec.reports_state)):
+            return
         if report.on is False:
             report = replace(report, setpoint_c=None)
         if not expectation.is_informative(report):
@@ -181,21 +232,27 @@ class ActuatorMachine:
             self._hold(report, running, mono_s)
         elif state.held_until_s is not None or expectation.is_met_by(report, running, not state.confirmed):
             self._confirm(mono_s)
+        elif state.paused and running != state.on:
+            return
         elif not state.confirmed:
             state.reported = running
+            self._pause.report = None if report.retained or report.on is None else report
             if not expectation.take_as_echo(report, mono_s) or state.repeats:
                 self._disobeyed = state.on
         elif expectation.take_as_echo(report, mono_s):
             self._doubt_s = min(self._doubt_s, mono_s + CROSSED_IN_POST_S)
-        elif by_hand and state.spec.manual_hold_s:
-            self._hold(report, running, mono_s)
+        elif by_hand and report.on not in (None, state.on) and self._may_pause():
+            self._pause.begin(report, by_hand, mono_s)
+            state.reported, state.paused = running, True
         else:
-            state.found_changed_s = mono_s if by_hand else state.found_changed_s
-            self._found_wrong(report, running, mono_s)
+            state.paused = False
+            self._found_changed(report, running, by_hand, mono_s)
 
     def set_traits(self, traits: Traits) -> None:
         self._state.traits = traits
         self._state.setpoint_unechoed &= traits.echoes_setpoint
+        if self._state.level and traits.scale:
+            self._state.level.set_scale(traits.scale, traits.battery)
 
     def set_online(self, online: bool, mono_s: float) -> None:
         state = self._state
@@ -208,6 +265,7 @@ class ActuatorMachine:
             self.reconnected(mono_s, lost_from_s=-math.inf)
         else:
             self._in_touch, self._no_on_before_s = False, mono_s + state.spec.min_off_s
+            self._end_pause(mono_s, may_hold=False)
 
     def reconnected(self, mono_s: float, lost_from_s: float) -> None:
         """Restate the command. ON waits a moment for reports, in case the actuator has since gone off."""
@@ -217,12 +275,19 @@ class ActuatorMachine:
         self._state.sent_s = -math.inf
         if self._expectation.since_s >= lost_from_s:
             self._doubt_s = mono_s
+        if self._state.level:
+            self._state.level.lose_touch(lost_from_s)
 
     def take_over(self, reported: bool) -> None:
         """After a reload, carry on from the report that the previous supervisor had."""
         state = self._state
         state.reported, state.confirmed, state.assumed = reported, reported == state.on, False
         self._in_touch, self._no_on_before_s = True, -math.inf
+        if not state.confirmed and self._may_pause():
+            self._pause.begin(ActuatorReport(state.name, reported), False, self._built_s)
+            state.confirmed = state.paused = True
+        if state.level:
+            state.level.take_over(self._built_s)
 
     def _restore(self, saved: SavedActuator, now: Moment) -> None:
         """If the clock is behind what was saved, no time is taken to have passed."""
@@ -237,6 +302,8 @@ class ActuatorMachine:
             state.opening &= self._open_at_s > now.mono_s
         if saved.held_until_s is not None and state.spec.manual_hold_s:
             state.held_until_s = min(now.to_mono_s(saved.held_until_s), now.mono_s + state.spec.manual_hold_s)
+        if state.level:
+            state.level.restore(saved, now)
 
     def _switch(self, on: bool, mono_s: float) -> None:
         self._state.on, self._state.changed_s = on, mono_s
@@ -260,8 +327,48 @@ class ActuatorMachine:
         if state.sent_s > -math.inf:
             state.repeats += 1
             exhausted = self._patience.is_exhausted(now.mono_s - self._expectation.since_s)
+            answer = self._pause.report
+            if exhausted and answer and answer.on != state.on and not state.dead and self._may_pause():
+                self._pause.begin(answer, False, now.mono_s)
+                state.confirmed = state.paused = True
+                self._pause.is_over(now)
+                return False
             state.unresponsive |= exhausted and not state.offline
         return True
+
+    def _may_pause(self) -> bool:
+        """A heat pump that runs unbidden is not indulged while a room needs it stopped."""
+        state = self._state
+        must_stop = not state.on and (state.barred or state.must_shut)
+        return state.spec.heat_pump and not self._pause.is_spent and not must_stop
+
+    def _end_pause(self, mono_s: float, may_hold: bool) -> None:
+        """It was no pause after all, so act on the report that began it."""
+        state, pause = self._state, self._pause
+        if not state.paused or pause.report is None:
+            return
+        state.paused, hold_s = False, state.spec.manual_hold_s or 0.0
+        if may_hold and pause.by_hand and pause.began_s + hold_s > mono_s:
+            self._hold(pause.report, bool(pause.report.on), pause.began_s)
+        else:
+            state.found_changed_s = mono_s if pause.by_hand else state.found_changed_s
+            self._found_wrong(pause.report, bool(pause.report.on), mono_s)
+
+    def _level_is_due(self, now: Moment) -> bool:
+        state = self._state
+        running = state.on and state.confirmed and not state.assumed and not state.offline
+        return bool(running and state.held_until_s is None and state.level and state.level.is_due(now))
+
+    def _hear_level(self, report: ActuatorReport, mono_s: float) -> None:
+        state, level = self._state, self._state.level
+        reported = report.setpoint_c if state.spec.modulates else report.level
+        if level is None or reported is None or not math.isfinite(reported) or state.paused:
+            return
+        on = bool(state.on) and report.on is not False
+        if on and (state.held_until_s is not None or (state.spec.modulates and level.sent is None)):
+            level.accept(reported, mono_s if state.held_until_s is not None else -math.inf)
+        elif not state.spec.modulates and level.hear(reported, on, report.retained, mono_s):
+            state.found_changed_s = mono_s
 
     def _may_repeat_on(self, now: Moment) -> bool:
         state = self._state
@@ -287,6 +394,8 @@ class ActuatorMachine:
         """A thermostat that gives only its setpoint runs if the room has not reached it."""
         if report.on is not None or report.setpoint_c is None:
             return bool(report.on)
+        if self._state.spec.modulates and self._state.on:
+            return True  # It is left on whichever side of its setpoint the room is.
         return (1 if self._state.heats else -1) * (report.setpoint_c - room_c) > 0
 
     def _confirm(self, mono_s: float) -> None:
@@ -298,6 +407,8 @@ class ActuatorMachine:
             if not state.reported:
                 self._begin_opening(mono_s)
         state.reported, state.confirmed, state.repeats = state.on, True, 0
+        state.paused = False
+        self._pause.forget()
         self._no_on_before_s = -math.inf
         if self._disobeyed in (None, state.on):
             state.unresponsive, self._disobeyed = False, None
@@ -319,6 +430,14 @@ class ActuatorMachine:
         if (recent or (state.on and state.source)) and not state.spec.is_thermostat:
             state.confirmed, state.sent_s = False, -math.inf
 
+    def _found_changed(self, report: ActuatorReport, running: bool, by_hand: bool, mono_s: float) -> None:
+        state = self._state
+        if by_hand and state.spec.manual_hold_s:
+            self._hold(report, running, mono_s)
+        else:
+            state.found_changed_s = mono_s if by_hand else state.found_changed_s
+            self._found_wrong(report, running, mono_s)
+
     def _found_wrong(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
         state = self._state
         state.reported, self._quiet_until_s = running, -math.inf
@@ -329,6 +448,8 @@ class ActuatorMachine:
             self._quiet_until_s = self._drop_out.doubted_until_s + _REPORTS_ARRIVE_S
             state.on, state.untold, state.changed_s, state.sent_s = False, True, mono_s, mono_s
             self._expectation.accept(False)
+            if state.level:
+                state.level.lose_touch(-math.inf)  # It may have lost power, and its level with it.
         elif running and self._drop_out and mono_s < self._drop_out.doubted_until_s:
             state.on, state.untold, state.changed_s = True, False, self._drop_out.started_s
             self._drop_out = None

@@ -9,6 +9,9 @@ from controller.mpc.request import GroupPlan, Switch
 
 _PATIENCE_S = 10.0
 """How long equipment is left as it is for a plan that is on its way. After that a thermostat acts."""
+_LONG_PATIENCE_S = 200.0
+"""Slow or modulating equipment waits for as long as a solver may take, since a stop would cost it more."""
+_NEXT_PLAN_WITHIN_S = 60.0
 _SURPRISE_EVERY_S = 180.0
 _RETRY_S = (60.0, 900.0)
 _SHORTEST_LIFE_S = 3600.0
@@ -24,6 +27,7 @@ class PlanKeeper:
         self.solving = False
         self.failure: str | None = None
         self._life_s = max(3 * replan_every_s, _SHORTEST_LIFE_S)
+        self._replan_every_s, self._routine_s = replan_every_s, -math.inf
         self._next = 0
         self._covered: set[str] = set()
         self._being_covered: set[str] = set()
@@ -36,9 +40,32 @@ class PlanKeeper:
     def covers(self, room: str) -> bool:
         return room in self._covered
 
-    def awaited(self, room: str, now: Moment) -> bool:
+    def awaited(self, room: str, now: Moment, patient: bool = False) -> bool:
         since_s = self._awaited_since_s.get(room, -math.inf)
-        return self.failure is None and not now.reached(since_s + _PATIENCE_S)
+        patience_s = _LONG_PATIENCE_S if patient else _PATIENCE_S
+        return self.failure is None and not now.reached(since_s + patience_s)
+
+    def level(self, actuator: str, now: Moment) -> float | None:
+        """The plan's level for now, if it has one."""
+        levels = self.plan.levels.get(actuator) if self.plan else None
+        if levels is None or not levels.values:
+            return None
+        index = 0
+        while index + 1 < len(levels.values) and now.reached_wall(levels.starts_s[index + 1]):
+            index += 1
+        return levels.values[index] if math.isfinite(levels.values[index]) else None
+
+    def note_routine_replan(self, mono_s: float) -> None:
+        self._routine_s = mono_s
+
+    def is_about_to_be_replaced(self, now: Moment) -> bool:
+        """Whether a plan is being solved, or the routine one is about to be asked for."""
+        within_s = min(_NEXT_PLAN_WITHIN_S, self._replan_every_s / 10)
+        asked_s = self._asked_s if self.solving else self.due_s
+        from_s = (asked_s, self._routine_s + self._replan_every_s - within_s)
+        return self.failure is None and any(
+            now.reached(t) and not now.reached(t + 2 * within_s) for t in from_s
+        )
 
     def ask(self, mono_s: float) -> None:
         """Ask for a new plan. The present one is followed meanwhile."""

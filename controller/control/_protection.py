@@ -1,7 +1,7 @@
 """What protects a room from its own equipment: its limit probe, and the watches for a runaway."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ _FREE_GAINS_K = 8.0
 """Sun and people can keep an unheated room this far above the outdoor temperature."""
 _IN_SEASON_S = 48 * HOUR_S
 _SOURCE_RAN_WITHIN_S = 2 * HOUR_S
+_STORED_FOR_LAGS = 2
+"""A slow floor goes on giving off heat for this many times its lag."""
 _STEADY_K_PER_H, _BRISK_K_PER_H = 0.3, 0.7
 
 
@@ -81,8 +83,15 @@ class _Watched:
 
 class Protection:
     def __init__(
-        self, site: Site, room: str, actuators: Sequence[ActuatorState], saved: SavedRoom, mono_s: float
+        self,
+        site: Site,
+        room: str,
+        actuators: Sequence[ActuatorState],
+        saved: SavedRoom,
+        mono_s: float,
+        lag_s: Callable[[ActuatorState], float],
     ) -> None:
+        self._lag_s = lag_s
         spec, self._zone, self._started_s = site.rooms[room], site.zone, mono_s
         heaters = [actuator for actuator in actuators if actuator.sign > 0]
         coolers = [actuator for actuator in actuators if actuator.sign < 0]
@@ -118,7 +127,13 @@ class Protection:
                 watch.reset(mono_s)
                 continue
             edge_c = max(edge_c, watched.edge_when_on_c, sign * self._occupied_c[sign][sign > 0])
-            watch.update(sign * temp_c, edge_c, self._doubt(watched, temp_c, outdoor_c, now), mono_s)
+            lag_s, doubt = (
+                max(map(self._lag_s, watched.actuators)),
+                self._doubt(watched, temp_c, outdoor_c, now),
+            )
+            if doubt is Doubt.NONE and mono_s < watched.told_on_s + _STORED_FOR_LAGS * lag_s:
+                doubt = Doubt.SUN
+            watch.update(sign * temp_c, edge_c, doubt, mono_s, lag_s)
 
     def watch_limit(self, now: Moment) -> None:
         limit, watched = self.limit, self._of_limit

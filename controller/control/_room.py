@@ -9,11 +9,14 @@ from controller.control._actuator import ActuatorState
 from controller.control._comfort import Comfort
 from controller.control._drift import Drift
 from controller.control._knowledge import Knowledge
+from controller.control._pause import LONGEST_PAUSE_S
+from controller.control._progress import Progress
 from controller.control._protection import Protection, Restraints
 from controller.control._saved import SavedRoom
 from controller.control._sensors import Sensors
 from controller.control._staging import Staging
 from controller.control._time import Moment
+from controller.control._unattended import duty_is_on, left_running
 from controller.control._windows import Windows
 from controller.control.events import (
     LimitAvailability,
@@ -25,6 +28,7 @@ from controller.control.events import (
 )
 from controller.control.status import Fault
 from controller.site.timeline import Band
+from controller.site.units import HOUR_S
 
 SensorEvent = (
     Reading | SensorAvailability | WindowState | WindowAvailability | LimitReading | LimitAvailability
@@ -36,9 +40,13 @@ _FIRST_READING_S = 15 * 60.0
 _ROUNDING_K = 1e-6
 _HYSTERESIS_K = 1.0
 _NEAR_FROST_K = 2.0
-_DUTY_CYCLE_S = 20 * 60.0
 _CHANGEOVER_S = 3 * 3600.0
-_NO_EFFECT_S, _PROGRESS_K = 90 * 60.0, 0.15
+_NO_EFFECT_S = 90 * 60.0
+_SLOW_FROM_S = HOUR_S
+"""The waits here already allow for a shorter lag than this, such as a radiator's."""
+_SLIGHT_K, _PLAN_HAS_S, _PLAN_HAS_OF_LAG = 1.0, HOUR_S, 0.25
+"""A breach is left to the plan up to this distance, and for this long without progress."""
+_STEADY_INSIDE_K = 0.5
 _SUDDEN_K, _DRAUGHT_LASTS_S = 0.3, 20 * 60.0
 _FAR_OUT_K = 1.5
 
@@ -63,6 +71,10 @@ class Need(NamedTuple):
     starting: bool = False
     """The first reading is awaited, and what was found running may go on for now."""
     far_out: bool = False
+    overdue: bool = False
+    """The breach has grown too large, or lasted too long, to be left to the plan. It ends with the breach."""
+    unattended: frozenset[str] = frozenset()
+    """Actuators that are left running with no temperature, because they limit themselves."""
     held_back: frozenset[str] = frozenset()
     """Dearer actuators that are not to run while the `preferred` ones are bringing the room back."""
     preferred: frozenset[str] = frozenset()
@@ -85,7 +97,7 @@ class RoomState:
         self.sensors = Sensors(spec.sensors, sum(spec.band_c) / 2, now.mono_s, saved.silent)
         self.windows = Windows(self._site, name)
         self.comfort = Comfort(self._site, name, self._signs, saved, now)
-        self.protection = Protection(self._site, name, actuators, saved, now.mono_s)
+        self.protection = Protection(self._site, name, actuators, saved, now.mono_s, self.lag_s)
         self._staging = Staging(actuators, partial(knowledge.cost_per_k, name))
         self._draught, self._draught_s = 0, -math.inf
         """The direction in which the room needs help after its last sudden change, and when that was."""
@@ -95,9 +107,11 @@ class RoomState:
         """The estimate that decisions rest on. It means something only while the need is `known`."""
         self.needy_since_s = now.mono_s
         self._started_s = self._lost_since_s = now.mono_s
-        self._load, self._load_since_s = 0, math.inf
+        self._load = 0
+        self._strain, self._felt_from_s = 0, math.inf
+        """The direction in which equipment works as hard as it can, and from when that must show."""
         self._last_worked_s = {1: -math.inf, -1: -math.inf}
-        self._worst_k, self._progress_s = 0.0, math.inf
+        self._under_strain, self._under_plan = Progress(), Progress()
         self._no_effect = self._disturbed = False
 
     @property
@@ -105,6 +119,20 @@ class RoomState:
         """How far outside its band the room is. Negative inside."""
         low_c, high_c = self.need.band_c
         return max(low_c - self.temp_c, self.temp_c - high_c)
+
+    def lag_s(self, actuator: ActuatorState) -> float:
+        """How long a slow actuator's heat may take to arrive. Zero for any other."""
+        lag_s = HOUR_S * self._estimator.lag_h(self.name, actuator.name)
+        return lag_s if lag_s >= _SLOW_FROM_S else 0.0
+
+    def is_gentle(self, actuator: ActuatorState) -> bool:
+        """Whether the actuator is slow, or it or its source has a level."""
+        return any(part.level for part in actuator.with_source) or self.lag_s(actuator) > 0
+
+    def steady_c(self, sign: int) -> float:
+        """Where gentle equipment holds the room when there is no plan: a little inside the band."""
+        low_c, high_c = band_c = self.need.band_c
+        return band_c[sign < 0] + sign * min(_STEADY_INSIDE_K, (high_c - low_c) / 4)
 
     def would_undo(self, sign: int, mono_s: float) -> bool:
         """Whether working in this direction would take back recent work, while that is still of use."""
@@ -125,7 +153,7 @@ class RoomState:
         """Say whether the event was a reading of the room that is believed."""
         limit = self.protection.limit
         if isinstance(event, Reading):
-            if believed := self.sensors.hear(event, now.mono_s, self._load_since_s):
+            if believed := self.sensors.hear(event, now.mono_s, self._felt_from_s):
                 self._note_draught(now)
                 self._drift.update(self.sensors.last_c or 0.0, not self._load, now.mono_s)
                 self.observe(now)
@@ -137,7 +165,7 @@ class RoomState:
         elif isinstance(event, WindowAvailability):
             self.windows.set_online(event.contact, event.online, now.mono_s)
         elif limit and isinstance(event, LimitReading):
-            limit.hear(event, now.mono_s, self._load_since_s if self._load > 0 else math.inf)
+            limit.hear(event, now.mono_s, self._felt_from_s if self._strain > 0 else math.inf)
         elif limit and isinstance(event, LimitAvailability):
             limit.sensors.set_online(0, event.online, now.mono_s)
         return False
@@ -152,8 +180,8 @@ class RoomState:
         if load != self._load:
             if self._load:
                 self._last_worked_s[self._load] = mono_s
-            self._load, self._load_since_s = load, mono_s if load else math.inf
-            self._progress_s = math.inf
+            self._load = load
+        self._note_strain(mono_s)
 
     def assess(self, now: Moment, planned: bool) -> None:
         """`planned` says whether a plan is in force for the room."""
@@ -171,6 +199,7 @@ class RoomState:
             preferred=self._staging.preferred,
             restraints=self._protect(now),
         )
+        self._note_strain(now.mono_s)
         self._watch_effect(now)
         doubtful = self.sensors.lost or self.sensors.frozen or self._no_effect or self.comfort.window_open
         unaccounted = self.protection.alarms or any(actuator.unaccounted for actuator in self.actuators)
@@ -184,6 +213,8 @@ class RoomState:
         if self.need.lost:
             duty = self._site.rooms[self.name].fallback_duty
             running = f"runs {duty:.0%} of the time" if duty else "is kept off"
+            if self.need.unattended:
+                running = "that limits its own output is left running at a moderate setting"
             yield Fault("fallback", f"There is no temperature to go by, so the equipment {running}.")
         elif self._no_effect:
             names = (
@@ -250,7 +281,21 @@ class RoomState:
         near_frost = frost_only and temp_c < low_c + _NEAR_FROST_K
         freezing = breach > 0 and temp_c < self._site.control.frost_c
         far_out = max(low_c - temp_c, temp_c - high_c) > _FAR_OUT_K
-        return Need(True, False, band_c, frost_only, near_frost, freezing, breach, call, far_out=far_out)
+        need = Need(True, False, band_c, frost_only, near_frost, freezing, breach, call, far_out=far_out)
+        return need._replace(overdue=self._is_overdue(need, now))
+
+    def _is_overdue(self, need: Need, now: Moment) -> bool:
+        sign = need.breach
+        if sign != self.need.breach:
+            self._under_plan.restart()
+        if not sign or not any(map(self.is_gentle, self.actuators)):
+            return False
+        if need.freezing or (self.need.overdue and sign == self.need.breach):
+            return True
+        self._under_plan.note(sign, self.temp_c, now.mono_s)
+        patience_s = _PLAN_HAS_S + _PLAN_HAS_OF_LAG * max(map(self.lag_s, self.actuators))
+        beyond_k = sign * (need.band_c[sign < 0] - self.temp_c)
+        return beyond_k > _SLIGHT_K + _ROUNDING_K or self._under_plan.has_stalled(patience_s, now)
 
     def _need_without_temperature(self, now: Moment, freezing_outside: bool) -> Need:
         band_c, frost_only = self.comfort.target_c, self.comfort.frost_only
@@ -267,36 +312,44 @@ class RoomState:
             (direction,) = self._signs
         else:
             direction = -1 if last_c is not None and last_c > band_c[1] and not freezing_outside else 1
-        return Need(False, True, band_c, frost_only, duty=direction if self._in_duty(now) else 0)
+        spec, outdoor_c = self._site.rooms[self.name], self._knowledge.inputs.outdoor_c(now.mono_s)
+        duty = direction if duty_is_on(spec.fallback_duty, self.actuators, self._lost_since_s, now) else 0
+        helpers = [actuator for actuator in self.actuators if actuator.sign == direction]
+        return Need(
+            False, True, band_c, frost_only, duty=duty, unattended=left_running(spec, helpers, outdoor_c, now)
+        )
 
-    def _in_duty(self, now: Moment) -> bool:
-        """Each cycle rests first. It is long enough that minimum times cannot stretch the share."""
-        share = self._site.rooms[self.name].fallback_duty
-        if share <= 0 or share >= 1:
-            return share > 0
-        cycle_s = _DUTY_CYCLE_S
-        for actuator in self.actuators:
-            for part in actuator.with_source:
-                cycle_s = max(cycle_s, part.spec.min_on_s / share, part.spec.min_off_s / (1 - share))
-        began_s = now.mono_s - (now.mono_s - self._lost_since_s) % cycle_s
-        if now.reached(began_s + cycle_s):
-            began_s += cycle_s
-        return now.reached(began_s + cycle_s * (1 - share))
+    def _note_strain(self, mono_s: float) -> None:
+        """A low level is meant to hold a room steady, so only full output says that the room must move."""
+        straining = [
+            actuator
+            for actuator in self.actuators
+            if actuator.working and (actuator.is_flat_out or self._is_pushed(actuator))
+        ]
+        strain = straining[0].sign if straining else 0
+        if strain != self._strain:
+            self._strain = strain
+            self._felt_from_s = mono_s + min(map(self.lag_s, straining), default=math.inf)
+            self._under_strain.restart()
+
+    def _is_pushed(self, actuator: ActuatorState) -> bool:
+        return actuator.spec.modulates and self.need.overdue and self.need.breach == actuator.sign
 
     def _watch_effect(self, now: Moment) -> None:
-        """Equipment has no effect if it runs on and on while the room gets no nearer its band."""
+        """Equipment has no effect if it works as hard as it can while the room gets no nearer its band."""
         if not self.need.breach:
-            self._no_effect, self._progress_s = False, math.inf
+            self._no_effect = False
+            self._under_strain.restart()
             return
         if self.need.breach != self._load or self.sensors.last_c is None:
             return
-        badness_k = -self._load * self.sensors.last_c
-        if self._progress_s == math.inf:
-            self._worst_k, self._progress_s = badness_k, now.mono_s
-        elif badness_k <= self._worst_k - _PROGRESS_K:
-            self._worst_k, self._progress_s, self._no_effect = badness_k, now.mono_s, False
-        self._worst_k = max(self._worst_k, badness_k)
-        self._no_effect |= now.reached(self._progress_s + _NO_EFFECT_S)
+        if self._under_strain.note(self._load, self.sensors.last_c, now.mono_s):
+            self._no_effect = False
+        if self._strain:
+            working = [actuator for actuator in self.actuators if actuator.working]
+            pauses = any(part.spec.heat_pump for actuator in working for part in actuator.with_source)
+            wait_s = _NO_EFFECT_S + max(map(self.lag_s, working), default=0.0) + pauses * LONGEST_PAUSE_S
+            self._no_effect |= self._under_strain.has_stalled(wait_s, now)
 
 
 def _latch(direction: int, below_k: float, above_k: float, set_k: float, clear_k: float) -> int:

@@ -61,7 +61,7 @@ class Doubt(Enum):
 
     NONE = auto()
     SUN = auto()
-    """Sunshine could, so the alarm waits for a longer climb."""
+    """Sunshine or a slow floor's stored heat could, so the alarm waits for a longer climb."""
     EXPLAINED = auto()
     """The weather does, or the heaters have had no supply."""
 
@@ -118,6 +118,8 @@ class RunawayWatch:
         self._tried_s = self._driven_s = self._distrusted_until_s = -math.inf
         self.distrusts_off = False
         """Whether the ordinary OFF was lately proved to have no effect, so that every stop is a shut."""
+        self._lag_s = 0.0
+        """How much longer a slow emitter takes to show that its heat has stopped."""
         self._source_stopped_s = math.inf
         self._source_cleared_to_c = -math.inf
 
@@ -140,7 +142,8 @@ class RunawayWatch:
         self.climb, self._beyond_since_s, self._well_beyond_since_s = None, math.inf, math.inf
         self.distrusts_off = mono_s < self._distrusted_until_s
 
-    def update(self, temp_c: float, edge_c: float, doubt: Doubt, mono_s: float) -> None:
+    def update(self, temp_c: float, edge_c: float, doubt: Doubt, mono_s: float, lag_s: float = 0.0) -> None:
+        self._lag_s = lag_s
         if self.climb is None or self.climb.is_ended_by(temp_c, mono_s):
             self.climb = Climb(temp_c, mono_s)
         climb = self.climb
@@ -184,7 +187,7 @@ class RunawayWatch:
         return stage
 
     def _is_beyond_chance(self, climb: Climb, beyond_k: float, doubt: Doubt, mono_s: float) -> bool:
-        if climb.is_real and mono_s >= self._well_beyond_since_s + _OUTLASTS_THE_SUN_S:
+        if climb.is_real and mono_s >= self._well_beyond_since_s + _OUTLASTS_THE_SUN_S + self._lag_s:
             return True
         beyond_s, tolerance = mono_s - self._beyond_since_s, self._tolerance
         far = beyond_k >= tolerance.alarm_k and beyond_s >= tolerance.alarm_after_s and doubt is Doubt.NONE
@@ -194,13 +197,14 @@ class RunawayWatch:
     def _judge_source(self, climb: Climb, temp_c: float, beyond_k: float, mono_s: float) -> None:
         """Other rooms lose their heat with the source, so it is stopped only while that is seen to matter."""
         tolerance, has_turned = self._tolerance, temp_c <= self._highest_c - _TURNED_K
+        cleared_s = self._source_stopped_s + tolerance.source_cleared_after_s + self._lag_s
         if not self.stops_source:
             shut_failed = mono_s >= self._stage_s + _STOP_SOURCE_AFTER_S and not has_turned
             if shut_failed and beyond_k >= tolerance.alarm_k and temp_c > self._source_cleared_to_c:
                 self._source_stopped_s = mono_s
         elif beyond_k < tolerance.suspected_k:
             self._source_stopped_s, self._highest_c = math.inf, temp_c
-        elif not has_turned and climb.rose_since(self._source_stopped_s + tolerance.source_cleared_after_s):
+        elif not has_turned and climb.rose_since(cleared_s):
             self._source_stopped_s, self._source_cleared_to_c = math.inf, temp_c + _TRY_SOURCE_AGAIN_K
 
     def _enter(self, stage: _Stage, temp_c: float, mono_s: float) -> None:

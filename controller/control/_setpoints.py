@@ -37,6 +37,8 @@ class Setpoints:
         )
         if not spec.is_thermostat:
             return Setting(on, shut=shut)
+        if on and actuator.level:
+            return Setting(on, actuator.level.sent)
         lowest_c, highest_c = actuator.traits.setpoint_range_c
         return Setting(on, max(lowest_c, min(self._setpoint_c(actuator, on), highest_c)), shut)
 
@@ -54,7 +56,7 @@ class Setpoints:
         offset.measure(reading_c, actuator.working, mono_s)
         if not actuator.on:
             offset.rest(mono_s)
-        elif new_reading:
+        elif new_reading and not actuator.spec.modulates:  # One that modulates is meant to stop short.
             has_headroom = sign * (room.comfort.band_c[sign > 0] - reading_c) > 0
             driven = (
                 actuator.wanted and actuator.working and actuator.is_open and actuator.held_until_s is None

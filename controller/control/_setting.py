@@ -1,15 +1,15 @@
 """What an actuator is told to do.
 
-A setting is the whole content of a command. The wishes and the guard deal only in on and off, `_setpoints`
-fills in the rest, and the state machine sends and confirms a setting as one value. So a new thing to set,
-such as a level or a stage, is a field here, on `Command` and on `ActuatorReport`.
+The wishes and the guard deal only in on and off, `_setpoints` fills in the rest, and the state machine sends
+and confirms a setting as one value. A level or a stage is not part of it: it changes within a run, and has
+its own pace and its own read-back (see `_level`).
 """
 
 from typing import Literal, NamedTuple
 
 from controller.control.events import ActuatorReport, Command
 
-Purpose = Literal["switch", "correct", "refresh"]
+Purpose = Literal["switch", "correct", "refresh", "adjust"]
 
 
 class Setting(NamedTuple):

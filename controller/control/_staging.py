@@ -70,7 +70,8 @@ class Staging:
         while any(actuator.on and actuator.wanted for tier in self._reserve for actuator in tier):
             self._add_tier()
         tried = all(
-            actuator.on and now.mono_s > actuator.changed_s + _JUDGED_AFTER_S for actuator in self._preferred
+            actuator.on and actuator.is_flat_out and now.mono_s > actuator.changed_s + _JUDGED_AFTER_S
+            for actuator in self._preferred
         )
         if self._reserve and tried and not sudden:
             self._add_tier()

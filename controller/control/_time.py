@@ -21,6 +21,11 @@ class Moment:
         self.mono_s: float = now.mono_s
         self.wake_s = math.inf
 
+    @classmethod
+    def at(cls, mono_s: float) -> "Moment":
+        """For a question about the monotonic clock alone, which books no wake-up."""
+        return cls(Instant(math.nan, mono_s))
+
     def reached(self, mono_s: float) -> bool:
         if mono_s <= self.mono_s + _SLACK_S:
             return True

@@ -20,6 +20,10 @@ _TRIAL_EVERY_S = 1800.0
 """How often a dead actuator is asked for ON, to see whether it has recovered."""
 _TRIAL_OVERDUE_S = 7200.0
 """After this long a trial is made even in a room that is near the far edge of its band."""
+_RUNS_ON_K = 1.0
+"""With no plan, a variable actuator is turned down first, and stopped only this far past its target."""
+_SLOW_HYSTERESIS_K = 0.2
+"""A slow emitter carries the room on by itself, so it needs little hysteresis."""
 _LOOK_AGAIN_S = 60.0
 """Most readings change no need, so a choice that rests on the exact temperature is made again."""
 
@@ -83,8 +87,9 @@ def _wish(actuator: ActuatorState, rooms: list[RoomState], plans: PlanKeeper, no
         return _without_temperature(actuator, rooms)
     if all(room.need.frost_only and not room.need.near_frost for room in known):
         return _without_temperature(actuator, [room for room in rooms if not room.need.known])
-    harmed = [room for room in known if room.need.breach == -actuator.sign]
-    needy = [room for room in known if room.need.breach == actuator.sign]
+    breached = [room for room in known if room.need.breach and not _can_wait(actuator, room, plans, now)]
+    harmed = [room for room in breached if room.need.breach == -actuator.sign]
+    needy = [room for room in breached if room.need.breach == actuator.sign]
     if harmed and not needy:
         return None
     if actuator.unaccounted:
@@ -109,9 +114,29 @@ def _wish(actuator: ActuatorState, rooms: list[RoomState], plans: PlanKeeper, no
             now.wake_in(_LOOK_AGAIN_S)  # A young model may foresee a swing that never comes.
             return None
         return _by_plan(actuator, plans)
-    if any(plans.awaited(room.name, now) for room in known):
+    if any(awaits_plan(actuator, room, plans, now) for room in known):
         return _as_it_is(actuator)
     return _by_thermostat(actuator, known, now)
+
+
+def awaits_plan(actuator: ActuatorState, room: RoomState, plans: PlanKeeper, now: Moment) -> bool:
+    return room.need.known and plans.awaited(room.name, now, patient=room.is_gentle(actuator))
+
+
+def _can_wait(actuator: ActuatorState, room: RoomState, plans: PlanKeeper, now: Moment) -> bool:
+    """Whether a room that is outside its band is left to the plan, which is made again for every breach.
+
+    Switching by the measured temperature would swing a slow floor, and stop and restart a heat pump that
+    only needed another level.
+    """
+    need = room.need
+    if need.overdue or not room.is_gentle(actuator):
+        return False
+    if need.breach == actuator.sign and actuator.name in need.preferred:
+        return False  # A dearer actuator is being held back on its account.
+    if need.breach == -actuator.sign and actuator.spec.modulates and not actuator.rivals:
+        return True  # It turns itself down.
+    return (plans.covers(room.name) and plans.failure is None) or awaits_plan(actuator, room, plans, now)
 
 
 def _awaits_limit(actuator: ActuatorState, rooms: list[RoomState]) -> bool:
@@ -135,7 +160,10 @@ def _by_plan(actuator: ActuatorState, plans: PlanKeeper) -> Wish | None:
 def _without_temperature(actuator: ActuatorState, rooms: list[RoomState]) -> Wish | None:
     if any(room.need.duty == actuator.sign for room in rooms):
         return Wish(Claim.FALLBACK, on=bool(actuator.on))
-    return _as_it_is(actuator) if any(room.need.starting for room in rooms) else None
+    if any(actuator.name in room.need.unattended for room in rooms):
+        return Wish(Claim.FALLBACK, on=bool(actuator.on))
+    awaited = actuator.limits_itself and any(not (room.need.lost or room.need.frost_only) for room in rooms)
+    return _as_it_is(actuator) if awaited or any(room.need.starting for room in rooms) else None
 
 
 def _urgent(actuator: ActuatorState, needy: list[RoomState], plans: PlanKeeper, now: Moment) -> Wish:
@@ -145,12 +173,26 @@ def _urgent(actuator: ActuatorState, needy: list[RoomState], plans: PlanKeeper, 
 
 def _by_thermostat(actuator: ActuatorState, rooms: list[RoomState], now: Moment) -> Wish | None:
     calling = [
-        room for room in rooms if room.need.call == actuator.sign and actuator.name not in room.need.held_back
+        room for room in rooms if _calls(actuator, room, now) and actuator.name not in room.need.held_back
     ]
     opposed = [room for room in rooms if room.need.call == -actuator.sign]
     if calling and _outweigh(actuator, calling, opposed, now):
         return _in_turns(Claim.THERMOSTAT, actuator, calling, now)
     return None
+
+
+def _calls(actuator: ActuatorState, room: RoomState, now: Moment) -> bool:
+    """A plain thermostat's call, adapted to equipment that is slow or that should run steadily."""
+    sign = actuator.sign
+    if not room.is_gentle(actuator) or any(other.sign != sign for other in room.actuators):
+        return room.need.call == sign
+    if actuator.spec.modulates and actuator.source is None:
+        return True
+    now.wake_in(_LOOK_AGAIN_S)
+    low_c, high_c = room.need.band_c
+    varies = any(part.level for part in actuator.with_source)
+    past_k = min(_RUNS_ON_K, (high_c - low_c) / 2) if varies else _SLOW_HYSTERESIS_K
+    return sign * (room.temp_c - room.steady_c(sign)) < (past_k if actuator.on else 0.0)
 
 
 def _outweigh(actuator: ActuatorState, helped: list[RoomState], harmed: list[RoomState], now: Moment) -> bool:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from controller.site import Actuator, Site
+from controller.site import Site
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,12 +22,12 @@ def release_order(site: Site) -> list[ReleaseStep]:
     later: dict[float, list[str]] = {}
     opening_s: dict[str, float] = {}
     for actuator in site.actuators.values():
-        if (name := actuator.requires) and _is_left_on(actuator) and _is_left_on(site.actuators[name]):
+        if (name := actuator.requires) and actuator.is_left_running and site.actuators[name].is_left_running:
             opening_s[name] = min(opening_s.get(name, math.inf), actuator.opens_in_s)
     for name, actuator in site.actuators.items():
         if actuator.requires is None:
             (later.setdefault(opening_s[name], []) if opening_s.get(name) else first).append(name)
-        elif opening_s.get(actuator.requires) and _is_left_on(actuator):
+        elif opening_s.get(actuator.requires) and actuator.is_left_running:
             first.append(name)
         else:
             source = site.actuators[actuator.requires]
@@ -38,10 +38,3 @@ def release_order(site: Site) -> list[ReleaseStep]:
         steps.append(ReleaseStep(after_s - waited_s, tuple(names)))
         waited_s = after_s
     return steps
-
-
-def _is_left_on(actuator: Actuator) -> bool:
-    command = actuator.command
-    if command is None or command.release is None:
-        return False
-    return command.messages(command.release) == command.messages(command.on)

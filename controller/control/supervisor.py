@@ -79,6 +79,7 @@ class Supervisor:
 
     def request_replan(self) -> None:
         for control in self._groups:
+            control.plans.note_routine_replan(self._now.mono_s)
             control.ask_for_plan(Moment(self._now))
 
     def take_jobs(self, now: Instant) -> list[Job]:
