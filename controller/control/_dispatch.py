@@ -80,6 +80,7 @@ class Dispatch:
         end_s = horizon_end_s(site, start_s)
         if end_s < start_s + 1:  # A plan this short would expire as it came, and be asked for again.
             end_s = horizon_end_s(site, end_s + 1)
+        end_s = max(room.comfort.plan_end_s(end_s, now) for room in control.rooms.values())
         rooms = {
             name: RoomRequest(outlook, room.comfort.targets(start_s, end_s, now))
             for name, room in control.rooms.items()

@@ -12,6 +12,7 @@ from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState, Condition
 from controller.control._aims import Aims
 from controller.control._guard import Guard
+from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
 from controller.control._outbox import Outbox
@@ -30,13 +31,11 @@ from controller.control.events import (
     Command,
     MeterReading,
     Reading,
-    SetBand,
-    SetMode,
 )
 from controller.equipment.groups import Group
 from controller.mpc.request import GroupPlan
 
-RoomEvent = SensorEvent | SetMode | SetBand
+RoomEvent = SensorEvent
 ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits | MeterReading
 
 _MOST_STEPS = 8
@@ -78,6 +77,7 @@ class GroupControl:
         self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
         self._variable = [actuator for actuator in self.machines if actuator.level]
         self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting)
+        self.journal = Journal(knowledge, self.rooms, self.actuators, self.plans, saved, now)
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
         self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
         self._shown: dict[str, object] = {}
@@ -92,11 +92,8 @@ class GroupControl:
         self._restate_soon(self._actuator_tasks, now)
 
     def handle_room(self, event: RoomEvent, now: Moment) -> None:
-        room, new_reading = self.rooms[event.room], False
-        if isinstance(event, SetMode | SetBand):
-            self._set_by_user(room, event, now)
-        else:
-            new_reading = room.hear(event, now)
+        room = self.rooms[event.room]
+        new_reading = room.hear(event, now)
         if isinstance(event, Reading):
             self._check_surprise(room, now)
         self._agenda.run(self._room_tasks[room.name], now)
@@ -226,18 +223,15 @@ class GroupControl:
         elif need.breach != before.breach:
             self.plans.ask(now.mono_s)
 
-    def _set_by_user(self, room: RoomState, event: SetMode | SetBand, now: Moment) -> None:
-        before = room.save(now)
-        if isinstance(event, SetMode):
-            room.comfort.set_mode(event.mode)
-        else:
-            room.comfort.set_band(event, now)
-        if room.save(now) != before:
+    def requested(self, room: RoomState, changed: bool, now: Moment) -> None:
+        """The occupants have asked something of the room. `changed` is false if that had no effect."""
+        if changed:
             self._outbox.save(room)
             self._outbox.show([room.name])
             self._stop_sparing(room, True, now)
             self.plans.withdraw([room.name], now.mono_s)
             self._decide_soon(now)
+        self._agenda.run(self._room_tasks[room.name], now)
 
     def _stop_sparing(self, room: RoomState, at_any_cost: bool, now: Moment) -> None:
         for actuator in room.actuators:
@@ -294,6 +288,7 @@ class GroupControl:
         if self._outbox.connected:  # A command made now would be lost, and its minimum time would be false.
             self._switch(now)
         self._note_working(now)
+        self.journal.note(now)
 
     def _restrain(self, now: Moment) -> None:
         """Pass on what the rooms' limits and runaway watches demand."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from controller.control._request_events import HouseholdEvent
 from controller.site.tariffs import PriceSlot
 
 
@@ -163,6 +164,7 @@ Event = (
     | ActuatorAvailability
     | SetMode
     | SetBand
+    | HouseholdEvent
     | Link
 )
 

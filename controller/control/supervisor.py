@@ -11,6 +11,7 @@ from typing import Any
 
 from controller.control._dispatch import Dispatch
 from controller.control._group import ActuatorEvent, GroupControl, RoomEvent
+from controller.control._household import Household, Request
 from controller.control._knowledge import Knowledge
 from controller.control._ledger.keeper import Ledger
 from controller.control._outbox import Outbox
@@ -19,7 +20,7 @@ from controller.control._snapshot import all_documents, take_over, urgent_docume
 from controller.control._time import Agenda, Moment
 from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
 from controller.control.jobs import Job
-from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.control.status import Answer, Fault, HouseholdStatus, RoomStatus, SiteStatus
 from controller.equipment.groups import find_groups
 from controller.mpc.request import GroupPlan
 from controller.site import Site
@@ -48,6 +49,7 @@ class Supervisor:
         self._now = now
         self._lost_from_s = -math.inf
         take_over(saved, self._of_room, self._of_actuator, moment)
+        self._household = Household(site, self._of_room, self._agenda, saved, moment)
         self._agenda.run(self._check_inputs, now)
         for control in self._groups:
             control.review(moment)
@@ -58,11 +60,17 @@ class Supervisor:
             self._of_room[event.room].handle_room(event, moment)
         elif isinstance(event, ActuatorEvent):
             self._of_actuator[event.actuator].handle_actuator(event, moment)
+        elif isinstance(event, Request):
+            self._household.hear(event, moment)
         elif isinstance(event, Link):
             self._set_link(event.connected, moment)
         else:
             self._hear_input(event, moment)
         return self._leave(now)
+
+    def request(self, request: Request, now: Instant) -> tuple[Answer, list[Command]]:
+        """As `handle`, but also says what became of the request."""
+        return self._household.hear(request, self._enter(now)), self._leave(now)
 
     def tick(self, now: Instant) -> list[Command]:
         """Fire the timers that are due."""
@@ -109,7 +117,17 @@ class Supervisor:
             ),
             plans={control.group.name: control.plans.plan for control in self._groups if control.plans.plan},
             faults=self.site_faults(),
+            household=self.household,
+            switches={
+                name: past
+                for each in self._groups
+                for name, past in each.journal.switches(now.wall_s).items()
+            },
         )
+
+    @property
+    def household(self) -> HouseholdStatus:
+        return self._household.status
 
     def room_status(self, room: str, now: Instant) -> RoomStatus:
         return self._reporter.room_status(self._of_room[room], room, Moment(now))
@@ -142,19 +160,24 @@ class Supervisor:
     @property
     def must_save(self) -> bool:
         """Whether an override or a switch time would be lost in a crash now."""
-        return self._outbox.must_save
+        return self._outbox.must_save or self._household.must_save
 
     def urgent_snapshot(self, now: Instant) -> dict[str, Any]:
         """Only the few small documents behind `must_save`."""
         moment = self._enter(now)
-        return urgent_documents(self._outbox.take_unsaved(), moment)
+        return urgent_documents(self._outbox.take_unsaved(), moment) | self._household.take_unsaved()
 
     def snapshot(self, now: Instant) -> dict[str, Any]:
         """Everything worth keeping, as JSON documents by key."""
         moment = self._enter(now)
         for control in self._groups:
             control.settle_accounts(moment)
-        return self._knowledge.snapshot() | all_documents(self._groups, moment) | self.ledger.snapshot(moment)
+        return (
+            self._knowledge.snapshot()
+            | self._household.snapshot()
+            | all_documents(self._groups, moment)
+            | self.ledger.snapshot(moment)
+        )
 
     def _enter(self, now: Instant) -> Moment:
         step_s = (now.wall_s - self._now.wall_s) - (now.mono_s - self._now.mono_s)
@@ -164,6 +187,7 @@ class Supervisor:
             self._agenda.run(self._check_inputs, now)
             for control in self._groups:
                 control.clock_stepped(moment)
+            self._household.review(moment)
         return moment
 
     def _leave(self, now: Instant) -> list[Command]:
