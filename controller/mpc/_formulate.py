@@ -6,13 +6,14 @@ from math import ceil, inf
 import numpy as np
 
 from controller.mpc import _tuning
-from controller.mpc._backups import hold_back_backups
+from controller.mpc._dips import allow_for_dips
+from controller.mpc._levels import Driven
 from controller.mpc._periods import period_edges_s, period_means, price_steps
 from controller.mpc.problem import ChainedProblem, Equipment
 from controller.mpc.request import PlanRequest
 from controller.site.units import HOUR_S
 from controller.thermal.dynamics import AIR, Floats
-from controller.thermal.model import QUICK, RoomModel
+from controller.thermal.model import QUICK, Outlook, RoomModel
 
 
 def formulate(request: PlanRequest) -> ChainedProblem:
@@ -25,9 +26,9 @@ def formulate(request: PlanRequest) -> ChainedProblem:
     bands_c = np.array([[room.bands_c.at(wall_s) for room in rooms] for wall_s in middles_s.tolist()])
     low, high = bands_c.transpose(2, 0, 1)
     floor, ceiling = _limits(request, low, high)
-    steady_push = [sum(room.outlook.model.effects_k_per_h.get(name, 0) for name in steady) for room in rooms]
+    planned = tuple(_actuator(request, name, names, middles_s, np.diff(edges_s) / HOUR_S) for name in names)
     price_times_s, prices = price_steps(request, names)
-    costs = prices * [actuators[name].power_kw for name in names]
+    costs = prices * [actuator.power_kw for actuator in planned]
     cap_kw = request.group.max_power_kw
     problem = ChainedProblem(
         edges_h=edges_s / HOUR_S,
@@ -36,18 +37,17 @@ def formulate(request: PlanRequest) -> ChainedProblem:
         epsilon=request.epsilon_k,
         floor=floor,
         ceiling=ceiling,
-        push_k_per_h=np.array([room.outlook.push_k_per_h(middles_s) for room in rooms]).T + steady_push,
+        push_k_per_h=np.array([_push_k_per_h(room.outlook, names, steady, middles_s) for room in rooms]).T,
         cost_per_hour=period_means(edges_s, price_times_s, costs),
         dynamics=tuple(room.outlook.model.dynamics for room in rooms),
         start=np.array([room.outlook.state[:QUICK] for room in rooms]),
-        equipment=tuple(_actuator(request, name, names) for name in names),
+        equipment=planned,
         max_power_kw=inf if cap_kw is None else max(cap_kw - sum(actuators[n].power_kw for n in steady), 0),
         rolling=request.rolling,
         doubt_per_h=max(_doubt_per_h(room.outlook.model) for room in rooms),
         exact_costs=(price_times_s / HOUR_S, costs),
     )
-    problem = _without_false_choices(problem)
-    return replace(problem, equipment=hold_back_backups(problem))
+    return allow_for_dips(_without_false_choices(problem))
 
 
 def _without_false_choices(problem: ChainedProblem) -> ChainedProblem:
@@ -105,13 +105,36 @@ def _steadily_working(request: PlanRequest, switchable: set[str]) -> list[str]:
     ]
 
 
-def _actuator(request: PlanRequest, name: str, names: list[str]) -> Equipment:
-    actuator, state = request.group.actuators[name], request.equipment[name]
-    models = [room.outlook.model for room in request.rooms.values()]
+def _push_k_per_h(outlook: Outlook, planned: list[str], steady: list[str], wall_s: Floats) -> Floats:
+    """With all the planned actuators off. The others go on as they are, and their slow emitters settle."""
+    push, model = outlook.push_k_per_h(wall_s), outlook.model
+    for name, effect in model.effects_k_per_h.items():
+        if name not in planned:
+            output = float(name in steady) * (outlook.memories.get(name, 1.0) if name in model.drives else 1)
+            fading = np.exp((outlook.wall_s - wall_s) / HOUR_S / model.emitter_lags_h.get(name, 1e-9))
+            push = push + effect * (output + (outlook.emitting.get(name, 0) - output) * fading)
+    return push
+
+
+def _actuator(
+    request: PlanRequest, name: str, names: list[str], middles_s: Floats, hours: Floats
+) -> Equipment:
+    actuator, state, driven = (
+        request.group.actuators[name],
+        request.equipment[name],
+        Driven.find(request, name),
+    )
+    outlooks = [room.outlook for room in request.rooms.values()]
+    models = [outlook.model for outlook in outlooks]
+    emitters = tuple(
+        (room, model.emitter_lags_h[name], model.effects_k_per_h[name] * outlooks[room].emitting.get(name, 0))
+        for room, model in enumerate(models)
+        if name in model.emitter_lags_h
+    )
     return Equipment(
         name=name,
         effect_k_per_h=tuple(model.effects_k_per_h.get(name, 0.0) for model in models),
-        power_kw=actuator.power_kw,
+        power_kw=driven.drive.rated_kw if driven else actuator.power_kw,
         start_cost=actuator.start_cost,
         min_on_h=ceil(actuator.min_on_s) / HOUR_S,
         min_off_h=ceil(actuator.min_off_s) / HOUR_S,
@@ -119,6 +142,8 @@ def _actuator(request: PlanRequest, name: str, names: list[str]) -> Equipment:
         excludes=tuple(names.index(other) for other in actuator.excludes if other in names),
         on=state.on,
         locked_h=ceil(state.locked_s) / HOUR_S,
+        modes=driven.modes(middles_s, hours) if driven else None,
+        emitters=emitters,
     )
 
 

@@ -38,6 +38,29 @@ COPING_H = 1.0
 COPING_K = 1.0
 DEARER = 1.3
 """A backup whose heat is `DEARER` waits, if the cheapest actuator can end a dip of `COPING_K` in time."""
+EASY_PACE = 0.25
+EASY_FOR_H = 3.0
+"""An actuator that modulates answers a dip within ε with this much more output than would hold the room."""
+
+# Levels
+
+MODE_SPACING = (0.0, 0.14, 0.25, 0.36, 0.48, 0.62, 0.8, 1.0)
+"""Where a level's modes lie between its least and its most output. They are closest where it mostly runs."""
+LEAST_TOP_OUTPUT = 0.1
+"""Even a level that is thought to give nothing in a warm room is given this much, so that it stays in the
+plan."""
+IDLING = 0.04
+"""An output so small that running at it does a room neither good nor harm."""
+PRICE_SWING_H = 12.0
+LEAST_FOLLOWING = 0.4
+"""Prices rise and fall about twice a day. A slow emitter hardly warms in such a swing, so a short boost costs
+less efficiency than a long one. Counting on all of that would shift more than a slightly wrong model
+should."""
+LEVEL_HOLDS_H = 0.25
+"""The guard lets a level change only this often by default."""
+LEVEL_STICKS = 0.6
+LEVEL_STICKS_OUTPUT = 0.08
+"""A level is left alone while the wanted one is within this share of a step, or of the full output."""
 
 # The objective
 

@@ -1,13 +1,17 @@
 """Plans one group of rooms. Pure and deterministic, and slow enough that the daemon runs it as a job."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from controller.mpc._formulate import formulate
+from controller.mpc._levels import Driven
 from controller.mpc._single_period import plan_single_period
 from controller.mpc.problem import ChainedProblem
 from controller.mpc.request import AbstractSchedule, GroupPlan, PlanRequest, Switch
 from controller.mpc.solve import ChainedPlan, solve_chained
 from controller.planning import Action, Status
+from controller.site.timeline import Timeline
 from controller.site.units import HOUR_S
 from controller.thermal.dynamics import Floats
 
@@ -43,7 +47,24 @@ def _plan_chained(request: PlanRequest) -> GroupPlan:
         times_s=times_s,
         predicted_c=_by_room(request, plan.air),
         abstract=_abstract(request, problem, plan, untouched),
+        levels=dict(_levels(request, problem, plan)),
     )
+
+
+def _levels(
+    request: PlanRequest, problem: ChainedProblem, plan: ChainedPlan
+) -> Iterator[tuple[str, Timeline[float]]]:
+    assert plan.shares is not None
+    period, first = problem._period_at(plan.times_h[:-1]), 0
+    for actuator in problem.equipment:
+        modes = actuator.modes.output[period] if actuator.modes else np.ones((len(period), 1))
+        shares, first = plan.shares[:, first : first + modes.shape[1]], first + modes.shape[1]
+        if (driven := Driven.find(request, actuator.name)) and driven.drive.kind != "relay":
+            times_s, air_c = (
+                np.array(_wall_s(request, plan.times_h)),
+                plan.air[:, list(request.rooms).index(driven.room)],
+            )
+            yield actuator.name, driven.levels(times_s, shares, (shares * modes).sum(axis=1), air_c)
 
 
 def _abstract(

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from controller.site.units import DAY_S
+from controller.thermal._supply import Running
 from controller.thermal.dynamics import Floats
 
 KEPT_S = 7 * DAY_S
+
+METER_STRETCH_S = 280.0
 
 _MOST_POINTS = 4000
 
@@ -49,6 +52,10 @@ class Series:
         for wall_s, value in moved:
             self.add(wall_s + step_s, value, always=True)
 
+    def at(self, wall_s: float) -> float | None:
+        count = bisect_right(self.times_s, wall_s)
+        return self.values[count - 1] if count else None
+
     def arrays(self) -> tuple[Floats, Floats]:
         return np.array(self.times_s), np.array(self.values)
 
@@ -64,27 +71,53 @@ class Series:
 
 
 class History:
-    """One room's trusted readings, when each actuator worked (1) or not (0), and when trust resumed."""
+    """One room's trusted readings, when each actuator worked (1) or not (0), and when trust resumed.
 
-    def __init__(self, actuators: Iterable[str], saved: Mapping[str, Any] | None = None) -> None:
+    For each of its `drives` there are also the levels, and the metered power, which is -1 where unknown.
+    """
+
+    def __init__(
+        self, actuators: Iterable[str], saved: Mapping[str, Any] | None = None, drives: Iterable[str] = ()
+    ) -> None:
         saved = saved or {}
         self.readings = Series(295.0, saved.get("readings"))
         self.resumed = Series(0.0, saved.get("resumed"))
         self.working = {name: Series(0.0, saved.get("working", {}).get(name)) for name in actuators}
+        self.levels = {name: Series(0.0, saved.get("levels", {}).get(name)) for name in drives}
+        self.powers_kw = {name: Series(0.0, saved.get("powers_kw", {}).get(name)) for name in self.levels}
 
     def set_working(self, wall_s: float, working: frozenset[str]) -> None:
         for name, series in self.working.items():
             if (name in working) != bool(series and series.values[-1]):
                 series.add(wall_s, name in working)
 
-    def working_at(self, wall_s: float) -> frozenset[str]:
-        known = ((name, s, bisect_right(s.times_s, wall_s)) for name, s in self.working.items())
-        return frozenset(name for name, series, count in known if count and series.values[count - 1])
+    def running_at(self, wall_s: float) -> Running:
+        levels = {
+            name: level for name, series in self.levels.items() if (level := series.at(wall_s)) is not None
+        }
+        powers_kw = {
+            name: power_kw
+            for name, series in self.powers_kw.items()
+            if (power_kw := series.at(wall_s)) is not None
+            and power_kw >= 0
+            and wall_s < series.times_s[-1] + 2 * METER_STRETCH_S
+        }
+        return Running(
+            frozenset(name for name, series in self.working.items() if series.at(wall_s)), levels, powers_kw
+        )
+
+    @property
+    def inputs(self) -> tuple[Series, ...]:
+        return (*self.working.values(), *self.levels.values(), *self.powers_kw.values())
 
     def shift(self, step_s: float) -> None:
-        for series in (self.readings, self.resumed, *self.working.values()):
+        for series in (self.readings, self.resumed, *self.inputs):
             series.shift(step_s)
 
     def to_json(self) -> dict[str, Any]:
-        working = {name: series.to_json() for name, series in self.working.items()}
-        return {"readings": self.readings.to_json(), "resumed": self.resumed.to_json(), "working": working}
+        by_actuator = {"working": self.working, "levels": self.levels, "powers_kw": self.powers_kw}
+        inputs = {
+            key: {name: series.to_json() for name, series in each.items()}
+            for key, each in by_actuator.items()
+        }
+        return {"readings": self.readings.to_json(), "resumed": self.resumed.to_json(), **inputs}

@@ -1,6 +1,7 @@
 """A Kalman filter that follows one room between and through its readings."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from functools import lru_cache
 from math import ceil, exp, sqrt
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from controller.site.units import HOUR_S
 from controller.thermal._history import History
+from controller.thermal._supply import Running, Supply
 from controller.thermal.dynamics import AIR, CORE, MASS, Dynamics, Floats
 from controller.thermal.model import DISTURBANCE_LASTS_H, QUICK, SLOW, SUN, SUN_SPREAD, RoomModel
 
@@ -29,21 +31,22 @@ class Tracker:
     def __init__(self, model: RoomModel, wall_s: float, temp_c: float) -> None:
         self.model, self.wall_s = model, wall_s
         self.state = np.array([temp_c, temp_c, temp_c, 0, 0, 0], dtype=float)
+        self.supply = Supply()
         self.error_k = _UNTRIED_ERROR_K
         self._spread = np.diag([0.1, 1.0, 0.0, *_disturbance_variances(model)]) * model.learns
         self._spread[_TOGETHER] += model.noise_k**2
         self._read_s = wall_s
         self._prediction, self._predicted_s = self.state.copy(), wall_s
 
-    def peek(self, wall_s: float, working: frozenset[str], outdoor_c: float) -> Floats:
+    def peek(self, wall_s: float, running: Running, outdoor_c: float) -> tuple[Floats, Supply]:
         """The state expected at `wall_s`, leaving the filter as it is."""
-        state = self.state
-        for carry, pushed, _ in self._steps(wall_s, working, outdoor_c):
+        state, supply = self.state, self.supply.copy()
+        for carry, pushed, _ in self._steps(wall_s, running, outdoor_c, supply):
             state = carry @ state + pushed
-        return state
+        return state, supply
 
-    def advance(self, wall_s: float, working: frozenset[str], outdoor_c: float) -> None:
-        for carry, pushed, doubt in self._steps(wall_s, working, outdoor_c):
+    def advance(self, wall_s: float, running: Running, outdoor_c: float) -> None:
+        for carry, pushed, doubt in self._steps(wall_s, running, outdoor_c, self.supply):
             self.state = carry @ self.state + pushed
             self._prediction = carry @ self._prediction + pushed
             self._spread = carry @ self._spread @ carry.T + doubt
@@ -68,10 +71,10 @@ class Tracker:
         times_s, temps_c = history.readings.arrays()
         recent = times_s > self.wall_s
         readings = dict(zip(times_s[recent].tolist(), temps_c[recent].tolist(), strict=True))
-        switches = {wall_s for series in history.working.values() for wall_s in series.times_s}
+        switches = {wall_s for series in history.inputs for wall_s in series.times_s}
         resumed = set(history.resumed.times_s)
         for wall_s in sorted(t for t in {*readings, *switches, until_s} if self.wall_s < t <= until_s):
-            self.advance(wall_s, history.working_at(self.wall_s), float(np.interp(wall_s, *outdoor)))
+            self.advance(wall_s, history.running_at(self.wall_s), float(np.interp(wall_s, *outdoor)))
             if wall_s in readings:
                 self.correct(readings[wall_s], trusted=wall_s not in resumed)
 
@@ -81,18 +84,18 @@ class Tracker:
         self._predicted_s += step_s
 
     def to_json(self) -> dict[str, Any]:
-        known = {"state": self.state.tolist(), "spread": self._spread.tolist()}
+        known = {"state": self.state.tolist(), "spread": self._spread.tolist(), "supply": asdict(self.supply)}
         return {"wall_s": self.wall_s, "error_k": self.error_k, **known}
 
     @classmethod
     def from_json(cls, model: RoomModel, saved: Mapping[str, Any]) -> "Tracker":
         tracker = cls(model, saved["wall_s"], saved["state"][AIR])
         tracker.state, tracker._spread = np.array(saved["state"]), np.array(saved["spread"])
-        tracker.error_k = saved["error_k"]
+        tracker.error_k, tracker.supply = saved["error_k"], Supply(**saved.get("supply", {})).copy()
         return tracker
 
     def _steps(
-        self, wall_s: float, working: frozenset[str], outdoor_c: float
+        self, wall_s: float, running: Running, outdoor_c: float, supply: Supply
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For each step to `wall_s`: how the state carries over, what is added, and the added doubt."""
         if wall_s <= self.wall_s:
@@ -101,14 +104,17 @@ class Tracker:
         count = min(ceil((wall_s - self.wall_s) / _LONGEST_STEP_S), _MOST_STEPS)
         step_s = (wall_s - self.wall_s) / count
         carry, response, doubt = _step(model.dynamics, _disturbance_variances(model), round(step_s, 3))
-        equipment = sum(effect for name, effect in model.effects_k_per_h.items() if name in working)
-        doubt = doubt.copy()
-        doubt[CORE, CORE] += (0.3 * model.wander_k_per_h**2 + (0.03 * equipment) ** 2) * step_s / HOUR_S / 10
+        air_c = float(self.state[AIR])
         for index in range(count):
+            equipment = supply.advance(model, running, step_s, air_c, outdoor_c)
+            added = doubt.copy()
+            added[CORE, CORE] += (
+                (0.3 * model.wander_k_per_h**2 + (0.03 * equipment) ** 2) * step_s / HOUR_S / 10
+            )
             gain = float(model.gain_k_per_h(self.wall_s + (index + 0.5) * step_s))
             carry = carry.copy()
             carry[:QUICK, SUN] = response[:QUICK] * max(gain - model.night_k_per_h, 0)
-            yield carry, response * (equipment + gain + model.outdoor_k_per_h(outdoor_c)), doubt
+            yield carry, response * (equipment + gain + model.outdoor_k_per_h(outdoor_c)), added
 
     def _noise_variance(self) -> float:
         """A coarse sensor that repeats itself makes the same rounding error again: count it once."""

@@ -7,9 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from controller.equipment._drive import Drive
+from controller.equipment._efficiency import ROOM_C
 from controller.site import Site
 from controller.site.units import HOUR_S
 from controller.thermal._history import History
+from controller.thermal._meter import Meter
+from controller.thermal._supply import STEP_S, Running
 from controller.thermal._tracker import Tracker
 from controller.thermal._weather import Weather
 from controller.thermal.dynamics import AIR, Floats
@@ -36,19 +40,17 @@ class _Prediction(Protocol):
 
 class _Room:
     def __init__(self, first: RoomModel, saved: Mapping[str, Any] | None) -> None:
-        if saved and saved["model"]["learns"] != first.learns:
+        model = saved and RoomModel.from_json(saved["model"])
+        if not model or model.learns != first.learns or not _same_equipment(model, first):
             saved = None
         self.first = first
-        self.history = History(first.effects_k_per_h, saved and saved["history"])
+        self.history = History(first.effects_k_per_h, saved and saved["history"], first.drives)
         self.tracker: Tracker | None = None
-        if saved and first.learns:
-            model = RoomModel.from_json(saved["model"])
-            effects = {
-                name: learned if (learned := model.effects_k_per_h.get(name, 0)) * guess > 0 else guess
-                for name, guess in first.effects_k_per_h.items()
-            }
-            self.tracker = Tracker.from_json(replace(model, effects_k_per_h=effects), saved["tracker"])
+        if saved and model and first.learns:
+            self.tracker = Tracker.from_json(_carried_over(model, first), saved["tracker"])
             self.history.set_working(self.tracker.wall_s, frozenset())
+            for powers_kw in self.history.powers_kw.values():
+                powers_kw.add(self.tracker.wall_s, -1)
         self.working: frozenset[str] = frozenset()
         self.reading: tuple[float, float] | None = None
         self.offset_k = 0.0
@@ -64,6 +66,32 @@ class _Room:
         return abs(miss_k) > _ABRUPT_K + hours * (
             _FASTEST_WORKING_K_PER_H if self.working else _FASTEST_IDLE_K_PER_H
         )
+
+
+def _same_equipment(saved: RoomModel, first: RoomModel) -> bool:
+    """False if an actuator has gained or lost a level or a meter, so that its history means something
+    else."""
+    kept = saved.effects_k_per_h.keys() & first.effects_k_per_h.keys()
+    names = kept | (saved.drives.keys() & first.drives.keys())
+    return all(
+        saved.drives.get(name, Drive()).same_equipment(first.drives.get(name, Drive())) for name in names
+    )
+
+
+def _carried_over(saved: RoomModel, first: RoomModel) -> RoomModel:
+    """The saved model, for the actuators that the site has now."""
+    effects = {
+        name: learned if (learned := saved.effects_k_per_h.get(name, 0)) * guess > 0 else guess
+        for name, guess in first.effects_k_per_h.items()
+    }
+    lags_h = {
+        **first.emitter_lags_h,
+        **{name: h for name, h in saved.emitter_lags_h.items() if name in effects},
+    }
+    drives = {
+        name: drive.with_learning_of(saved.drives.get(name, drive)) for name, drive in first.drives.items()
+    }
+    return replace(saved, effects_k_per_h=effects, emitter_lags_h=lags_h, drives=drives)
 
 
 class Estimator:
@@ -83,6 +111,15 @@ class Estimator:
         }
         self._working: frozenset[str] = frozenset()
         self._due: dict[str, None] = {}
+        self._driven: dict[str, list[_Room]] = {}
+        """The rooms whose models hold each drive."""
+        for known in self._rooms.values():
+            for name in known.first.drives:
+                self._driven.setdefault(name, []).append(known)
+        self._levels: dict[str, float] = {}
+        self._meters = {
+            name: Meter() for name, rooms in self._driven.items() if rooms[0].first.drives[name].metered
+        }
 
     def observe_room(self, room: str, wall_s: float, temp_c: float) -> None:
         known = self._rooms[room]
@@ -90,7 +127,7 @@ class Estimator:
             known.tracker = self._start_tracking(room, wall_s, temp_c)
             known.fitted_s = wall_s
         else:
-            known.tracker.advance(wall_s, known.working, self._weather.temp_c(wall_s))
+            self._advance(known, wall_s)
             known.interrupted |= known.is_abrupt(wall_s, temp_c - float(known.tracker.state[AIR]))
             known.tracker.correct(temp_c, trusted=not known.interrupted)
         known.reading, known.offset_k = (wall_s, temp_c), temp_c - known.tracker.state[AIR]
@@ -111,25 +148,66 @@ class Estimator:
         changed, self._working = working ^ self._working, working
         for room in {room for name in changed for room in self._site.actuators[name].rooms}:
             known = self._rooms[room]
-            if known.tracker:
-                known.tracker.advance(wall_s, known.working, self._weather.temp_c(wall_s))
+            self._advance(known, wall_s)
             known.working = working.intersection(known.first.effects_k_per_h)
             known.history.set_working(wall_s, known.working)
+        for name in changed & self._meters.keys():
+            self._meters[name].changed_s = wall_s
 
     def set_level(self, actuator: str, wall_s: float, level: float) -> None:
         """The level, stage or regulating setpoint that is in force from now on, as in `GroupPlan.levels`."""
+        if self._levels.get(actuator) == level:
+            return
+        for known in self._driven.get(actuator, ()):
+            self._advance(known, wall_s)
+            known.history.levels[actuator].add(wall_s, level)
+        self._levels[actuator] = level
+        if meter := self._meters.get(actuator):
+            meter.changed_s = wall_s
 
     def observe_power(self, actuator: str, wall_s: float, power_kw: float) -> None:
         """A reading of the actuator's meter."""
+        if meter := self._meters.get(actuator):
+            rooms = self._driven[actuator]
+            for known in rooms:
+                self._advance(
+                    known, max(meter.holds_from_s(wall_s), known.tracker.wall_s if known.tracker else 0)
+                )
+            meter.read(wall_s, power_kw, [known.history.powers_kw[actuator] for known in rooms])
+
+    def output(self, actuator: str, wall_s: float) -> float:
+        """The heat that it is giving now, as a share of its effect. A source's is its share of its most."""
+        for known in self._driven.get(actuator, ()):
+            if known.tracker:
+                running = self._running(known, wall_s)._replace(working=self._working)
+                air_c, outdoor_c = float(known.tracker.state[AIR]), self._weather.temp_c(wall_s)
+                return known.tracker.supply.output(
+                    known.tracker.model, actuator, running, STEP_S, air_c, outdoor_c
+                )
+        return float(actuator in self._working)
 
     def power_kw(self, actuator: str, wall_s: float) -> float:
         """What a working actuator is estimated to draw now, for where there is no meter."""
-        return self._site.actuators[actuator].power_kw
+        drive, _ = self._drive(actuator)
+        level = self._levels.get(actuator, drive.high)
+        if drive.is_continuous:
+            return drive.rated_kw * float(
+                drive.power(self.output(actuator, wall_s), level, self._weather.temp_c(wall_s))
+            )
+        share = drive.stage_powers[int(min(level, drive.high))] if drive.stage_powers else 1
+        return drive.rated_kw * share * (self.output(drive.source, wall_s) if drive.source else 1)
+
+    def steady_power_kw(self, actuator: str, wall_s: float, output: float) -> float:
+        """What it would draw to give this output steadily, in the present weather."""
+        (drive, air_c), outdoor_c = self._drive(actuator), self._weather.temp_c(wall_s)
+        level = drive.level(output, output, air_c, outdoor_c)
+        return drive.rated_kw * float(drive.power(output, level, outdoor_c)) * (output > 0)
 
     def lag_h(self, room: str, actuator: str) -> float:
-        """How long the actuator's heat may take to arrive. Until that is learned, the longest that is
-        likely."""
-        return 0.0
+        """How long the actuator's heat takes to arrive, as far as is known. Flow temperatures start slow."""
+        known = self._rooms[room]
+        model = known.tracker.model if known.tracker else known.first
+        return model.dynamics.lag_h + model.emitter_lags_h.get(actuator, 0)
 
     def set_disturbed(self, room: str, disturbed: bool) -> None:
         """While a room is disturbed, by an open window or doubtful data, nothing is learned from it."""
@@ -140,6 +218,8 @@ class Estimator:
     def shift_clock(self, step_s: float) -> None:
         """The wall clock was stepped: move the past with it, so that no time seems to have gone by."""
         self._weather.shift(step_s)
+        for meter in self._meters.values():
+            meter.shift(step_s)
         for known in self._rooms.values():
             known.history.shift(step_s)
             known.fitted_s += step_s
@@ -171,11 +251,21 @@ class Estimator:
 
     def outlook(self, room: str, wall_s: float) -> Outlook | None:
         known = self._rooms[room]
-        state = self._state(known, wall_s)
-        if state is None or known.tracker is None:
+        if known.tracker is None or known.reading is None:
             return None
-        model, error_k = known.tracker.model, known.tracker.error_k
-        return Outlook(wall_s, model, tuple(state.tolist()), error_k, *self._weather.expected(wall_s))
+        running, model = self._running(known, wall_s), known.tracker.model
+        state, supply = known.tracker.peek(wall_s, running, self._weather.temp_c(wall_s))
+        weather = self._weather.expected(wall_s)
+        return Outlook(
+            wall_s,
+            model,
+            tuple(state.tolist()),
+            known.tracker.error_k,
+            *weather,
+            supply.emitting,
+            supply.memories,
+            running.levels,
+        )
 
     def due_fits(self, wall_s: float) -> list[FitRequest]:
         due, self._due = self._due, {}
@@ -215,7 +305,30 @@ class Estimator:
     def _state(self, known: _Room, wall_s: float) -> Floats | None:
         if known.tracker is None or known.reading is None:
             return None
-        return known.tracker.peek(wall_s, known.working, self._weather.temp_c(wall_s))
+        if wall_s <= known.tracker.wall_s:
+            return known.tracker.state
+        return known.tracker.peek(wall_s, self._running(known, wall_s), self._weather.temp_c(wall_s))[0]
+
+    def _running(self, known: _Room, wall_s: float) -> Running:
+        drives = known.first.drives
+        if not drives:
+            return Running(known.working)
+        meters = ((name, self._meters.get(name)) for name in drives)
+        powers_kw = {name: meter.power_kw for name, meter in meters if meter and meter.is_current(wall_s)}
+        return Running(
+            known.working, {name: self._levels[name] for name in drives if name in self._levels}, powers_kw
+        )
+
+    def _advance(self, known: _Room, wall_s: float) -> None:
+        if known.tracker:
+            known.tracker.advance(wall_s, self._running(known, wall_s), self._weather.temp_c(wall_s))
+
+    def _drive(self, actuator: str) -> tuple[Drive, float]:
+        """Its drive as learned, and the temperature of a room that it serves."""
+        for known in self._driven.get(actuator, ()):
+            model = known.tracker.model if known.tracker else known.first
+            return model.drives[actuator], known.reading[1] if known.reading else ROOM_C
+        return Drive(rated_kw=self._site.actuators[actuator].power_kw), ROOM_C
 
     def _start_tracking(self, room: str, wall_s: float, temp_c: float) -> Tracker:
         """A guessed drift enters as a disturbance, which fades as the real one is learned."""

@@ -1,7 +1,7 @@
 """What is known of a room's heat: its model, the first guess at it, and the outlook from now."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.equipment._drive import Drive, first_drive, varies
 from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal.dynamics import AIR, Dynamics, Floats
@@ -29,6 +30,7 @@ SUN_SPREAD = 0.4
 TYPICAL_DYNAMICS = Dynamics(loss_per_h=0.06, to_mass_per_h=0.4, mass_rate_per_h=0.08, lag_h=0.1)
 _TYPICAL_EFFECT_K_PER_H = 3.0
 _TYPICAL_NOON_K = 2.0
+_HOTTEST_FLOOR_C, _FLOOR_LAG_H, _RADIATOR_LAG_H = 45.0, 3.0, 0.7
 
 _WEEK_POINTS_S = np.arange(7 * GAIN_POINTS + 1) * DAY_S / GAIN_POINTS
 _WEEKEND = np.array([0, 0, 1, 1, 0, 0, 0])  # Unix time began on a Thursday.
@@ -56,6 +58,10 @@ class RoomModel:
     learned_from_h: float = 0.0
     midnight_s: float = 0.0
     """When the day begins, after midnight UTC. The sun takes no notice of summer time."""
+    emitter_lags_h: Mapping[str, float] = field(default_factory=dict)
+    """For each actuator whose heat arrives through a slow emitter, such as a floor."""
+    drives: Mapping[str, Drive] = field(default_factory=dict)
+    """For each actuator, and each source, that is more than a relay with a fixed effect."""
 
     def outdoor_k_per_h(self, outdoor_c: _Temperature) -> _Temperature:
         return self.dynamics.loss_per_h * outdoor_c - self.shelter_per_h * (outdoor_c - self.usual_outdoor_c)
@@ -78,7 +84,15 @@ class RoomModel:
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "RoomModel":
         typed = {"dynamics": Dynamics(**saved["dynamics"]), "gains_k_per_h": tuple(saved["gains_k_per_h"])}
-        return cls(**{**saved, **typed})
+        drives = {name: Drive.from_json(drive) for name, drive in saved.get("drives", {}).items()}
+        return cls(**{**saved, **typed, "drives": drives})
+
+    def _memory_h(self, actuator: str) -> float:
+        """How long its drive's memory lasts, or 0 if it has none."""
+        drive = self.drives.get(actuator)
+        if drive is None or not drive.follows_air:
+            return 0.0
+        return drive.memory_h or self.emitter_lags_h.get(actuator, 0.0)
 
     @cached_property
     def _week_k_per_h(self) -> Floats:
@@ -97,6 +111,11 @@ class Outlook:
     """The recent error of its predictions."""
     outdoor_times_s: Floats
     outdoor_c: Floats
+    emitting: Mapping[str, float] = field(default_factory=dict)
+    """What each slow emitter is giving now, as a share of its actuator's effect."""
+    memories: Mapping[str, float] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)
+    """Each drive's memory, and the level that is in force."""
 
     @property
     def temp_c(self) -> float:
@@ -119,13 +138,34 @@ def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
         actuator = site.actuators[name]
         sign, guess = (1, actuator.heats[room]) if room in actuator.heats else (-1, actuator.cools[room])
         effects[name] = sign * (guess or _TYPICAL_EFFECT_K_PER_H)
+    drives = _first_drives(site, actuators)
     if site.control.learn:
+        # Water that is never hot must be going to a floor.
+        lags_h = {
+            name: _FLOOR_LAG_H if drive.high <= _HOTTEST_FLOOR_C else _RADIATOR_LAG_H
+            for name, drive in drives.items()
+            if drive.kind == "flow" and name in effects
+        }
         offsets = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() or timedelta() for month in (1, 7))
         gains = typical_gains_k_per_h(TYPICAL_DYNAMICS.settling_per_h)
-        return RoomModel(TYPICAL_DYNAMICS, effects, gains, midnight_s=-min(offsets).total_seconds())
+        return RoomModel(
+            TYPICAL_DYNAMICS,
+            effects,
+            gains,
+            midnight_s=-min(offsets).total_seconds(),
+            emitter_lags_h=lags_h,
+            drives=drives,
+        )
     drift = site.rooms[room].drift_k_per_h
     gains = (likely_drift_k_per_h(effects) if drift is None else drift,) * GAIN_POINTS
-    return RoomModel(Dynamics(), effects, gains, learns=False)
+    return RoomModel(Dynamics(), effects, gains, learns=False, drives=drives)
+
+
+def _first_drives(site: Site, actuators: tuple[str, ...]) -> dict[str, Drive]:
+    families = ((name, site.actuators[name].requires) for name in actuators)
+    varying = [family for family in families if any(name and varies(site.actuators[name]) for name in family)]
+    names = dict.fromkeys(name for family in varying for name in family if name)
+    return {name: first_drive(name, site.actuators, site.control.learn) for name in names}
 
 
 def typical_gains_k_per_h(settling_per_h: float) -> tuple[float, ...]:

@@ -20,8 +20,6 @@ from controller.mpc._objective import Objective, mass_ratio
 from controller.mpc._relax import Relaxation
 from controller.thermal.dynamics import AIR, CORE, MASS, Dynamics, Floats
 
-_IDLING = 0.05
-"""An output so small that running at it does a room neither good nor harm."""
 _RIPPLE_RANGE_K = 4 * _tuning.RIPPLE_K
 
 
@@ -188,7 +186,7 @@ def _duty_store(model: Model, objective: Objective, relaxation: Relaxation, j: i
         weakest *= np.maximum(
             output[:, source] / np.maximum(supplied, 1e-9), model.output[:, model.first_mode[source]]
         )
-    duty = np.minimum(output[:, j] / np.maximum(weakest, _IDLING), 1)
+    duty = np.minimum(output[:, j] / np.maximum(weakest, _tuning.IDLING), 1)
     usual_output = (problem.hours @ output[:, j] + 0.5) / (problem.hours @ duty + 1)
     effect = np.zeros(len(problem.equipment))
     effect[j] = rippling[room] * usual_output
@@ -203,7 +201,7 @@ def _duty_store(model: Model, objective: Objective, relaxation: Relaxation, j: i
         effect_k_per_h=effect,
         push_k_per_h=-effect[j] * duty,
         floor=nothing,
-        ceiling=nothing + (_RIPPLE_RANGE_K if weakest.mean() < _IDLING else 0),
+        ceiling=nothing + (_RIPPLE_RANGE_K if weakest.mean() < _tuning.IDLING else 0),
         discomfort_per_k2_h=objective.heat_price[room] * loss_per_h / ripple_k,
         grid_pad_k=_RIPPLE_RANGE_K,
         relaxed=np.zeros((len(problem.edges_h), 3)),

@@ -1,0 +1,160 @@
+"""Between an actuator's drive and the planner: its modes on the way in, and its levels on the way out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.equipment._drive import Drive, first_drive, varies
+from controller.mpc import _tuning
+from controller.mpc.problem import _Modes
+from controller.mpc.request import PlanRequest, RoomRequest
+from controller.site.calendar import steps_to_timeline
+from controller.site.timeline import Timeline
+from controller.site.units import HOUR_S
+from controller.thermal.dynamics import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Driven:
+    """An actuator that is more than a relay, and the room that its level is reckoned from."""
+
+    name: str
+    drive: Drive
+    room: str
+    request: RoomRequest
+
+    @classmethod
+    def find(cls, request: PlanRequest, name: str) -> "Driven | None":
+        if not varies(request.group.actuators[name]):
+            return None
+        holders = [
+            (room, asked) for room, asked in request.rooms.items() if name in asked.outlook.model.drives
+        ]
+        if not holders:
+            return cls(name, first_drive(name, request.group.actuators), *next(iter(request.rooms.items())))
+        return cls(name, holders[0][1].outlook.model.drives[name], *holders[0])
+
+    def outdoor_c(self, wall_s: Floats) -> Floats:
+        return np.interp(wall_s, self.request.outlook.outdoor_times_s, self.request.outlook.outdoor_c)
+
+    def modes(self, middles_s: Floats, hours: Floats) -> _Modes:
+        """The output and the power of each mode, in periods with these middles and lengths."""
+        drive, outdoor_c = self.drive, self.outdoor_c(middles_s)
+        if not drive.is_continuous:
+            output = drive.stage_outputs(outdoor_c)
+            return _Modes(output, np.tile(drive.stage_powers or (1.0,), (len(output), 1)))
+        outdoor_c, air_c = outdoor_c[:, None], self._usual_air_c(middles_s)[:, None]
+        usual, following = self._usual_output(middles_s, hours), self._following()
+
+        def level(output: Floats) -> Floats:
+            return drive.level(output, usual + following * (output - usual), air_c, outdoor_c)
+
+        nothing, rated = np.zeros_like(air_c), np.ones_like(air_c)
+        if drive.kind == "setpoint":
+            least, most = nothing, drive.capacity(0.0, outdoor_c)
+        else:
+            least, most = (
+                (bound - level(nothing)) / (level(rated) - level(nothing))
+                for bound in (drive.low, drive.high)
+            )
+            most = np.clip(
+                most,
+                _tuning.LEAST_TOP_OUTPUT,
+                drive.capacity(np.minimum(level(rated), drive.high), outdoor_c),
+            )
+            least = np.clip(least, 0, 0.9 * most)
+        output = least + (most - least) * np.array(_tuning.MODE_SPACING)
+        power = drive.power(output, level(output), outdoor_c)
+        if drive.curve and drive.kind == "flow":
+            # Heat that is put into a slow emitter also makes all the later heat dearer, as the water must be
+            # warmer.
+            warmer = (
+                drive.level(usual, usual + 0.1, air_c, outdoor_c),
+                drive.level(usual, usual, air_c, outdoor_c),
+            )
+            later = (
+                drive.power(usual, warmer[0], outdoor_c) - drive.power(usual, warmer[1], outdoor_c)
+            ) / 0.1
+            power = np.maximum(power + (1 - following) * later * (output - usual), power / 2)
+        return _Modes(output, power, continuous=True)
+
+    def levels(self, times_s: Floats, shares: Floats, output: Floats, air_c: Floats) -> Timeline[float]:
+        """From each step's shares of its modes and their output, and the room's air at the steps' ends."""
+        drive, on = self.drive, shares.sum(axis=1) > 0.5
+        if not drive.is_continuous:
+            stages = zip(
+                times_s[:-1][on].tolist(), shares[on].argmax(axis=1).astype(float).tolist(), strict=True
+            )
+            return steps_to_timeline(stages) if on.any() else Timeline((float(times_s[0]),), (0.0,))
+        hours, middles_s = np.diff(times_s) / HOUR_S, (times_s[1:] + times_s[:-1]) / 2
+        mean_air_c = (air_c[1:] + air_c[:-1]) / 2
+        wanted = drive.level(output, self._memories(hours, output), mean_air_c, self.outdoor_c(middles_s))
+        if drive.kind == "setpoint":
+            # With nothing to give, it is set to where the room may drift, and not to where the room happens
+            # to be.
+            edge_c = np.array(
+                [self.request.bands_c.at(wall_s)[drive.sign < 0] for wall_s in middles_s.tolist()]
+            )
+            resting = drive.sign * np.minimum(drive.sign * wanted, drive.sign * edge_c + drive.zero)
+            wanted = np.where(output < _tuning.IDLING, resting, wanted)
+
+        # Each level holds for a while, so it is the mean of what the steps in that while would like.
+        steps, level, until_s = [], self.request.outlook.levels.get(self.name), -np.inf
+        ends_s, total, weight = (
+            times_s[1:],
+            np.append(0, np.cumsum(wanted * hours * on)),
+            np.append(0, np.cumsum(hours * on)),
+        )
+        for step in np.flatnonzero(on).tolist():
+            if ends_s[step] > until_s + 1:
+                until_s = times_s[step] + _tuning.LEVEL_HOLDS_H * HOUR_S
+                last = max(int(np.searchsorted(ends_s, until_s + 1)), step + 1)
+                level = self._settled(
+                    float((total[last] - total[step]) / (weight[last] - weight[step])), level
+                )
+                steps.append((float(times_s[step]), level))
+        return steps_to_timeline(steps or [(float(times_s[0]), drive.low if level is None else level)])
+
+    def _settled(self, wanted: float, present: float | None) -> float:
+        """The nearest step, unless the present level is nearly as good: many pumps write each one to
+        flash."""
+        drive = self.drive
+        wanted = min(max(wanted, drive.low), drive.high)
+        tolerance = max(
+            _tuning.LEVEL_STICKS * drive.step,
+            _tuning.LEVEL_STICKS_OUTPUT * drive.gain * (drive.kind != "setpoint"),
+        )
+        if present is not None and drive.low <= present <= drive.high and abs(wanted - present) <= tolerance:
+            return present
+        return round(min(drive.low + round((wanted - drive.low) / drive.step) * drive.step, drive.high), 6)
+
+    def _memories(self, hours: Floats, output: Floats) -> Floats:
+        """The drive's memory in the middle of each step."""
+        memory_h = self.request.outlook.model._memory_h(self.name)
+        if not memory_h:
+            return 0 * output
+        memory, memories = self.request.outlook.memories.get(self.name, 0.0), []
+        for kept, given in zip(np.exp(-hours / 2 / memory_h).tolist(), output.tolist(), strict=True):
+            memories.append(given + kept * (memory - given))
+            memory = given + kept * (memories[-1] - given)
+        return np.array(memories)
+
+    def _following(self) -> float:
+        """The share of a swing in output, as prices cause it, that the emitter's temperature follows."""
+        lag_h = self.request.outlook.model._memory_h(self.name)
+        return max(1 / (1 + (2 * np.pi * lag_h / _tuning.PRICE_SWING_H) ** 2), _tuning.LEAST_FOLLOWING)
+
+    def _usual_air_c(self, wall_s: Floats) -> Floats:
+        low, high = np.array([self.request.bands_c.at(at_s) for at_s in wall_s.tolist()]).T
+        return np.asarray(np.clip(self.request.outlook.temp_c, low, high))
+
+    def _usual_output(self, middles_s: Floats, hours: Floats) -> float:
+        """What holds the room where it is, on average over the horizon."""
+        outlook = self.request.outlook
+        effect_k_per_h = outlook.model.effects_k_per_h.get(self.name)
+        if not effect_k_per_h:
+            return 0.5
+        losing = outlook.model.dynamics.loss_per_h * self._usual_air_c(middles_s) - outlook.push_k_per_h(
+            middles_s
+        )
+        return float(np.clip(np.average(losing, weights=hours) / effect_k_per_h, 0, 1))
