@@ -7,7 +7,7 @@ import pytest
 from controller.control._ledger.figures import Day, Figures, add_days
 from controller.control._ledger.relays import Relays
 from controller.control._ties import tie_together
-from controller.control.events import SetMode
+from controller.control.events import MeterReading, SetMode
 from tests.control.bench import Bench
 from tests.control.sites import boiler, capped, control, den, heated_and_cooled
 from tests.field_cases.rig import relay, room, site_of
@@ -123,6 +123,16 @@ def test_the_thermostat_pays_for_what_the_room_really_loses_whatever_leapstat_do
         temp_c += (4 * ("heater" in bench.on) - 1 + sun_k_per_h) / 60
     needed_kwh = 2 * 8 * (1 - sun_k_per_h) / 4
     assert total(take(bench)).thermostat_cost == pytest.approx(needed_kwh, abs=0.25)  # Half a swing is 0.18.
+
+
+def test_the_thermostat_draws_what_the_meter_shows_and_not_what_the_site_file_guesses():
+    bench, temp_c = constant_rates("power_kw = 1", 'meter = { topic = "power", unit = "kW" }'), 18.5
+    bench.script = [(0, "heater", True), (1.25 * HOUR, "heater", False)]
+    for _ in range(8 * 60):
+        bench.tell(MeterReading("heater", 2.1 if "heater" in bench.on else 0.1))
+        bench.hold(60, den=temp_c)
+        temp_c += (4 * ("heater" in bench.on) - 1) / 60
+    assert total(take(bench)).thermostat_cost == pytest.approx(2 * 2 + 0.1 * 8, abs=0.3)
 
 
 def test_a_model_that_predicts_badly_is_not_trusted():

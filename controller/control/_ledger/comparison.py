@@ -7,6 +7,7 @@ from operator import attrgetter, itemgetter
 from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
 from controller.control._knowledge import Knowledge
+from controller.control._ledger.powers import Powers
 from controller.control._ledger.relays import Relays
 from controller.control._ledger.thermostat import Thermostat
 from controller.control._time import Moment
@@ -33,6 +34,7 @@ class Comparison:
             for control in groups
             for name, room in control.rooms.items()
         }
+        self._powers = Powers(groups)
         self._working: frozenset[str] = frozenset()
         self._outputs: dict[str, tuple[float, float]] = {}
         """The real output of each working actuator, and since when it has yet to be counted."""
@@ -55,8 +57,9 @@ class Comparison:
     def step(self, hours: float, temps_c: Mapping[str, float], now: Moment) -> dict[str, float]:
         """Simulate the `hours` that end now, and decide the next step. Return each room's cost."""
         costs: defaultdict[str, float] = defaultdict(float)
-        self._charge_energy(hours, now.wall_s, costs)
         extra_output = self._take_extra_output(hours, now)
+        self._powers.observe(hours, {name: it[0] for name, it in self._outputs.items()}, now.mono_s)
+        self._charge_energy(hours, now.wall_s, costs)
         for thermostat in self.thermostats.values():
             thermostat.advance(hours, extra_output)
         due = [it for it in self.thermostats.values() if it.refresh_s <= now.mono_s and it.room.need.known]
@@ -74,7 +77,7 @@ class Comparison:
         output, since_s = self._outputs.pop(name, (0.0, now.mono_s))
         self._worked_h[name] += output * (now.mono_s - since_s) / HOUR_S
         if name in self._working:
-            self._outputs[name] = 1.0, now.mono_s
+            self._outputs[name] = self._knowledge.estimator.output(name, now.wall_s), now.mono_s
 
     def _take_extra_output(self, hours: float, now: Moment) -> dict[ActuatorState, float]:
         for name in self._working:
@@ -88,10 +91,16 @@ class Comparison:
 
     def _charge_energy(self, hours: float, wall_s: float, costs: defaultdict[str, float]) -> None:
         middle_s, book = wall_s - hours * HOUR_S / 2, self._knowledge.prices
-        tariffs = {actuator.spec.tariff for actuator in self._payers}
+        draws = [(it, self._powers.full_kw(it), rooms) for it, rooms in self._payers.items()]
+        draws += [
+            (actuator, power_kw, list(dict.fromkeys(actuator.rooms or actuator.rooms_reached)))
+            for actuator, power_kw in self._powers.standby_kw.items()
+            if actuator not in self._payers
+        ]
+        tariffs = {actuator.spec.tariff for actuator, _, _ in draws}
         price = {tariff: book.timeline(tariff, middle_s, middle_s + 1).at(middle_s) for tariff in tariffs}
-        for actuator, rooms in self._payers.items():
-            _share(actuator.spec.power_kw * hours * price[actuator.spec.tariff], rooms, costs)
+        for actuator, power_kw, rooms in draws:
+            _share(power_kw * hours * price[actuator.spec.tariff], rooms, costs)
 
     def _calls(self, control: GroupControl, temps_c: Mapping[str, float], now: Moment) -> list[ActuatorState]:
         """What is wanted on, with the coldest room first."""

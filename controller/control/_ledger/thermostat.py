@@ -122,7 +122,7 @@ class Thermostat:
         return (low_c, high_c) if low_c < high_c else comfort.target_c
 
     def _adopt(self, model: RoomModel) -> None:
-        lags_h: Mapping[str, float] = getattr(model, "emitter_lags_h", {})
+        lags_h = model.emitter_lags_h
         slow = [actuator for actuator in self.room.actuators if lags_h.get(actuator.name)]
         self._model, self._space = model, state_space(model.dynamics, tuple(lags_h[it.name] for it in slow))
         self._inputs = [
