@@ -10,6 +10,8 @@ from prometheus_client.registry import Collector
 
 from controller.control.status import RoomStatus
 from controller.mpc.request import GroupPlan
+from controller.service.web._output import Output
+from controller.service.web._series import planned_outputs
 from controller.service.web.board import View
 
 T = TypeVar("T")
@@ -34,6 +36,16 @@ _PLAN: _Table[GroupPlan] = {
     "epsilon_kelvin": ("The ε that the plan keeps to.", lambda plan: plan.epsilon_k),
     "timestamp_seconds": ("When the plan was made.", lambda plan: plan.start_s),
 }
+_LEVEL = "A level, the index of a stage from 0, or a setpoint. A temperature is in °C."
+_ACTUATOR: _Table[Output] = {
+    "on": ("1 while it is on.", lambda output: output.on),
+    "level": (_LEVEL, lambda output: output.level),
+    "power_kw": ("What it draws, measured or estimated.", lambda output: output.power_kw),
+}
+_PLANNED: _Table[Output] = {
+    "level": ("The level of its present or next planned run.", lambda output: output.level),
+    "power_kw": ("The power of its present or next planned run.", lambda output: output.power_kw),
+}
 
 
 def render_metrics(view: View, stalled: bool) -> str:
@@ -57,8 +69,17 @@ class _ViewCollector(Collector):
         yield GaugeMetricFamily("leapstat_faults", "How many faults belong to no one room.", len(view.faults))
         yield from _families("room", "room", _ROOM, view.status.rooms)
         yield from _families("plan", "group", _PLAN, view.status.plans)
-        running = {name: name in view.status.running for name in view.site.actuators}
-        yield from _families("actuator", "actuator", {"on": ("1 while it is on.", float)}, running)
+        yield from _families("actuator", "actuator", _ACTUATOR, view.outputs)
+        yield from _families("actuator_planned", "actuator", _PLANNED, planned_outputs(view))
+        outdoor = GaugeMetricFamily(
+            "leapstat_outdoor_temperature_celsius", "The reading, or else the forecast."
+        )
+        if (outdoor_c := view.outdoor_now_c) is not None:
+            outdoor.add_metric([], outdoor_c)
+        yield outdoor
+        yield GaugeMetricFamily(
+            "leapstat_away", "1 while the site is set to away.", view.status.household.away
+        )
         prices = {tariff: prices.at(view.wall_s) for tariff, prices in view.prices.items() if tariff}
         yield from _families("tariff", "tariff", {"price": ("The price of a kWh now.", float)}, prices)
 

@@ -2,29 +2,28 @@
 
 import math
 import time
-from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
-
-from pydantic import BaseModel, ValidationError
 
 from controller.control.events import Instant
 from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.service.web import _history
+from controller.service.web._history import OUTDOOR, Blocks, Traces, before, extend, line_at
+from controller.service.web._output import Output, present_outputs
 from controller.site import Site
 from controller.site.timeline import Band, Timeline
 
 T = TypeVar("T")
-Trace = tuple[tuple[float, T], ...]
-"""Unix seconds and values, in time order."""
+Trace = _history.Trace
 
-PAST_S = 12 * 3600.0
+PAST_S = _history.PAST_S
 AHEAD_S = 18 * 3600.0
 SAMPLE_EVERY_S = 300.0
 
 _UPDATE_EVERY_S = 1.0
 _STALLED_AFTER_S = 60.0
-_MAX_POINTS = 600
 
 
 class Source(Protocol):
@@ -50,88 +49,131 @@ class View:
     """By actuator: the switches so far."""
     prices: Mapping[str | None, Timeline[float]]
     """By tariff."""
+    recent: Traces = field(default_factory=Traces)
+    """Every trace of the last twelve hours, among them the three above."""
+    blocks: Blocks = field(default_factory=dict)
+    outdoor_c: Trace[float] = ()
+    """The outdoor reading and the forecast, as far as there are any."""
+    outputs: Mapping[str, Output] = field(default_factory=dict)
+    """By actuator."""
 
-
-class _History(BaseModel):
-    temps_c: dict[str, Trace[float]]
-    bands_c: dict[str, Trace[Band]]
-    runs: dict[str, Trace[bool]]
+    @property
+    def outdoor_now_c(self) -> float | None:
+        return line_at(self.outdoor_c, self.wall_s)
 
 
 class Board:
-    """`update` and `snapshot` belong to the control loop. Any thread may read `view` and `is_stalled`."""
+    """`update` and the snapshots belong to the control loop. Any thread may use the rest.
+
+    `saved` is an earlier `snapshot`, and `week` holds an earlier `week_snapshot`.
+    """
 
     def __init__(
-        self, site: Site, saved: Mapping[str, Any] | None = None, real_s: Callable[[], float] = time.monotonic
+        self,
+        site: Site,
+        saved: Mapping[str, Any] | None = None,
+        real_s: Callable[[], float] = time.monotonic,
+        week: Mapping[str, Any] | None = None,
     ) -> None:
         self.view: View | None = None
         self._site = site
         self._real_s = real_s
         self._heard_real_s = real_s()
         self._updated_mono_s = self._sampled_mono_s = -math.inf
-        self._temps_c: dict[str, Trace[float]] = dict.fromkeys(site.rooms, ())
-        self._bands_c: dict[str, Trace[Band]] = dict.fromkeys(site.rooms, ())
-        self._runs: dict[str, Trace[bool]] = dict.fromkeys(site.actuators, ())
+        self._hurried = False
         self._prices: dict[str | None, Timeline[float]] = {}
-        if saved:
-            self._restore(saved)
+        self._recent = _history.read_traces(saved or {}).fitted_to(site)
+        self._blocks = _history.read_blocks(week or {})
+        self._noted_s = self._recent.last_measured_s()
 
     def is_stalled(self) -> bool:
         return self._real_s() - self._heard_real_s > _STALLED_AFTER_S
 
+    @contextmanager
+    def hurried(self) -> Iterator[None]:
+        """Meanwhile every pass makes a view, so that the page that answers a request shows its effect."""
+        self._hurried = True
+        try:
+            yield
+        finally:
+            self._hurried = False
+
     def update(
-        self, supervisor: Source, now: Instant, *, connected: bool = True, faults: Sequence[Fault] = ()
+        self,
+        supervisor: Source,
+        now: Instant,
+        *,
+        connected: bool = True,
+        faults: Sequence[Fault] = (),
+        outdoor_outlook: Callable[[Instant], Trace[float]] = lambda _: (),
     ) -> None:
         """Call on every pass of the loop: most calls only note that it is alive."""
         self._heard_real_s = self._real_s()
-        if now.mono_s - self._updated_mono_s < _UPDATE_EVERY_S:
+        if now.mono_s - self._updated_mono_s < _UPDATE_EVERY_S and not self._hurried:
             return
-        self._updated_mono_s = now.mono_s
-        status = supervisor.status(now)
+        self._updated_mono_s, wall_s = now.mono_s, now.wall_s
+        if self._noted_s is not None:
+            self._blocks = _history.with_finished_blocks(self._blocks, self._recent, self._noted_s, wall_s)
+        self._noted_s = wall_s
+        status, outdoor_c = supervisor.status(now), outdoor_outlook(now)
+        outputs = present_outputs(self._site, status)
         if sample_due := now.mono_s - self._sampled_mono_s >= SAMPLE_EVERY_S:
             self._sampled_mono_s = now.mono_s
-            self._note_prices(supervisor, now.wall_s)
+            self._note_prices(supervisor, wall_s)
+        _sample(self._recent.outdoor_c, OUTDOOR, wall_s, line_at(outdoor_c, wall_s), sample_due)
+        household_changed = self.view is not None and self.view.status.household != status.household
         for name, room in status.rooms.items():
-            if sample_due or self._band_changed(name, room):
-                self._note_band(supervisor, name, now.wall_s)
-            if (sample_due or not self._temps_c[name]) and room.temp_c is not None and not _is_blind(room):
-                self._temps_c[name] = _extend(self._temps_c[name], now.wall_s, round(room.temp_c, 2))
-        for name, run in self._runs.items():
-            if (on := name in status.running) != (bool(run) and run[-1][1]):
-                self._runs[name] = _extend(run, now.wall_s, on)
-        every_fault = tuple(dict.fromkeys((*status.faults, *faults)))
-        traces = dict(self._temps_c), dict(self._bands_c), dict(self._runs), self._prices
-        self.view = View(self._site, now.wall_s, connected, status, every_fault, *traces)
+            if sample_due or household_changed or self._band_changed(name, room):
+                self._note_band(supervisor, name, wall_s)
+            _sample(self._recent.temps_c, name, wall_s, None if _is_blind(room) else room.temp_c, sample_due)
+        for name, output in outputs.items():
+            self._note_output(name, output, wall_s, sample_due)
+        recent = self._recent.frozen_copy()
+        self.view = View(
+            self._site,
+            wall_s,
+            connected,
+            status,
+            faults=tuple(dict.fromkeys((*status.faults, *faults))),
+            temps_c=recent.temps_c,
+            bands_c=recent.bands_c,
+            runs=recent.runs,
+            prices=self._prices,
+            recent=recent,
+            blocks=self._blocks,
+            outdoor_c=outdoor_c,
+            outputs=outputs,
+        )
 
     def snapshot(self) -> dict[str, Any]:
-        """The past, as JSON. Runs end here, since nobody knows what happens while the daemon is down."""
-        runs = self._runs
+        """The last twelve hours, as JSON. Runs end here, since nobody knows what happens in an outage."""
+        recent = self._recent.frozen_copy()
         if self.view:
-            runs = {
-                name: _extend(run, self.view.wall_s, False) if run and run[-1][1] else run
-                for name, run in runs.items()
-            }
-        return {"temps_c": dict(self._temps_c), "bands_c": dict(self._bands_c), "runs": dict(runs)}
+            for name in self._site.actuators:
+                _step(recent.runs, name, self.view.wall_s, False, idle=False)
+                _step(recent.powers_kw, name, self.view.wall_s, 0.0, idle=0.0)
+        return recent.to_json()
 
-    def _restore(self, saved: Mapping[str, Any]) -> None:
-        try:
-            history = _History.model_validate(saved)
-        except ValidationError:
-            return  # Empty charts are no reason not to start.
-        self._temps_c = {name: history.temps_c.get(name, ()) for name in self._temps_c}
-        self._bands_c = {name: history.bands_c.get(name, ()) for name in self._bands_c}
-        self._runs = {name: history.runs.get(name, ()) for name in self._runs}
+    def week_snapshot(self) -> dict[str, Any]:
+        """The past week, as JSON documents that never change."""
+        return _history.block_documents(self._blocks)
 
     def _band_changed(self, name: str, room: RoomStatus) -> bool:
-        before = self.view.status.rooms[name] if self.view else room
-        return (before.band_c, before.override_until_s) != (room.band_c, room.override_until_s)
+        was = self.view.status.rooms[name] if self.view else room
+        return (was.band_c, was.override_until_s, was.mode) != (room.band_c, room.override_until_s, room.mode)
 
     def _note_band(self, supervisor: Source, room: str, wall_s: float) -> None:
         """Keep the past as it was, with its overrides, and replace the future."""
-        past = _before(self._bands_c[room], wall_s)
+        past = before(self._recent.bands_c[room], wall_s)
         ahead = supervisor.bands(room, wall_s if past else wall_s - PAST_S, wall_s + AHEAD_S + SAMPLE_EVERY_S)
         steps = tuple(zip(ahead.starts_s, ahead.values, strict=True))
-        self._bands_c[room] = past + steps[1 if past and past[-1][1] == steps[0][1] else 0 :]
+        self._recent.bands_c[room] = past + steps[1 if past and past[-1][1] == steps[0][1] else 0 :]
+
+    def _note_output(self, name: str, output: Output, wall_s: float, sample_due: bool) -> None:
+        """A meter's power changes all the time, so it is noted only with a sample or a switch."""
+        switched = _step(self._recent.runs, name, wall_s, output.on, idle=False)
+        if _step(self._recent.levels, name, wall_s, output.level, idle=None) or switched or sample_due:
+            _step(self._recent.powers_kw, name, wall_s, round(output.power_kw or 0.0, 2), idle=0.0)
 
     def _note_prices(self, supervisor: Source, wall_s: float) -> None:
         one_user = {actuator.tariff: name for name, actuator in self._site.actuators.items()}
@@ -139,6 +181,9 @@ class Board:
             tariff: supervisor.prices(actuator, wall_s - PAST_S, wall_s + AHEAD_S + SAMPLE_EVERY_S)
             for tariff, actuator in one_user.items()
         }
+        for tariff, prices in self._prices.items():
+            if tariff:
+                _step(self._recent.prices, tariff, wall_s, prices.at(wall_s), idle=math.nan)
 
 
 def _is_blind(room: RoomStatus) -> bool:
@@ -146,12 +191,16 @@ def _is_blind(room: RoomStatus) -> bool:
     return any(fault.code == "fallback" for fault in room.faults)
 
 
-def _extend(trace: Trace[T], wall_s: float, value: T) -> Trace[T]:
-    return (*_before(trace, wall_s), (wall_s, value))
+def _sample(
+    traces: dict[str, Trace[float]], name: str, wall_s: float, value: float | None, due: bool
+) -> None:
+    if value is not None and (due or not traces[name]):
+        traces[name] = extend(traces[name], wall_s, round(value, 2))
 
 
-def _before(trace: Trace[T], wall_s: float) -> Trace[T]:
-    """What the chart still shows, with the step that leads into it. A clock set back erases its future."""
-    first = bisect_left(trace, wall_s - PAST_S, key=lambda point: point[0]) - 1
-    last = bisect_left(trace, wall_s, key=lambda point: point[0])
-    return trace[max(0, first, last - _MAX_POINTS) : last]
+def _step(traces: dict[str, Trace[T]], name: str, wall_s: float, value: T, idle: T) -> bool:
+    """Note the value if it has changed, and say whether it has. An empty trace stands for `idle`."""
+    trace = traces[name]
+    if changed := value != (trace[-1][1] if trace else idle):
+        traces[name] = extend(trace, wall_s, value)
+    return changed

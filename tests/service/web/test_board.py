@@ -2,6 +2,8 @@ import json
 
 from controller.control.events import Instant
 from controller.control.status import Fault
+from controller.service.web._history import step_at
+from controller.service.web._series import SPANS, gather
 from controller.service.web.board import Board
 from tests.service.web.building import Scripted, at, board_at_noon, site_of
 
@@ -69,3 +71,55 @@ def test_a_damaged_history_costs_only_the_history():
     board = Board(SITE, {"temps_c": {"den": [["noon", None]]}})
     board.update(Scripted(SITE), at(1))
     assert board.view.temps_c["den"] == ((at(1).wall_s, 20.5),)
+
+
+def saved(board):
+    return json.loads(json.dumps({"history": board.snapshot(), **board.week_snapshot()}))
+
+
+def test_a_week_is_kept_in_documents_that_never_change_and_survives_restarts():
+    documents, written, supervisor = {}, {}, Scripted(SITE)
+    for day in range(10):
+        board = Board(SITE, documents.get("history"), week=documents)
+        for quarter in range(96):
+            supervisor.running = frozenset(["den"] * (quarter == 30))
+            supervisor.change(temp_c=10 + day, band_c=(20, 22) if day < 6 else (19, 23))
+            board.update(supervisor, at(24 * day + quarter / 4))
+        documents = saved(board)
+        assert all(written.setdefault(key, it) == it for key, it in documents.items() if key != "history")
+    assert len(documents) == 1 + 28
+    week = gather(board.view, "den", SPANS["week"])
+    (measured,) = week.measured_c
+    assert (len(measured), measured[1][1], measured[-1][1]) == (7 * 96 + 1, 13, 19)
+    assert [band for _, band in week.bands_c] == [(20, 22), (19, 23)]
+    assert sum(on for at_s, on in week.actuators[0].runs if at_s > week.from_s) == 7
+    assert step_at(week.prices["grid"], at(4 * 24 + 14).wall_s) == -0.05
+
+
+def test_the_hours_before_a_long_outage_stay_in_the_week():
+    board, supervisor = board_at_noon(SITE)
+    restarted = Board(SITE, board.snapshot())
+    for hours in (60, 60.25):
+        restarted.update(supervisor, at(hours))
+    lines = gather(restarted.view, "den", SPANS["week"]).measured_c
+    assert [(line[0][0], line[-1][0]) for line in lines] == [
+        (at(0).wall_s, at(12).wall_s),
+        (at(60).wall_s, at(60.25).wall_s),
+    ]
+
+
+def test_a_start_with_the_clock_in_1970_loses_no_finished_block():
+    board, supervisor = board_at_noon(SITE)
+    documents = saved(board)
+    restarted = Board(SITE, documents["history"], week=documents)
+    restarted.update(supervisor, Instant(1e5, 0))
+    restarted.update(supervisor, at(13))
+    assert gather(restarted.view, "den", SPANS["week"]).measured_c[0][0][0] == at(0).wall_s
+
+
+def test_while_a_request_is_out_every_pass_makes_a_view():
+    board, supervisor = board_at_noon(SITE)
+    supervisor.change(mode="off")
+    with board.hurried():
+        board.update(supervisor, at(12))
+    assert board.view.status.rooms["den"].mode == "off"

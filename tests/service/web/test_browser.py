@@ -1,24 +1,28 @@
-"""The page as a phone shows it, in headless Chromium."""
+"""The page as a phone and a desktop show it, in headless Chromium."""
 
 import os
 import shutil
 
 import pytest
 from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.actions.action_builder import ActionBuilder
+from selenium.webdriver.common.actions.pointer_input import PointerInput
 from selenium.webdriver.common.by import By
 
-from controller.control.status import Fault
+from controller.control.status import Answer, Fault
 from tests.service.web.building import at, board_at_noon, site_of
 from tests.support.waiting import wait_for
 
 MARKUP = """<img src=x onerror="document.title='run'"><script>&amp; {{ 7*7 }} <!-- '"><b>"""
-PHONE = {"width": 360, "height": 740, "pixelRatio": 1}
+PHONE = {"width": 360, "height": 740, "mobile": True}
+DESKTOP = {"width": 1400, "height": 900, "mobile": False}
 QUIET = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
 QUIET += " --disable-component-update --disable-sync --disable-dev-shm-usage"
 
 
 @pytest.fixture(scope="module")
-def phone():
+def chromium():
     browser, driver = (
         shutil.which("chromium") or shutil.which("chromium-browser"),
         shutil.which("chromedriver"),
@@ -30,14 +34,46 @@ def phone():
     # Chromium refuses to start as root with its sandbox.
     for flag in QUIET.split() + ["--no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(flag)
-    options.add_experimental_option("mobileEmulation", {"deviceMetrics": PHONE})
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
-        yield chromium
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started
 
 
-def charts_drawn(phone):
-    return phone.execute_script("return [...document.images].filter(image => image.naturalWidth).length")
+def emulate(chromium, screen):
+    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {**screen, "deviceScaleFactor": 1})
+    yield chromium
+    chromium.get("about:blank")
+    chromium.get_log("browser")
+
+
+@pytest.fixture
+def phone(chromium):
+    yield from emulate(chromium, PHONE)
+
+
+@pytest.fixture
+def desktop(chromium):
+    yield from emulate(chromium, DESKTOP)
+
+
+def find(browser, selector):
+    return browser.find_element(By.CSS_SELECTOR, selector)
+
+
+def texts(browser, selector):
+    """Read in one go, since a refresh may replace the elements at any moment."""
+    script = "return [...document.querySelectorAll(arguments[0])].map(node => node.innerText)"
+    return browser.execute_script(script, selector)
+
+
+def charts_drawn(browser):
+    return len(texts(browser, ".chart svg"))
+
+
+def visit(browser, server):
+    browser.get(origin := f"http://127.0.0.1:{server.port}/")
+    wait_for(lambda: charts_drawn(browser), "a chart")
+    return origin
 
 
 def test_a_room_name_full_of_markup_stays_text_and_the_page_fits_a_phone(phone, serve):
@@ -45,21 +81,93 @@ def test_a_room_name_full_of_markup_stays_text_and_the_page_fits_a_phone(phone, 
     board, supervisor = board_at_noon(site_of(*rooms))
     supervisor.change(faults=(Fault("sensor_stale", MARKUP),))
     board.update(supervisor, at(12.1))
-    origin = f"http://127.0.0.1:{serve(board).port}/"
-    phone.get(origin)
-    wait_for(lambda: charts_drawn(phone) == 2, "both charts")
-    assert [heading.text for heading in phone.find_elements(By.TAG_NAME, "h2")] == rooms
-    assert phone.find_element(By.CSS_SELECTOR, "article .faults").text == MARKUP
-    assert (phone.title, phone.find_elements(By.CSS_SELECTOR, "script, h2 *")) == ("Leapstat", [])
-    assert phone.execute_script("return document.documentElement.scrollWidth") == PHONE["width"]
+    origin = visit(phone, serve(board, ask=lambda room, *_: Answer(True, room), controls=True))
+    find(phone, ".chart").click()
+    assert MARKUP in find(phone, ".values").text
+    find(phone, "#warmer-0").click()
+    wait_for(lambda: texts(phone, "#room-0 .answer") == [MARKUP], "the answer")
+    assert texts(phone, "h2") == rooms
+    assert find(phone, "article .faults").text == MARKUP
+    assert (phone.title, texts(phone, "body script, body img, h2 *")) == ("Leapstat", [])
     fetched = phone.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
-    assert sorted(fetched) == [f"{origin}charts/0.svg", f"{origin}charts/1.svg"]
+    assert all(name.startswith(origin) for name in fetched)
+    for page in (origin, find(phone, ".figures a").get_attribute("href"), f"{origin}details"):
+        phone.get(page)
+        assert phone.execute_script("return document.documentElement.scrollWidth") == PHONE["width"]
     assert phone.get_log("browser") == []
 
 
 def test_of_two_hundred_rooms_only_those_near_the_screen_are_drawn(phone, serve):
     board, _ = board_at_noon(site_of(*(f"room {index}" for index in range(200))))
-    phone.get(f"http://127.0.0.1:{serve(board).port}/")
-    wait_for(lambda: charts_drawn(phone), "the first chart")
-    assert len(phone.find_elements(By.TAG_NAME, "article")) == 200
-    assert charts_drawn(phone) < 40
+    phone.get(f"http://127.0.0.1:{serve(board).port}/#room-100")
+    wait_for(lambda: texts(phone, "#room-100 svg"), "the chart that was linked to")
+    assert len(texts(phone, "article")) == 200
+    assert charts_drawn(phone) < 10
+
+
+def test_thirty_rooms_fit_on_a_phone_with_trouble_first(phone, serve):
+    board, supervisor = board_at_noon(site_of(*(f"room {index}" for index in range(30))))
+    supervisor.of_room = {"room 7": {"temp_c": 17.0}, "room 29": {"faults": (Fault("sensor_stale", ""),)}}
+    board.update(supervisor, at(12.1))
+    visit(phone, serve(board))
+    assert texts(phone, ".tiles span")[:3] == ["room 29", "room 7", "room 0"]
+    tiles = find(phone, ".tiles").rect
+    assert tiles["y"] + tiles["height"] < 640  # The browser's own bars take the rest.
+
+
+def test_one_room_fills_a_desktop_with_type_of_the_usual_size(desktop, serve):
+    visit(desktop, serve(board_at_noon(site_of("den"))[0]))
+    assert find(desktop, ".chart svg").rect["width"] > 0.9 * DESKTOP["width"]
+    scale, sizes = desktop.execute_script("""return [
+        document.querySelector("svg").getScreenCTM().a,
+        [...document.querySelectorAll("body *")].map(node => getComputedStyle(node).fontSize),
+    ]""")
+    assert (scale, set(sizes)) == (pytest.approx(1, abs=0.01), {"13px", "15px", "22px"})
+
+
+def test_values_follow_the_pointer_and_the_arrow_keys(desktop, serve):
+    visit(desktop, serve(board_at_noon(site_of("den"))[0]))
+    ActionChains(desktop).move_to_element(find(desktop, "svg .heat.planned")).perform()
+    assert texts(desktop, ".values *")[:3] == ["Thu 14:00, planned", "room", "21 °C"]
+    find(desktop, ".chart").send_keys(Keys.ARROW_RIGHT)
+    assert texts(desktop, ".values b") == ["Thu 14:05, planned"]
+
+
+def test_values_follow_a_finger_and_stay_when_it_lifts(phone, serve):
+    visit(phone, serve(board_at_noon(site_of("den"))[0]))
+    finger = ActionBuilder(phone, mouse=PointerInput("touch", "finger"))
+    finger.pointer_action.move_to(find(phone, "svg .heat.planned")).pointer_down().pointer_up()
+    finger.perform()
+    assert "on, 1 kW" in texts(phone, ".values span")
+
+
+def test_a_refresh_keeps_what_was_chosen_and_says_when_leapstat_is_gone(phone, serve):
+    board, supervisor = board_at_noon(site_of("den"))
+    server = serve(board, ask=print, controls=True)
+    visit(phone, server)
+    phone.execute_script("document.querySelector('select').value = '8h'")
+    supervisor.change(temp_c=23.4)
+    board.update(supervisor, at(12.1))
+    phone.execute_script("return refresh()")
+    assert texts(phone, "strong") == ["23.4 °C"]
+    assert find(phone, "select").get_attribute("value") == "8h"
+    assert not find(phone, "#unreachable").is_displayed()
+    server.stop()
+    phone.execute_script("return refresh()")
+    assert find(phone, "#unreachable").is_displayed()
+    find(phone, "#warmer-0").click()
+    wait_for(lambda: "did not answer" in "".join(texts(phone, ".answer")), "the failure")
+
+
+def test_without_javascript_there_are_still_charts_and_controls(phone, serve):
+    server = serve(
+        board_at_noon(site_of("den"))[0], ask=lambda _, request, __: Answer(True, str(request)), controls=True
+    )
+    phone.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+    try:
+        phone.get(f"http://127.0.0.1:{server.port}/")
+        assert find(phone, ".chart img").get_property("naturalWidth")
+        find(phone, "#mode-0").send_keys(Keys.ENTER)
+        wait_for(lambda: texts(phone, ".answer") == ["{'mode': 'off'}"], "the answer")
+    finally:
+        phone.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
