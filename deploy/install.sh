@@ -27,7 +27,7 @@ python3 -m venv "$root/opt/leapstat" || fail "install python3-venv first: apt in
 
 install -d -m 750 "$root/etc/leapstat"
 # Made empty, so that they are readable by root alone before a secret is put in them.
-for secret in mqtt-password home-assistant-token; do
+for secret in mqtt-password home-assistant-token web-password; do
     [ -e "$root/etc/leapstat/$secret" ] || install -m 600 /dev/null "$root/etc/leapstat/$secret"
 done
 install -D -m 644 "$here/leapstat.service" "$root/etc/systemd/system/leapstat.service"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 from controller.service.web._history import Line, line_at, step_at
@@ -9,9 +10,9 @@ from controller.service.web._output import Output, describe_output
 from controller.service.web._series import SPANS, ActuatorSeries, RoomSeries, gather
 from controller.service.web.board import View
 from controller.site import Site
-from controller.site.calendar import format_moment
 from controller.site.units import format_band, format_temperature
 
+_MOMENTS = {"day": "%a %H:%M", "week": "%a %d %b %H:%M"}
 _Column = tuple[str, Callable[[float], str | None]]
 
 
@@ -22,7 +23,8 @@ def read_out(view: View, room: str, span: str) -> dict[str, Any]:
     rows = [
         [
             round((at_s - series.from_s) / (series.to_s - series.from_s), 4),
-            format_moment(view.site.zone, at_s) + (", planned" if at_s > series.now_s else ""),
+            f"{datetime.fromtimestamp(at_s, view.site.zone):{_MOMENTS[span]}}"
+            + (", planned" if at_s > series.now_s else ""),
             *(text_at(at_s) for _, text_at in columns),
         ]
         for at_s in range(math.ceil(series.from_s / every_s) * every_s, int(series.to_s) + 1, every_s)

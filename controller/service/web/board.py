@@ -10,13 +10,12 @@ from typing import Any, Protocol, TypeVar
 from controller.control.events import Instant
 from controller.control.status import Fault, RoomStatus, SiteStatus
 from controller.service.web import _history
-from controller.service.web._history import OUTDOOR, Blocks, Traces, before, extend, line_at
+from controller.service.web._history import OUTDOOR, Blocks, Trace, Traces, before, extend, line_at
 from controller.service.web._output import Output, present_outputs
 from controller.site import Site
 from controller.site.timeline import Band, Timeline
 
 T = TypeVar("T")
-Trace = _history.Trace
 
 PAST_S = _history.PAST_S
 AHEAD_S = 18 * 3600.0

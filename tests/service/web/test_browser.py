@@ -133,12 +133,18 @@ def test_values_follow_the_pointer_and_the_arrow_keys(desktop, serve):
     assert texts(desktop, ".values b") == ["Thu 14:05, planned"]
 
 
-def test_values_follow_a_finger_and_stay_when_it_lifts(phone, serve):
-    visit(phone, serve(board_at_noon(site_of("den"))[0]))
-    finger = ActionBuilder(phone, mouse=PointerInput("touch", "finger"))
-    finger.pointer_action.move_to(find(phone, "svg .heat.planned")).pointer_down().pointer_up()
-    finger.perform()
+def test_values_follow_a_finger_and_a_tap_on_them_does_not_reach_the_button_beneath(phone, serve):
+    def tap(selector):
+        finger = ActionBuilder(phone, mouse=PointerInput("touch", "finger"))
+        finger.pointer_action.move_to(find(phone, selector)).pointer_down().pointer_up()
+        finger.perform()
+
+    visit(phone, serve(board_at_noon(site_of("den"))[0], ask=print, controls=True))
+    tap("svg .heat.planned")
     assert "on, 1 kW" in texts(phone, ".values span")
+    tap("#away")
+    wait_for(lambda: not texts(phone, ".values"), "the values to go")
+    assert phone.switch_to.active_element.tag_name not in ("button", "input")
 
 
 def test_a_refresh_keeps_what_was_chosen_and_says_when_leapstat_is_gone(phone, serve):

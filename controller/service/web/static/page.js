@@ -68,11 +68,13 @@ function showValues(chart, index) {
   cursor.style.left = `${x}px`;
   // On a narrow chart the values would hide what they describe, so they go above it if they fit.
   const above = room < values.offsetWidth && chart.getBoundingClientRect().top > values.offsetHeight;
-  values.style.top = above ? `${-values.offsetHeight}px` : "0";
+  values.classList.toggle("above", above);
+  values.addEventListener("click", hideValues);
   values.style.left = `${Math.max(0, Math.min(left, room))}px`;
 }
 
 function point(event) {
+  if (event.target.closest?.(".values")) return;
   const chart = event.target.closest?.(".chart");
   const axis = chart && axisOf(chart);
   if (!axis) return hideValues();
