@@ -7,10 +7,14 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
+from controller._decoding import UNDECODED, refuse_undecoded
+from controller._typed import SHARED_BYTES, Spellings
 from controller.errors import InputError
 from controller.site._checks import check_references
 from controller.site._depth import MAX_DEPTH, first_line_too_deep
 from controller.site._errors import SiteKeyError, explain, explain_syntax
+from controller.site._loose_toml import tidied
+from controller.site._spelling import respelled
 from controller.site.tables import (
     Actuator,
     BandEntry,
@@ -90,19 +94,31 @@ def parse_site(text: str, name: str = "site file") -> Site:
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """Valid TOML is read as it stands. Other text is tidied first, which mends curly quotes and the like."""
+    _refuse_depth(text, name)
+    if not UNDECODED.search(text):
+        with suppress(ValueError):
+            return tomllib.loads(text)
+    tidy = tidied(text)
+    refuse_undecoded(tidy, name, but=SHARED_BYTES)
+    _refuse_depth(tidy, name)
+    try:
+        return tomllib.loads(tidy)
+    except ValueError as error:
+        raise InputError(f"{name}: {explain_syntax(error, text)}") from None
+
+
+def _refuse_depth(text: str, name: str) -> None:
     if line := first_line_too_deep(text):
         raise InputError(
             f"{name}: line {line} is nested too deeply. A key may have {MAX_DEPTH} parts, and brackets "
             f"{MAX_DEPTH} levels. Check that each bracket above it is closed."
         )
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{name}: {explain_syntax(error, text)}") from None
 
 
 def build_site(document: Mapping[str, Any], name: str) -> Site:
     """Check a parsed file, or raise a `SiteKeyError` for its first mistake. `name` is for that message."""
+    document = respelled(document, Site, name)
     unit = "C"
     with suppress(ValueError):  # A bad unit is reported below, with its key.
         unit = parse_unit(document.get("unit", unit))
@@ -114,9 +130,28 @@ def build_site(document: Mapping[str, Any], name: str) -> Site:
         site = Site.model_validate({**document, "timezone": zone}, context={"unit": unit})
     except ValidationError as error:
         raise SiteKeyError(name, *explain(error, document, Site)) from None
+    site = _resolve_names(site)
     for key, problem in check_references(site, document):
         raise SiteKeyError(name, key, problem)
     return site.model_copy(update={"mqtt": _resolve_tls(site.mqtt), "actuators": _resolve_actuators(site)})
+
+
+def _resolve_names(site: Site) -> Site:
+    """`heats = ["Living Room"]` means the room `living_room`, unless another is as close. Its name stays."""
+    rooms, actuators, tariffs = Spellings(site.rooms), Spellings(site.actuators), Spellings(site.tariffs)
+
+    def resolved(actuator: Actuator) -> Actuator:
+        references = {
+            "heats": {rooms.name(room): rate for room, rate in actuator.heats.items()},
+            "cools": {rooms.name(room): rate for room, rate in actuator.cools.items()},
+            "requires": actuator.requires and actuators.name(actuator.requires),
+            "excludes": tuple(map(actuators.name, actuator.excludes)),
+            "tariff": actuator.tariff and tariffs.name(actuator.tariff),
+        }
+        changed = {key: value for key, value in references.items() if value != getattr(actuator, key)}
+        return actuator.model_copy(update=changed) if changed else actuator
+
+    return site.model_copy(update={"actuators": {name: resolved(it) for name, it in site.actuators.items()}})
 
 
 def _resolve_tls(mqtt: Mqtt) -> Mqtt:

@@ -15,7 +15,7 @@ from controller.text import printable
 
 Key = tuple[str | int, ...]
 
-_NUMBER = "this must be a number, with a point for decimals and no unit, as in 20.5."
+_NUMBER = "this must be a number, as in 20.5."
 _TABLE = "this must be a table: a [heading] with keys below it, or {{ key = value }}."
 _PROBLEMS = {
     **dict.fromkeys(("float_type", "float_parsing", "finite_number"), _NUMBER),
@@ -41,17 +41,9 @@ _EXAMPLES = {
 # In order: the first pattern found in the offending line gives the hint.
 _SYNTAX_HINTS = (
     (r"[\u2018-\u201e]", 'Replace the curly quotes with straight ones (").'),
-    (r"^\s*```", "Remove the Markdown fence (```) around the text."),
-    (r"\u00a0", "Replace the non-breaking space with a plain one."),
-    (r"^\s*\[[^\"']*(\w \w|[^\x00-\x7f])", 'Put a name with accents or spaces in quotes: [rooms."Küche"].'),
-    (r"[{,]\s*\w*[^\x00-\x7f]\w*\s*=", 'Put a name with accents in quotes: { "Küche" = 2.5 }.'),
-    (r"=\s*-?\d+,\d", "Write decimals with a point, as in 20.5."),
     (r"\\", "Put text with backslashes in single quotes, as in 'C:\\certs'."),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
-    (
-        r"=\s*(\d[\d.]*\s*[a-zA-Z:]|(?!true|false)[a-zA-Z])",
-        'Put text, durations and times in quotes: "5min".',
-    ),
+    (r"=\s*(?!true|false)[^\s\"'\[{]*[a-zA-Z]", 'Put the text in quotes, as in "den/temperature".'),
+    (r"^\s*\w+\s*:", "Write an equals sign after a key, as in band = [20, 22]."),
 )
 
 
@@ -127,5 +119,7 @@ def explain_syntax(error: Exception, text: str) -> str:
         hint = "Each table and key may appear only once."
     else:
         hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line[:500]))
-        hint = next(hints, "Check the quotes, brackets and commas there. A { table } must stay on one line.")
-    return printable(f"this is not valid TOML: {error}. {hint}")
+        hint = next(hints, "Check the quotes, brackets and commas there.")
+    # The parser saw the tidied text, whose columns may differ from the file's.
+    fault = re.sub(r", column \d+", "", str(error))
+    return printable(f"this is not valid TOML: {fault}. {hint}")

@@ -1,9 +1,8 @@
 """Temperatures and durations, between the way people write them and °C, K and seconds."""
 
-import math
-import re
 from typing import Literal
 
+from controller import _typed
 from controller.errors import InputError
 
 Unit = Literal["C", "F"]
@@ -12,13 +11,6 @@ HOUR_S = 3600
 DAY_S = 86400
 
 _F_PER_K = 1.8
-_SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), DAY_S),
-}
-_PART = re.compile(r"\s*([0-9]{1,12}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})\s*([a-z]+)\s*")
 
 
 def to_celsius(value: float, unit: Unit) -> float:
@@ -52,15 +44,11 @@ def _tenths(temp_c: float, unit: Unit) -> str:
 
 def parse_duration_s(text: str) -> float:
     """Read "45s", "5 min", "1.5h" or "1h30min". Only zero may go without a unit."""
-    lowered = text.strip().lower()
-    if lowered == "0":
-        return 0.0
-    parts = _PART.findall(lowered) if len(lowered) < 64 else []
-    if not parts or _PART.sub("", lowered) or any(unit not in _SECONDS_IN for _, unit in parts):
+    if (duration_s := _typed.duration_s(text)) is None:
         raise InputError(
             f'{text[:40]!r} is not a duration. Write a number and a unit, as in "45s", "5min" or "2h".'
         )
-    return math.fsum(float(number) * _SECONDS_IN[unit] for number, unit in parts)
+    return duration_s
 
 
 def format_duration(duration_s: float) -> str:

@@ -24,6 +24,9 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from controller._typed import Spellings, plain
+from controller.site._quantities import read_number, read_range, scale_named
+from controller.site._week import WEEKDAYS, days_of_week, is_clock_time, time_of_day_s
 from controller.site.timeline import Band
 from controller.site.units import (
     DAY_S,
@@ -35,9 +38,7 @@ from controller.site.units import (
     to_kelvins,
 )
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-
-_DAY_WORDS = {"daily": "mon-sun", "weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun"}
+_CURRENCY_CODES = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP"}
 _POSSIBLE_C = (-40.0, 60.0)
 _MAX_NAME_LENGTH = 100
 _MAX_TOPIC_BYTES = 1000
@@ -88,25 +89,36 @@ def as_list(value: Any) -> Any:
 
 
 def parse_unit(value: Any) -> Unit:
-    word = str(value).strip().lstrip("°º").strip().casefold()
-    if word in ("c", "celsius"):
-        return "C"
-    if word in ("f", "fahrenheit"):
-        return "F"
+    scale = scale_named(str(value))
+    if scale in ("C", "F"):
+        return "C" if scale == "C" else "F"
     raise ValueError('the unit must be "C" or "F".')
 
 
+def _word(text: str) -> str:
+    return plain(text).removesuffix(".")
+
+
 def _currency(text: str) -> str:
-    code = {"€": "EUR", "£": "GBP"}.get(text.strip(), text.strip().upper())
+    code = _CURRENCY_CODES.get(_word(text), _word(text).upper())
     if not re.fullmatch("[A-Z]{3}", code):
         raise ValueError('write a three-letter code, such as "EUR" or "USD".')
     return code
 
 
-def _number(value: Any) -> Any:
+def _not_a_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("this must be a number, not true or false.")
     return value
+
+
+def _number(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str):
+        return _not_a_truth_value(value)
+    try:
+        return float(value)
+    except ValueError:
+        return read_number(value, info.field_name or "", site_unit(info))
 
 
 def _duration_s(value: Any) -> float:
@@ -140,6 +152,7 @@ def _difference_k(degrees: float, info: ValidationInfo) -> float:
 
 
 def _pair(value: Any) -> Any:
+    value = read_range(value)
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("this must be two temperatures, [low, high], as in [20, 22.5].")
     return value
@@ -154,45 +167,16 @@ def _ordered(band_c: Band, info: ValidationInfo) -> Band:
     return band_c
 
 
-def _time_of_day_s(value: Any) -> int:
-    """Seconds after midnight on the clock face, from "8:00", "24:00", "6:30 pm" or a TOML time."""
-    text = value.isoformat("seconds") if isinstance(value, time) else str(value).strip().lower()
-    if found := re.fullmatch(r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9]))?\s*(am|pm)?", text):
-        hour, half = int(found[1]), found[4]
-        clock_s = 60 * int(found[2]) + int(found[3] or 0)
-        clock_s += 3600 * (hour % 12 + 12 * (half == "pm") if half else hour)
-        if clock_s <= DAY_S and not (half and hour > 12):
-            return clock_s
-    raise ValueError(f'{text[:40]!r} is not a time of day. Write "HH:MM", from "00:00" to "24:00".')
-
-
 def format_clock(clock_s: int) -> str:
     return f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}" + (f":{clock_s % 60:02}" if clock_s % 60 else "")
 
 
 def format_days(days: frozenset[int]) -> str:
-    names = [_WEEKDAYS[day][:3] for day in sorted(days)]
-    if len(days) == len(_WEEKDAYS):
+    names = [WEEKDAYS[day][:3] for day in sorted(days)]
+    if len(days) == len(WEEKDAYS):
         return "daily"
     is_one_run = len(days) > 2 and max(days) - min(days) == len(days) - 1
     return f"{names[0]}-{names[-1]}" if is_one_run else ",".join(names)
-
-
-def _weekday(word: str) -> int:
-    for index, name in enumerate(_WEEKDAYS):
-        if len(word) >= 2 and name.startswith(word):
-            return index
-    raise ValueError(f'{word[:40]!r} is not a day. Write days in English, as in "mon-fri" or "sat,sun".')
-
-
-def _days(value: Any) -> frozenset[int]:
-    text = re.sub(r"\s*[-–]\s*", "-", ",".join(map(str, as_list(value))).lower())
-    days: set[int] = set()
-    for part in re.split(r"[,;\s]+", text.strip(",; ")):
-        first, dash, last = _DAY_WORDS.get(part, part).partition("-")
-        start, end = _weekday(first), _weekday(last if dash else first)
-        days.update((start + step) % 7 for step in range((end - start) % 7 + 1))
-    return frozenset(days)
 
 
 @dataclass(frozen=True, slots=True)
@@ -204,8 +188,8 @@ class Horizon:
 
 
 def _horizon(value: Any) -> Horizon:
-    if isinstance(value, time) or ":" in str(value):
-        clock_s = _time_of_day_s(value) % DAY_S
+    if is_clock_time(value):
+        clock_s = time_of_day_s(value) % DAY_S
         return Horizon(until=time(clock_s // 3600, clock_s // 60 % 60, clock_s % 60))
     length_s = _duration_s(value)
     if not 60 <= length_s <= 7 * DAY_S:
@@ -219,8 +203,8 @@ def _zone(value: Any) -> ZoneInfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         known = {zone.casefold(): zone for zone in available_timezones()}
-    if name.casefold() in known:
-        return ZoneInfo(known[name.casefold()])
+    if (spelled := Spellings(known).name(_word(name))) in known:
+        return ZoneInfo(known[spelled])
     close = get_close_matches(name.casefold(), known, n=1)
     example = known[close[0]] if close else "Europe/Berlin"
     raise ValueError(f'{name[:60]!r} is not a time zone. Use an IANA name such as "{example}".')
@@ -268,7 +252,7 @@ def _payload(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_number)]
-Integer = Annotated[int, BeforeValidator(_number)]
+Integer = Annotated[int, BeforeValidator(_not_a_truth_value)]
 Price = Annotated[Number, Field(ge=-1e9, le=1e9)]
 Port = Annotated[Integer, Field(ge=1, le=65535)]
 Duration = Annotated[float, BeforeValidator(_duration_s)]
@@ -278,11 +262,11 @@ Difference = Annotated[Number, Field(gt=0, le=10), AfterValidator(_difference_k)
 BandValue = Annotated[tuple[Temperature, Temperature], BeforeValidator(_pair), AfterValidator(_ordered)]
 UnitValue = Annotated[Unit, BeforeValidator(parse_unit)]
 Currency = Annotated[str, AfterValidator(_currency)]
-TimeOfDay = Annotated[int, BeforeValidator(_time_of_day_s)]
-Days = Annotated[frozenset[int], BeforeValidator(_days)]
+TimeOfDay = Annotated[int, BeforeValidator(time_of_day_s)]
+Days = Annotated[frozenset[int], BeforeValidator(lambda value: days_of_week(as_list(value)))]
 HorizonValue = Annotated[Horizon, PlainValidator(_horizon)]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
 Name = Annotated[str, AfterValidator(_name)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Payload = Annotated[str, BeforeValidator(_payload)]
-Word = Annotated[str, AfterValidator(lambda text: text.strip().lower())]
+Word = Annotated[str, AfterValidator(_word)]

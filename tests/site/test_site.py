@@ -107,7 +107,7 @@ def test_durations_are_read_as_people_write_them(written, seconds):
     assert site(heater=f"min_on = {written}").actuators["heater"].min_on_s == seconds
 
 
-@pytest.mark.parametrize("written", ["5", '"5"', '"-5min"', '"1,5h"', '"1h30"', '"5ms"', '""', "true", "nan"])
+@pytest.mark.parametrize("written", ["5", '"5"', '"-5min"', '"1:30"', '"1h 3"', '"5ms"', '""', "true", "nan"])
 def test_an_unclear_duration_is_refused(written):
     assert re.search(
         r"actuators\.heater\.min_on: .*duration", refusal(site_text(heater=f"min_on = {written}"))
@@ -193,7 +193,6 @@ def test_a_name_that_would_break_a_topic_is_refused(name):
 
 MISTAKES = {
     'actuators.heater.min_onn: unknown key. Did you mean "min_on"?': site_text(heater='min_onn = "5min"'),
-    'rooms.den.Band: unknown key. Did you mean "band"?': site_text().replace("band", "Band"),
     'rooms.den.sensor.topik: unknown key. Did you mean "topic"?': site_text(sensor='{ topik = "a" }'),
     "timezone: unknown key. Move it to the top": site_text(heater='timezone = "UTC"'),
     "epsilon: unknown key. It belongs under [control].": site_text(top="epsilon = 0.3"),
@@ -217,8 +216,8 @@ MISTAKES = {
     'Use an IANA name such as "Europe/Berlin"': site_text(top='timezone = "Europe/Berln"'),
     "mqtt.port: this must be at most 65535": site_text(top="[mqtt]\nport = 99999"),
     'tariffs.gas: a tariff needs "price"': site_text(more="[tariffs.gas]"),
-    'heats: there is no room "Den". Did you mean "den"? If it is a new one, add its [rooms.NAME]': (
-        site_text().replace('"den"', '"Den"')
+    'heats: there is no room "Denn". Did you mean "den"? If it is a new one, add its [rooms.NAME]': (
+        site_text().replace('"den"', '"Denn"')
     ),
     'actuators.heater.tariff: there is no tariff "gas"': site_text(heater='tariff = "gas"'),
     'actuators.heater.requires: there is no actuator "boiler"': site_text(heater='requires = "boiler"'),
@@ -243,10 +242,10 @@ MISTAKES = {
     "other.command.on[1].payload: this is missing": site_text(
         more=other(command='{ on = [{ topic = "a" }] }')
     ),
-    "line 1, column 9). Put a name with accents or spaces in quotes": "[rooms.Küche]",
-    "Replace the curly quotes": site_text(heater="tariff = “gas”"),
-    "Write decimals with a point": site_text(heater="power_kw = 1,5"),
-    "Put text, durations and times in quotes": site_text(heater="min_on = 5min"),
+    "line 1). Check the quotes, brackets and commas": "[rooms.den\n",
+    "Replace the curly quotes": site_text(heater="tariff = “the “gas” one”"),
+    "Put the text in quotes": site_text(top="[mqtt]\npassword = secret"),
+    "Write an equals sign": site_text(heater="power_kw: 1.5"),
     "may appear only once": site_text(more="[rooms.den]"),
     "nested too deeply": "a = " + "[" * 5000,
 }
@@ -340,6 +339,6 @@ def test_a_currency_becomes_its_code(written, code):
     assert site(top=f'currency = "{written}"').currency == code
 
 
-@pytest.mark.parametrize("written", ["$", "kr", "euro"])
+@pytest.mark.parametrize("written", ["$", "kr", "dollars"])
 def test_a_currency_that_is_no_code_is_refused(written):
     assert "currency: write a three-letter code" in refusal(site_text(top=f'currency = "{written}"'))

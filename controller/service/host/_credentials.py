@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 MQTT_PASSWORD, HOME_ASSISTANT_TOKEN = "mqtt-password", "home-assistant-token"
+WEB_PASSWORD = "web-password"
 
 # For a unit with no `RuntimeDirectory=`, such as the first release's. Its `RemoveIPC=` cleans up here.
 _SHARED_MEMORY = Path("/dev/shm")

@@ -1,7 +1,8 @@
 """The `[mqtt]` table."""
 
+import re
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, SecretStr, model_validator
 
@@ -10,6 +11,10 @@ from controller.site.values import (
     Port,
     Table,
     Topic,
+)
+
+_ADDRESS = re.compile(
+    r"(?:(?P<scheme>mqtts?|tcp|ssl|tls)://)?(?P<host>[\w.-]+)(?::(?P<port>[0-9]{1,5}))?/?", re.I
 )
 
 
@@ -24,6 +29,20 @@ class Mqtt(Table):
     ca_file: Path | None = Field(None, description="The authority to trust. Unset: the system's.")
     cert_file: Path | None = Field(None, description="A client certificate, in PEM.")
     key_file: Path | None = Field(None, description="Its private key, if that is in a file of its own.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_address(cls, table: Any) -> Any:
+        """`host = "mqtts://broker:8883"` gives the port and TLS too, unless their own keys disagree."""
+        host = table.get("host") if isinstance(table, dict) else None
+        if not isinstance(host, str) or not (found := _ADDRESS.fullmatch(host.strip())):
+            return table
+        implied: dict[str, Any] = {"port": int(found["port"])} if found["port"] else {}
+        if found["scheme"]:
+            implied["tls"] = found["scheme"].lower() in ("mqtts", "ssl", "tls")
+        if any(table.get(key, value) != value for key, value in implied.items()):
+            raise ValueError('the address in "host" disagrees with "port" or "tls". Remove one.')
+        return table | implied | {"host": found["host"]}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,0 +1,83 @@
+"""Values that a site file allows, but that are more likely a slip of the unit or the clock than meant."""
+
+from collections.abc import Iterator, Sequence
+
+from controller.site import Actuator, Site
+from controller.site.tables import Entry
+from controller.site.units import DAY_S, HOUR_S, format_band, format_duration
+from controller.site.values import format_clock
+
+_MOST_KW = 100
+_MOST_SITE_KW = 1000
+_MOST_PRICE = 3
+"""For a kWh, in the currencies below. Where the unit of money is smaller, any price may be right."""
+_LARGE_CURRENCIES = (None, "EUR", "GBP", "USD", "CHF", "CAD", "AUD", "NZD")
+_MOST_PRICE_RATIO = 25
+_MOST_K_PER_H = 100
+_LONGEST_MINIMUM_S = 3 * HOUR_S
+_LONGEST_NIGHT_S = 16 * HOUR_S
+_COLDEST_TOP_C, _WARMEST_BOTTOM_C = 4.0, 32.0
+
+
+def likely_slips(site: Site) -> list[str]:
+    """One question for each, which starts with its key."""
+    slips = [*_in_prices(site), *_in_rooms(site)]
+    for name, actuator in site.actuators.items():
+        slips += (f"actuators.{name}.{slip}" for slip in _in_actuator(actuator))
+    if (cap_kw := site.control.max_power_kw or 0) >= _MOST_SITE_KW:
+        slips.append(_watts("control.max_power_kw", cap_kw))
+    return slips
+
+
+def _watts(key: str, power_kw: float) -> str:
+    return f"{key}: is {power_kw:g} kW right? If that is in watts, write {power_kw / 1000:g}."
+
+
+def _in_actuator(actuator: Actuator) -> Iterator[str]:
+    powers = {f"stages[{n}].power_kw": stage.power_kw for n, stage in enumerate(actuator.stages, 1)}
+    for key, power_kw in (powers or {"power_kw": actuator.power_kw}).items():
+        if power_kw >= _MOST_KW:
+            yield _watts(key, power_kw)
+    for key, minimum_s in (("min_on", actuator.min_on_s), ("min_off", actuator.min_off_s)):
+        if minimum_s >= _LONGEST_MINIMUM_S:
+            yield f"{key}: is {format_duration(minimum_s)} right? It holds even if a room leaves its band."
+    for key, rates in (("heats", actuator.heats), ("cools", actuator.cools)):
+        for room, rate in rates.items():
+            if rate and rate >= _MOST_K_PER_H:
+                yield f"{key}.{room}: is {rate:g} K an hour right? This is a rate, and not a power."
+
+
+def _in_prices(site: Site) -> Iterator[str]:
+    for name, tariff in site.tariffs.items():
+        prices = {f"schedule[{n}].price": entry.price for n, entry in enumerate(tariff.schedule, 1)}
+        prices = {"price": tariff.price or 0.0} | prices
+        lowest = min((price for price in prices.values() if price > 0), default=0.0)
+        for key, price in prices.items():
+            is_high = price > _MOST_PRICE and site.currency in _LARGE_CURRENCIES
+            if is_high or price > max(_MOST_PRICE_RATIO * lowest, _MOST_PRICE):
+                otherwise = "" if site.currency else ' Otherwise set "currency" at the top of the file.'
+                yield (
+                    f"tariffs.{name}.{key}: is {price:g} for a kWh right? "
+                    f"If that is in cents or pence, write {price / 100:g}.{otherwise}"
+                )
+        yield from (f"tariffs.{name}.{slip}" for slip in _in_schedule(tariff.schedule))
+
+
+def _in_rooms(site: Site) -> Iterator[str]:
+    for name, room in site.rooms.items():
+        bands = {f"schedule[{n}].band": entry.band_c for n, entry in enumerate(room.schedule, 1)}
+        for key, band_c in ({"band": room.band_c} | bands).items():
+            if band_c[1] < _COLDEST_TOP_C or band_c[0] > _WARMEST_BOTTOM_C:
+                question = f"is {format_band(band_c, site.unit)} right? This file is in °{site.unit}."
+                yield f"rooms.{name}.{key}: {question}"
+        yield from (f"rooms.{name}.{slip}" for slip in _in_schedule(room.schedule))
+
+
+def _in_schedule(entries: Sequence[Entry]) -> Iterator[str]:
+    for number, entry in enumerate(entries, 1):
+        length_s, afternoon_s = DAY_S + entry.to_s - entry.from_s, entry.to_s + DAY_S // 2
+        if 0 < entry.to_s < entry.from_s < afternoon_s < DAY_S and length_s > _LONGEST_NIGHT_S:
+            yield (
+                f"schedule[{number}].to: is {format_clock(entry.to_s)} on the next day right? "
+                f'For the same day, write "{format_clock(afternoon_s)}".'
+            )
