@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from controller import _loose_json
+from controller._decoding import decode_loosely
 from controller.cli._options import duration_s
 from controller.cli._plots import plot_option, plot_plan
 from controller.errors import InputError
@@ -22,9 +24,11 @@ from controller.planning import (
     plan_document,
     solve,
 )
-from controller.text import decode_text, printable
+from controller.text import printable
 
 _MAX_FILE_MB = 32
+_MAX_SPREAD_CHARACTERS = 4 << 20
+"""A larger file is not searched for problems that span lines, so that one past a limit is refused quickly."""
 _S_PER_H = 3600
 
 _Solver = Callable[[Problem], Plan]
@@ -74,7 +78,7 @@ def command(
 ) -> None:
     """Find the cheapest safe schedule for a problem.
 
-    FILE is a .json file with one problem, or a .jsonl file or - (standard input) with one on each line.
+    FILE, or - for standard input, holds one problem, or several: one on each line, or in a JSON array.
     A bad line is reported, the other lines are still answered, and the exit status is then 2.
 
     \b
@@ -100,7 +104,7 @@ def command(
         raise InputError(
             f"{file} has {len(texts)} problems, and --plot draws one. Put it in a file of its own."
         )
-    sys.exit(_answer_all(texts, solver, as_json, plot, by_line=_has_lines(file)))
+    sys.exit(_answer_all(texts, solver, as_json, plot, by_line=_has_lines(file) or len(texts) > 1))
 
 
 def _answer_all(
@@ -159,9 +163,14 @@ def _read_problems(file: Path) -> list[tuple[str, str]]:
         raise InputError(f"{name}: cannot read it: {error.strerror}.") from None
     if len(data) > _MAX_FILE_MB * 2**20:
         raise InputError(f"{name} is larger than the limit of {_MAX_FILE_MB} MB. Split it.")
-    text = decode_text(data, name)
-    if not text.strip():
+    text = decode_loosely(data, name)
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _loose_json.is_blank(line)]
+    if not lines:
         raise InputError(f"{name} is empty. `leapstat plan --help` shows what a problem looks like.")
-    if not _has_lines(file):
-        return [(name, text)]
-    return [(f"{name}, line {n}", line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    # What the text holds counts for more than the file's name.
+    entries = _loose_json.spread_objects(text) if len(text) <= _MAX_SPREAD_CHARACTERS else []
+    if len(entries) > 1 or (entries and (_has_lines(file) or lines[0][1].lstrip().startswith("["))):
+        return [(f"{name}, problem {n}", entry) for n, entry in enumerate(entries, 1)]
+    if _has_lines(file) or (len(lines) > 1 and all(_loose_json.is_one_object(line) for _, line in lines)):
+        return [(f"{name}, line {n}", line) for n, line in lines]
+    return [(name, text)]

@@ -74,18 +74,16 @@ def test_a_plan_that_fails_verification_is_withheld_and_the_next_line_is_answere
     ("text", "message"),
     [
         (problem(horizen=3), "unknown key 'horizen'. Did you mean 'horizon'?"),
-        (problem(modes=[HEAT | {"Start_Cost": 1}]), "modes[0] has an unknown key 'Start_Cost'"),
+        (problem(modes=[HEAT | {"Start_Cost": 1}]), "'start_cost' is given twice"),
         (problem(modes=[{"name": "heat"}]), "modes[0] lacks the key 'rate'"),
-        (problem(low=18), "low is 18.0, but must be a list"),
-        (problem(low=["18"]), 'low[0] is "18", but must be a number'),
+        (problem(low=None), "low is null, but must be a list"),
+        (problem(low=["18 kW"]), 'low[0] is "18 kW", but must be a number'),
         (problem(horizon=True), "horizon is true"),
         (problem(start=[float("nan")]), "start[0] is NaN"),
         (problem().replace("8}", "9" * 5000 + "}"), "horizon is Infinity"),
         (problem().replace("8}", '8, "horizon": 9}'), "'horizon' is given twice"),
-        (problem() + "\n" + problem(), ".jsonl file"),
-        (problem().replace("8}", "8,}"), "trailing comma"),
-        ("// Mine\n" + problem(), "no comments"),
-        ("```json\n" + problem(), "code fence"),
+        (problem(low=["1,500"]), 'low[0]: "1,500" could mean 1.5 or 1500'),
+        (problem() + " 8", "more follows the problem"),
         (problem()[:-1], "the end of the text"),
         ("[]", "the problem is a list"),
         ("[" * 100_000, "nested too deeply"),
@@ -120,3 +118,43 @@ def test_the_grid_moves_switches_to_whole_minutes(plan):
 def test_a_billion_leaps_can_be_plotted(plan, tmp_path):
     assert plan(problem(horizon=1e10), "--plot", str(tmp_path / "room.svg")).exit_code == 0
     assert "only the start" in (tmp_path / "room.svg").read_text()
+
+
+TYPED = {
+    "keys": problem()
+    .replace("cost_per_hour", "Cost per hour")
+    .replace("low", "LOW")
+    .replace('"rate"', '"rates"'),
+    "units": problem(low="18 °C", high=["22"], horizon="480 min", modes=[HEAT, OFF | {"rate": "−0,5 K/h"}]),
+    "comments": f"// 20 °C\n/* mine */ {problem()} # the end",
+    "trailing commas": problem().replace("]", ",]").replace("8}", "8,\n}"),
+    "fence": f"```json\n{problem()}\n```",
+    "curly quotes": problem().replace('"heat"', "“heat”").replace('"low"', "\u2018low’"),
+    "python": repr(json.loads(problem(running=None))),
+    "array": f"[{problem()}]",
+    "indented": json.dumps(json.loads(problem()), indent=2),
+}
+
+
+@pytest.mark.parametrize("name", ["room.json", "room.jsonl"])
+@pytest.mark.parametrize("kind", TYPED)
+def test_a_problem_as_people_type_it_gives_the_same_plan(plan, kind, name):
+    assert plan(TYPED[kind], "--json", name=name).stdout == plan(problem(), "--json").stdout != ""
+
+
+@pytest.mark.parametrize("form", ["{}\n{}", "[{}, {}]", "[\n{},\n{},\n]"])
+@pytest.mark.parametrize("name", ["many.json", "many.jsonl"])
+def test_several_problems_are_found_whatever_the_file_is_called(plan, form, name):
+    answers = plan(form.format(problem(), problem(horizon=4)), "--json", name=name).stdout.splitlines()
+    assert [json.loads(answer)["cost"] for answer in answers] == pytest.approx([1.3, 0])
+
+
+def test_a_code_page_is_harmless_in_a_comment_and_never_guessed_at_in_a_name(plan):
+    assert plan("// Küche, 20 °C\n" + problem(low="18 °C"), encoding="cp1252").exit_code == 0
+    assert "Save the file as UTF-8" in plan(problem().replace("heat", "poêle"), encoding="cp1252").stderr
+
+
+def test_a_name_that_looks_like_syntax_is_kept_while_the_file_is_tidied(plan):
+    name = "// “a”, ] True: 'b' #"
+    answer = json.loads(plan("// Mine\n" + problem(modes=[HEAT | {"name": name}, OFF]), "--json").stdout)
+    assert name in [step["mode"] for step in answer["schedule"]]

@@ -1,50 +1,43 @@
 """The replay format: one JSON object a line, read by `leapstat replay` and written by `run --record`."""
 
-import io
 import json
-from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import structlog
 
+from controller import _loose_json
+from controller._typed import Spellings, plain
 from controller.devices.message import Message
 from controller.errors import InputError
-
-MAX_LINE_BYTES = 16 << 20
-"""With its line end. It leaves room for the largest payload, a Zigbee bridge's device list, once quoted."""
+from controller.service.playback._lines import MAX_LINE_BYTES
+from controller.service.playback._times import parse_time_s
 
 _KEYS = {"at", "topic", "payload", "retain"}
 _EXAMPLE = '{"at": "2027-01-14T07:00:00+01:00", "topic": "den/temperature", "payload": "19.5"}'
-_YEARS = range(1971, 3000)
+_SPELLINGS = Spellings(_KEYS)
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 _log = structlog.get_logger(__name__)
 
 
-def bounded_lines(source: Iterable[bytes]) -> Iterable[bytes]:
-    """The lines of a stream, each read only as far as it takes to see that it is too long."""
-    if isinstance(source, io.IOBase):
-        return iter(partial(source.readline, MAX_LINE_BYTES + 1), b"")
-    return source
-
-
-def parse_line(line: bytes, zone: tzinfo) -> tuple[float, Message | None]:
+def parse_line(line: str, zone: tzinfo) -> tuple[float, Message | None]:
     """The line's time in Unix seconds, and its message if it has one. A time with no offset is in `zone`."""
-    if len(line) > MAX_LINE_BYTES:
-        raise InputError(
-            f"this is longer than the limit of {MAX_LINE_BYTES >> 20} MiB; put one message on a line"
-        )
     try:
-        fields = json.loads(line)
+        given = _loose_json.loads(line)
     except (ValueError, RecursionError):
         raise InputError(f"this is not JSON in UTF-8; a line looks like {_EXAMPLE}") from None
-    if not isinstance(fields, dict) or "at" not in fields:
+    fields = {_SPELLINGS.key(key): value for key, value in given.items()} if isinstance(given, dict) else {}
+    if "at" not in fields:
         raise InputError(f'"at" is missing; a line looks like {_EXAMPLE}')
     if not fields.keys() <= _KEYS:
-        raise InputError(f"unknown key {min(fields.keys() - _KEYS)!r}; use at, topic, payload and retain")
-    return _parse_time(fields["at"], zone), _parse_message(fields) if len(fields) > 1 else None
+        raise InputError(
+            f"unknown key {min(fields.keys() - _KEYS)[:40]!r}; use at, topic, payload and retain"
+        )
+    if len(fields) < len(given):
+        raise InputError("a key is given twice, in different spellings; remove one")
+    return parse_time_s(fields["at"], zone), _parse_message(fields) if len(fields) > 1 else None
 
 
 def as_fields(wall_s: float, message: Message, zone: tzinfo) -> dict[str, Any]:
@@ -52,25 +45,17 @@ def as_fields(wall_s: float, message: Message, zone: tzinfo) -> dict[str, Any]:
     return {"at": at, "topic": message.topic, "payload": message.payload, "retain": message.retain}
 
 
-def _parse_time(text: Any, zone: tzinfo) -> float:
-    try:
-        at = datetime.fromisoformat(text)
-    except (TypeError, ValueError):
-        raise InputError('"at" must be an ISO 8601 time, such as "2027-01-14T07:00:00+01:00"') from None
-    if at.year not in _YEARS:
-        raise InputError(f'"at" must be in the years {_YEARS[0]} to {_YEARS[-1]}')
-    return (at if at.tzinfo else at.replace(tzinfo=zone)).timestamp()
-
-
 def _parse_message(fields: dict[str, Any]) -> Message:
     topic, payload, retain = fields.get("topic"), fields.get("payload"), fields.get("retain", False)
     if not isinstance(topic, str):
         raise InputError('a message needs a "topic" that is a string')
+    if payload is None:
+        raise InputError('a message needs a "payload"; write "" for an empty one')
     if not isinstance(payload, str):
-        raise InputError('a message needs a "payload" that is a string: put a number or JSON in quotes')
-    if not isinstance(retain, bool):
+        payload = json.dumps(payload, separators=(",", ":"), ensure_ascii=False)
+    if (retained := _TRUTH.get(plain(str(retain)))) is None:
         raise InputError('"retain" must be true or false')
-    return Message(topic, payload, retain)
+    return Message(topic, payload, retained)
 
 
 class Recorder:
