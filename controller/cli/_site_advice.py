@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
+from controller.cli._level_description import advise_on_levels
 from controller.site import Actuator, Site
 from controller.site.values import is_loopback
 
@@ -11,7 +12,7 @@ _NAMES_SHOWN = 6
 
 
 def advise(site: Site) -> list[str]:
-    findings = (*_about_rooms(site), *_about_equipment(site))
+    findings = (*_about_rooms(site), *_about_equipment(site), *advise_on_levels(site))
     return [f"{_list(names)}: {advice}" for names, advice in findings if names] + list(_about_the_site(site))
 
 
@@ -32,7 +33,9 @@ def _about_equipment(site: Site) -> Iterator[tuple[list[str], str]]:
     sources = {actuator.requires for actuator in site.actuators.values()}
 
     def wears_out(name: str, actuator: Actuator) -> bool:
-        return bool(actuator.cools or name in sources or _COMPRESSOR_OR_BURNER.search(name))
+        return bool(
+            actuator.cools or actuator.heat_pump or name in sources or _COMPRESSOR_OR_BURNER.search(name)
+        )
 
     yield (
         _actuators(site, lambda name, it: wears_out(name, it) and not (it.min_on_s and it.min_off_s)),
@@ -69,6 +72,8 @@ def _about_the_site(site: Site) -> Iterator[str]:
         yield "The password crosses the network unencrypted. Set mqtt.tls = true if the broker offers it."
     if site.web and not is_loopback(site.web.host):
         yield "The status page has no login: anyone who reaches it sees when the rooms are in use."
+    if site.web and site.web.controls_refusal:
+        yield site.web.controls_refusal
 
 
 def _actuators(site: Site, test: Callable[[str, Actuator], bool]) -> list[str]:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from controller.cli._level_description import describe_levels
+from controller.devices.wires import ActuatorWire
 from controller.devices.wiring import wire
 from controller.equipment.groups import find_groups
 from controller.service._reach import Transport, needed_transports
@@ -25,8 +27,8 @@ def describe(site: Site) -> Iterator[str]:
     for name, room in site.rooms.items():
         yield from _item(name, _room(site, room, heaters[name], coolers[name]))
     yield from ("", "Equipment")
-    for name, actuator in site.actuators.items():
-        yield from _item(name, _actuator(actuator, users[name]))
+    for name, its_wire in wire(site).actuators.items():
+        yield from _item(name, _actuator(site.actuators[name], its_wire, users[name]))
     if site.tariffs:
         yield from ("", "Tariffs")
     for name, tariff in site.tariffs.items():
@@ -87,7 +89,7 @@ def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Ite
         yield f"its heat stops when {_source(limit.sensor)} reaches {highest}, or is silent for {silence}"
 
 
-def _actuator(actuator: Actuator, users: list[str]) -> Iterator[str]:
+def _actuator(actuator: Actuator, its_wire: ActuatorWire, users: list[str]) -> Iterator[str]:
     jobs = [
         f"{verb} {room}" + (f" at about {rate:g} K/h" if rate else "")
         for verb, rates in (("heats", actuator.heats), ("cools", actuator.cools))
@@ -98,14 +100,16 @@ def _actuator(actuator: Actuator, users: list[str]) -> Iterator[str]:
     yield "; ".join(jobs)
     price = f"on the tariff {actuator.tariff}" if actuator.tariff else "at a price of 1"
     start = f"; a start costs {actuator.start_cost:g}" if actuator.start_cost else ""
-    yield f"draws {actuator.power_kw:g} kW {price}{start}"
-    yield _wiring(actuator)
+    yield f"draws {'up to ' * actuator.varies}{actuator.power_kw:g} kW {price}{start}"
+    yield _wiring(actuator, its_wire)
+    yield from describe_levels(actuator, its_wire, _place)
     if actuator.inverted:
         yield "works while its relay is off"
     if actuator.requires:
         yield f"works only while {actuator.requires} is on"
     if actuator.excludes:
         yield f"never runs together with {', '.join(actuator.excludes)}"
+    lapse = "forgets its level" if actuator.level and actuator.level.expires_s else "switches itself off"
     timers = (
         ("runs for at least {}", actuator.min_on_s),
         ("rests for at least {}", actuator.min_off_s),
@@ -113,20 +117,19 @@ def _actuator(actuator: Actuator, users: list[str]) -> Iterator[str]:
         ("takes {} to open", actuator.opens_in_s),
         ("is run briefly after {} idle", actuator.exercise_s),
         ("a change by hand stands for {}", actuator.manual_hold_s),
-        ("switches itself off after {} without a command", actuator.lease_s),
+        (f"{lapse} after {{}} without a command", actuator.lease_s),
     )
     if rules := [rule.format(format_duration(seconds)) for rule, seconds in timers if seconds]:
         yield "; ".join(rules)
 
 
-def _wiring(actuator: Actuator) -> str:
+def _wiring(actuator: Actuator, its_wire: ActuatorWire) -> str:
     verb = "a thermostat itself, commanded" if actuator.is_thermostat else "switched"
     if actuator.device:
         return f"{verb} as the {actuator.device} device {actuator.name}"
     if actuator.entity:
         return f"{verb} as the entity {actuator.entity}"
-    command = actuator.command
-    topics = [topic for topic, _ in command.messages(command.on)] if command else []
+    topics = [message.topic for message in its_wire.on]
     if actuator.setpoint and actuator.setpoint.topic:
         topics.append(actuator.setpoint.topic)
     confirmed = f", confirmed on {_place(actuator.state.topic)}" if actuator.state else ""

@@ -7,6 +7,7 @@ from datetime import datetime
 
 import click
 
+from controller.cli._level_description import format_level
 from controller.control import events
 from controller.control.events import Event
 from controller.devices._announced import Announcements
@@ -16,9 +17,9 @@ from controller.devices.message import Message
 from controller.devices.payloads import Absent
 from controller.service._listening import Listening
 from controller.service.host.clock import RealClock
-from controller.site import Site
+from controller.site import Actuator, Site
 from controller.site._entities import Address, is_entity_topic
-from controller.site.units import format_temperature
+from controller.site.units import format_temperature, from_celsius
 from controller.text import printable
 
 _LIKELY_CAUSES = (
@@ -44,7 +45,8 @@ class _Source:
     @property
     def is_optional(self) -> bool:
         # Many devices have their availability topic switched off, and work all the same.
-        return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE))
+        # A meter may report only every few minutes, and control does not need it.
+        return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE, "meter"))
 
 
 def check_live(site: Site, seconds: float, announced: Announcements | None = None) -> bool:
@@ -150,7 +152,9 @@ def _shown(source: _Source) -> str:
 
 def _is_only_temperature(event: Event) -> bool:
     """A valve's own reading does not show that its mode and setpoint can be read."""
-    return isinstance(event, events.ActuatorReport) and event.on is None and event.setpoint_c is None
+    return (
+        isinstance(event, events.ActuatorReport) and (event.on, event.setpoint_c, event.level) == (None,) * 3
+    )
 
 
 def _describe(site: Site, event: Event) -> str:
@@ -166,6 +170,10 @@ def _describe(site: Site, event: Event) -> str:
             return "online" if event.online else "offline"
         case events.WindowState():
             return "open" if event.open else "closed"
+        case events.MeterReading():
+            return f"{event.power_kw:.3g} kW"
+        case events.ActuatorReport(level=float() | int() as level) if event.on is not False:
+            return f"{'on, at' if event.on else 'set to'} {_level(site.actuators[event.actuator], level)}"
         case events.ActuatorReport(setpoint_c=float(setpoint_c)):
             return f"set to {format_temperature(setpoint_c, site.unit)}"
         case events.ActuatorReport(on=None, temp_c=float(temp_c)):
@@ -182,6 +190,12 @@ def _describe(site: Site, event: Event) -> str:
                 f"{len(prices)} prices, {min(prices):g} to {max(prices):g} a kWh, until {_local(site, end_s)}"
             )
     raise AssertionError(f"no source gives {event}")
+
+
+def _level(actuator: Actuator, level: float) -> str:
+    if (table := actuator.level) is None:
+        return actuator.stages[int(level)].name
+    return format_level(table, level if table.unit == "%" else from_celsius(level, table.unit))
 
 
 def _local(site: Site, wall_s: float) -> str:

@@ -15,9 +15,9 @@ from controller.devices._device import (
 )
 from controller.devices._known import Known
 from controller.devices._level_wires import Gauge
-from controller.devices._levels import wire_meter, with_level, with_stages
+from controller.devices._levels import conditions, wire_meter, with_level, with_stages, without_level
 from controller.devices._profiles import ActuatorProfile, SetpointProfile
-from controller.devices._zigbee.wiring import zigbee_wire
+from controller.devices._zigbee.wiring import address, zigbee_wire
 from controller.devices.message import Message
 from controller.devices.wires import (
     LEASE,
@@ -64,14 +64,19 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
         wire = _from_topics(key, actuator, site.unit)
     if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
         raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
-    if family_name(actuator) == "zigbee2mqtt":
+    place = address(actuator)
+    if place and actuator.has_profile_commands:
+        wire = zigbee_wire(site, name, wire, known)
+    if actuator.level:
+        wire = with_level(wire, actuator, actuator.level)
+    if unmet := next((it for it in conditions(actuator) if it.topic in known.unmet), None):
+        wire = without_level(wire, name, unmet)
+    if place and not actuator.has_profile_commands:
         wire = zigbee_wire(site, name, wire, known)
     if (given := actuator.setpoint) and given.sensor_topic and wire.setpoint:
         wire = replace(
             wire, own_sensor=Thermometer(given.sensor_topic, given.sensor_path, wire.setpoint.unit)
         )
-    if actuator.level:
-        wire = with_level(wire, actuator, actuator.level)
     if actuator.stages:
         wire = with_stages(wire, actuator)
     if actuator.meter:
@@ -119,7 +124,9 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
         off=off,
         release=tuple(release),
         states=(),
-        availability=availability_flags(actuator.availability, None),
+        availability=availability_flags(
+            actuator.availability, Device(key, actuator) if actuator.device else None
+        ),
         setpoint=setpoint,
         repeat=setpoint is None or actuator.lease_s is not None,
         toggles=actuator.toggles,
@@ -194,7 +201,7 @@ def _own_sensor(device: Device, profile: ActuatorProfile) -> Thermometer | None:
 
 def two_targets_topic(actuator: Actuator) -> str | None:
     """Where a thermostat would report its target, if it proves to have a low and a high one."""
-    if not actuator.device:
+    if not actuator.has_profile_commands:
         return None
     device = Device((), actuator)
     if (two := device.profile(device.family.actuators).two_targets) is None:

@@ -13,6 +13,7 @@ from controller.control.status import Fault
 from controller.devices import payloads
 from controller.devices._actuators import tasmota_prefix, two_targets_topic, wire_actuator, wire_actuators
 from controller.devices._known import Known
+from controller.devices._levels import conditions
 from controller.devices._zigbee.exposes import read_device_list
 from controller.devices._zigbee.wiring import address, needs_the_list
 from controller.devices.message import Message
@@ -36,6 +37,7 @@ def announcement_topics(site: Site, wires: Mapping[str, ActuatorWire]) -> Iterat
             yield _TASMOTA_DISCOVERY
         if topic := two_targets_topic(actuator):
             yield topic
+        yield from (condition.topic for condition in conditions(actuator))
 
 
 class Announcements:
@@ -60,11 +62,15 @@ class Announcements:
         self._actuator_topics = [place.topic for place in filter(None, map(address, site.actuators.values()))]
         self._prefixes = {tasmota_prefix(it, self.wires[name]) for name, it in site.actuators.items()}
         self._target_topics = _target_topics(site)
+        self._conditions = {
+            it.topic: it for actuator in site.actuators.values() for it in conditions(actuator)
+        }
         topics = {topic for names in self._bridges.values() for topic in names.values()}
         self._known = Known(
             {topic: device for topic, device in known.zigbee.items() if topic in topics},
             {prefix: words for prefix, words in known.tasmota.items() if prefix in self._prefixes},
             known.two_targets & self._target_topics.keys(),
+            known.unmet & self._conditions.keys(),
         )
         self._problems = self._find_problems()
         self._unreadable: dict[str, str] = {}
@@ -82,8 +88,11 @@ class Announcements:
     def is_enough_to_release(self) -> bool:
         """Whether nothing that is still unheard could change a release. Tasmota's words never do."""
         zigbee = all(map(self._known.zigbee.get, self._actuator_topics))
-        return zigbee and all(
-            topic in self._known.two_targets for topic, one in self._target_topics.items() if not one
+        # A pump's settings may have been changed since the last snapshot.
+        return (
+            zigbee
+            and not self._conditions
+            and all(topic in self._known.two_targets for topic, one in self._target_topics.items() if not one)
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -98,6 +107,8 @@ class Announcements:
             learned = self._hear_device_list(message)
         elif message.topic in self._target_topics:
             learned = self._hear_target(message)
+        elif message.topic in self._conditions:
+            learned = self._hear_condition(message)
         else:
             learned = _is_tasmota_discovery(message.topic) and self._hear_tasmota(message)
         if not learned:
@@ -194,6 +205,14 @@ class Announcements:
             self._known.two_targets -= disproved
         return self._known.two_targets != old
 
+    def _hear_condition(self, message: Message) -> bool:
+        word, old = message.payload.strip(), set(self._known.unmet)
+        if word == self._conditions[message.topic].payload:
+            self._known.unmet.discard(message.topic)
+        elif word.isdecimal():  # HeishaMon says -1 for a value that it does not know.
+            self._known.unmet.add(message.topic)
+        return self._known.unmet != old
+
     def _hear_tasmota(self, message: Message) -> bool:
         try:
             config = payloads.parse(message.payload)
@@ -232,7 +251,7 @@ class Announcements:
 
 def _commands(wire: ActuatorWire) -> object:
     setpoints = wire.setpoint and (wire.setpoint.step, wire.setpoint.low, wire.setpoint.high)
-    return wire.on, wire.off, wire.shut, wire.mode, setpoints
+    return wire.on, wire.off, wire.shut, wire.mode, setpoints, wire.level
 
 
 def _names_by_bridge(site: Site) -> dict[str, dict[str, str]]:

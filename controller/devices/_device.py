@@ -8,7 +8,8 @@ from controller.devices import payloads
 from controller.devices._profiles import Place, Template, families, fill
 from controller.devices.message import Message
 from controller.devices.wires import Flag
-from controller.site import Availability, SiteKeyError
+from controller.site import Actuator, Availability, SiteKeyError
+from controller.site._presets import preset_kinds
 from controller.site.wires import Profiled
 
 Key = tuple[str | int, ...]
@@ -57,11 +58,13 @@ class Device:
         self.values = {"name": str(table.name), "base": table.base_topic or self.family.base_topic or ""}
 
     def profile(self, kinds: Mapping[str, _Profile]) -> _Profile:
+        if not kinds:
+            raise mistake((*self._key, "device"), f'{self.family_name} has no profile for this. Use "topic".')
         kind = self._table.kind or next(iter(kinds))
         if kind not in kinds:
-            raise mistake(
-                (*self._key, "kind"), f"{self.family_name} has no such kind. Use one of {', '.join(kinds)}."
-            )
+            more = preset_kinds(self.family_name) if isinstance(self._table, Actuator) else {}
+            choices = ", ".join([*kinds, *more])
+            raise mistake((*self._key, "kind"), f"{self.family_name} has no such kind. Use one of {choices}.")
         return kinds[kind]
 
     def choose_channel(self, default: str | None = None) -> str:

@@ -60,6 +60,21 @@ def actions(entity: Entity, facet: str, payload: str) -> list[Action]:
         raise UnfitError(str(problem)) from None
 
 
+def check_level(entity: Entity, facet: str, payload: str) -> None:
+    """Raises `UnfitError` for a level that the entity would round, since its report would never agree."""
+    if facet != "set_level" or entity.domain not in (*NUMBERS, *THERMOSTATS):
+        return
+    scale, command = entity.scale, payloads.parse(payload)
+    number = _in_own_unit(entity, command)
+    # A conversion between °C and °F lands between the steps, and that much is tolerated.
+    is_converted = abs(number - payloads.quantity(command)[0]) > 1e-6
+    if abs(scale.nearest(number) - number) > 1e-6 + is_converted * scale.step / 2:
+        raise UnfitError(
+            f"it takes {scale.low:g} to {scale.high:g} in steps of {scale.step:g}, and so not {number:g}. "
+            'Correct "min", "max" or "step" of the level'
+        )
+
+
 def _is_on(command: Any) -> bool:
     if (on := USUAL_WORDS.get(payloads.word(command))) is None:
         raise UnfitError(f"it takes ON or OFF, and not {quoted(command)}")

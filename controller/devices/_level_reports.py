@@ -34,12 +34,16 @@ class LevelReports:
 
 
 def _read_level(level: LevelWire, parsed: Any) -> tuple[bool | None, float | None]:
+    table = level.table
+    if table.pause_path and USUAL_WORDS.get(payloads.word(payloads.optional(parsed, table.pause_path))):
+        raise Absent("it is busy with something else, such as hot water")
     number = level.read_number(parsed)
-    if level.off is not None and number <= level.off:
+    # A boiler that is told 0 °C may report a few degrees, which it keeps against frost.
+    if level.off is not None and number <= ((level.off + table.min) / 2 if table.is_flow else level.off):
         return False, None
-    if not -100 <= number <= 10 * level.table.max + 100:
+    if not -100 <= number <= 10 * table.max + 100:
         raise Unreadable(f"{number:g} is not a possible level")
-    return (None if level.off is None else True), level.table.inward(number)
+    return (None if level.off is None else True), table.inward(number)
 
 
 def _same(heard: str | None, word: str) -> bool:

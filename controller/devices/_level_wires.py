@@ -33,6 +33,10 @@ class LevelWire:
     echo: Gauge | None = None
     off: float | None = None
     """The number that stops it, if it has no switch of its own."""
+    scale: float = 1.0
+    """What the device takes for each unit of the number, as where it counts a position up to 255."""
+    withheld: bool = False
+    """The device is not known to take a level now, so it is only switched."""
 
     @property
     def safe_number(self) -> float:
@@ -50,14 +54,15 @@ class LevelWire:
         return self._on_a_step(level if unit == "%" else from_celsius(level, unit))
 
     def fill(self, messages: tuple[Message, ...], number: float) -> list[Message]:
-        return [Message(it.topic, it.payload.replace(LEVEL, f"{number:.10g}")) for it in messages]
+        text = f"{number if self.scale == 1 else round(number * self.scale):.10g}"
+        return [Message(it.topic, it.payload.replace(LEVEL, text)) for it in messages]
 
     def read_number(self, parsed: Any) -> float:
         assert self.echo
         amount, stated = payloads.quantity(_without_percent(payloads.at_path(parsed, self.echo.path)))
         if stated and (unit := self.table.unit) != "%":
             return round(from_celsius(to_celsius(amount, "F" if stated == "F" else "C"), unit), 6)
-        return amount
+        return amount if self.scale == 1 else round(amount / self.scale)
 
     def _on_a_step(self, number: float) -> float:
         table = self.table
@@ -78,13 +83,14 @@ class MeterWire:
     sources: tuple[Gauge, ...]
     """The usual one first. Some firmware reports the same value in several places."""
     unit: str = "W"
+    no_value: float | None = None
 
     def read_kw(self, topic: str, parsed: Any) -> float:
         *first, last = (source for source in self.sources if source.topic == topic)
         numbers = (payloads.optional(parsed, it.path or "") for it in first)
         value = next((it for it in numbers if isinstance(it, int | float)), None)
         value, unit = payloads.at_path(parsed, last.path) if value is None else value, self.unit
-        if value is None:
+        if value is None or value == self.no_value:
             raise Absent("the meter has no value")
         if isinstance(value, str) and (found := _WITH_POWER_UNIT.fullmatch(value.strip())):
             value, unit = found.groups()

@@ -2,13 +2,36 @@
 
 from dataclasses import replace
 
+from controller.control.status import Fault
 from controller.devices import payloads
-from controller.devices._device import Device, Key, mistake, words
+from controller.devices._device import Device, Key, words
 from controller.devices._level_wires import Gauge, LevelWire, MeterWire, StageWire
 from controller.devices.message import Message
 from controller.devices.wires import ActuatorWire
 from controller.site import Actuator
 from controller.site._modulation import LEVEL, Level, Meter, Stage
+from controller.site._presets import Condition, preset_for
+
+
+def conditions(actuator: Actuator) -> list[Condition]:
+    """The settings that its profile needs the device to report."""
+    if (preset := preset_for(actuator.device, actuator.kind)) is None:
+        return []
+    words = (actuator.name, actuator.channel, actuator.base_topic)
+    return [Condition(**preset.fill(dict(condition), *words)) for condition in preset.conditions]
+
+
+def without_level(wire: ActuatorWire, name: str, unmet: Condition) -> ActuatorWire:
+    assert wire.level
+    topics = {message.topic for message in wire.level.messages}
+    return replace(
+        wire,
+        level=replace(wire.level, withheld=True),
+        release=tuple(message for message in wire.release if message.topic not in topics),
+        problem=Fault(
+            "actuator_unsupported", f"{name} is only switched, and sent no level: {unmet.problem}."
+        ),
+    )
 
 
 def with_level(wire: ActuatorWire, actuator: Actuator, level: Level) -> ActuatorWire:
@@ -22,7 +45,7 @@ def with_level(wire: ActuatorWire, actuator: Actuator, level: Level) -> Actuator
     has_own_release = actuator.command is not None and actuator.command.release is not None
     release = wire.on if level.release is not None and not has_own_release else wire.release
     # Even a pump that is stopped gets the safe level, for whoever switches it on again by hand.
-    before = made.messages if level.expires_s is None or level.release is not None else ()
+    before = () if level.expires_s else made.messages
     # An `on` that holds the level would write it again with every repeat.
     repeat = actuator.lease_s is not None or (wire.repeat and bool(made.messages))
     return replace(
@@ -48,17 +71,14 @@ def wire_meter(key: Key, meter: Meter) -> MeterWire:
     if meter.topic:
         return MeterWire((Gauge(meter.topic, meter.path),), meter.unit)
     device = Device(key, meter)
-    if not device.family.meters:
-        raise mistake((*key, "device"), f'{device.family_name} has no profile for a meter. Give "topic".')
     profile = device.profile(device.family.meters)
     channel = device.choose_channel()
-    # Tasmota lists the powers of several channels in an array.
     device.values["channel_index"] = str(int(channel) - 1) if channel.isdecimal() else "0"
     sources = [
         Gauge(device.fill(place.topic), meter.path or (place.path and device.fill(place.path)))
         for place in profile.sources
     ]
-    return MeterWire(tuple(dict.fromkeys(sources)), meter.unit)
+    return MeterWire(tuple(dict.fromkeys(sources)), meter.unit, profile.no_value)
 
 
 def _replaces(message: Message, other: Message) -> bool:

@@ -44,6 +44,7 @@ class SensorProfile(_Data):
 class MeterProfile(_Data):
     sources: tuple[Place, ...]
     """Each gives watts."""
+    no_value: float | None = None
 
 
 class LeaseProfile(_Data):
@@ -108,9 +109,9 @@ class Family(_Data):
     window: Place | None = None
     window_sleeps: bool = False
     """A contact is offline between reports, so its availability says nothing of its health."""
-    sensors: Mapping[str, SensorProfile]
+    sensors: Mapping[str, SensorProfile] = {}
     """By kind. The first is the default."""
-    actuators: Mapping[str, ActuatorProfile]
+    actuators: Mapping[str, ActuatorProfile] = {}
     meters: Mapping[str, MeterProfile] = {}
 
 

@@ -22,6 +22,8 @@ class Encoder:
         level = self._announced.wires[command.actuator].level
         was_on = command.actuator in self._on
         switch = self._switch(command)
+        if level and level.withheld:
+            return [] if command.purpose == "adjust" and was_on else switch
         if not (level and level.messages and command.on):
             return switch
         setting = level.fill(level.messages, level.number(command.level))

@@ -79,7 +79,7 @@ def _refuse_misplaced_levels(site: Site, wiring: Wiring) -> None:
                 raise mistake(key, f'"{owner}" sets the same level. Give it to only one of them.')
             if message.topic in sensed or message.topic in topics.own_topics(site):
                 raise mistake(key, f'"{message.topic}" carries reports. Use the topic that takes commands.')
-            if message.payload == LEVEL and message.topic in (it.topic for it in wire.off):
+            if message.payload == LEVEL and message.topic in (it.topic for it in wire.on):
                 raise mistake(
                     key, f'"{message.topic}" also takes its commands. Give the level its own topic.'
                 )

@@ -83,6 +83,9 @@ class Level(LevelEntity):
     )
     state_topic: Topic | None = Field(None, description="Where it reports its level.")
     path: str | None = Field(None, description="Where the level is in that report.")
+    pause_path: str | None = Field(
+        None, description="A flag in that report that is on while it makes hot water. It is then passed over."
+    )
     off: _Amount | None = Field(
         None, description="With no `command`, the number that stops it. Unset: 0 for a percentage."
     )
@@ -129,6 +132,10 @@ class Level(LevelEntity):
             )
         if self.release is not None and not self.min <= self.release <= self.max:
             raise ValueError(f'"release" must be from {self.min:g} to {self.max:g}. Correct it.')
+        if self.release is not None and self.expires_s:
+            raise ValueError('a level that "expires" cannot be left running. Remove "release".')
+        if self.pause_path and not self.path:
+            raise ValueError('"pause_path" needs "path", since both are keys of one report. Add it.')
         if self.off is not None and self.off > self.min:
             raise ValueError('"off" is above "min". More must give more effect, so correct one of them.')
         if self.payload is not None and LEVEL not in self.payload:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from controller.site._modulation import LEVEL, Level
+from controller.site._presets import preset_for, preset_kinds
 from controller.site.wires import CommandTopic
 
 if TYPE_CHECKING:
@@ -49,6 +50,17 @@ def _level_problems(actuator: "Actuator", level: Level) -> Iterator[str]:
             "a cooler cannot take a flow temperature, since Leapstat does not watch the dew point. "
             'If the level is a percentage, add unit = "%" to it. Otherwise remove "level".'
         )
+    if actuator.has_profile_commands and actuator.kind not in (None, "relay"):
+        kinds = ", ".join(["relay", *preset_kinds(actuator.device)])
+        yield f'kind = "{actuator.kind}" takes no level. Remove "level", or use one of these kinds: {kinds}.'
+    if preset := preset_for(actuator.device, actuator.kind):
+        if level.unit != (unit := preset.keys.get("level", {}).get("unit", level.unit)):
+            yield f'this device takes its level in "{unit}". Remove "level.unit".'
+        if level.min < preset.lowest or level.max > preset.highest:
+            bound = f"under {preset.lowest:g}" if level.min < preset.lowest else f"over {preset.highest:g}"
+            yield f"this device takes no level {bound}. Narrow the range."
+        if preset.whole_numbers and not (level.min.is_integer() and level.step.is_integer()):
+            yield 'this device takes only whole numbers. Correct "level.min" and "level.step".'
     in_command = command is not None and _holds_level(command, "on")
     if in_command and (level.topic or level.payload):
         yield f'its command holds {LEVEL}, so "level" takes no "topic" or "payload". Remove them.'
@@ -66,7 +78,7 @@ def _level_problems(actuator: "Actuator", level: Level) -> Iterator[str]:
             'it cannot be stopped. Add "command", or give the flow temperature that stops it as "level.off". '
             'If the level is a percentage, add unit = "%" to it.'
         )
-    if actuator.inverted and (in_command or not (command or actuator.device)):
+    if actuator.inverted and (in_command or not (command or actuator.has_profile_commands)):
         yield '"inverted" is for a relay, and more of a level must give more effect. Remove the key.'
 
 

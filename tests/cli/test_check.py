@@ -9,6 +9,8 @@ from controller.cli.main import cli
 from tests.site.test_site import other, site_text
 
 CONFIG = Path(__file__).parents[2] / "config"
+HEATS = 'heats = ["den"]'
+FLOW = f'{HEATS}\nlevel = {{ topic = "flow", min = 25, max = 55 }}'
 
 
 def check(path):
@@ -36,12 +38,35 @@ def test_the_full_example_is_explained_and_needs_no_advice():
     for line in (
         "mon-fri, 06:30 to 22:30: 20 to 24 °C",
         "daily, 22:00 to 06:00 the next day: 0.18",
-        "boiler: is the source for living_valve, kitchen_valve",
+        "boiler: is the source for living_valve, kitchen_valve, study_valve",
         "never runs together with bedroom_heater",
-        "Planned together: living, Küche, bedroom.",
+        "Planned together: living, Küche, bedroom, study.",
     ):
         assert line in result.stdout
     assert "Advice" not in result.stdout
+
+
+def test_the_heat_pump_example_is_explained_and_needs_no_advice():
+    result = check(CONFIG / "heat-pump.toml")
+    for line in (
+        "its flow temperature is set from 24 to 38 °C in steps of 1, and is read back from pump/flow",
+        "when Leapstat stops, it is left running at 29 °C",
+        "starts from 2 datasheet points",
+        "low (0.75 kW), medium (1.25 kW), high (2 kW)",
+        "it is sent the planned temperature",
+        "its power is read from shellypmminig3-studio/status/pm1:0",
+    ):
+        assert line in result.stdout
+    assert "Advice" not in result.stdout
+
+
+def test_a_site_of_entities_alone_is_said_to_use_no_broker(check_text):
+    printed = check_text("""
+        home_assistant.url = "http://127.0.0.1:1"
+        rooms.den = { sensor = { entity = "sensor.den" }, band = [20, 22] }
+        actuators.heater = { heats = ["den"], entity = "switch.den", meter = { entity = "sensor.power" } }
+    """).stdout
+    assert "No broker is used." in printed and "1883" not in printed
 
 
 def test_a_fahrenheit_site_is_explained_in_fahrenheit(check_text):
@@ -63,6 +88,11 @@ def test_a_mistake_exits_2_with_one_line_on_standard_error(check_text):
             {"more": '[rooms.hall]\nsensor = { topic = "h" }\nband = [1, 2]'},
             "hall: nothing heats or cools it",
         ),
+        ({"more": other("heat_pump", HEATS)}, "heat_pump: it seems to be a heat pump"),
+        ({"more": other("x", f"{HEATS}\nheat_pump = true")}, "x: an inverter is least efficient flat out"),
+        ({"more": other("x", FLOW)}, "x: it stays off whenever Leapstat is stopped"),
+        ({"more": other("x", FLOW)}, "x: a level or stage that it did not take"),
+        ({"more": other("floor", FLOW)}, "floor: a floor seldom takes water above 45 °C"),
         ({"top": "[control]\nlearn = false"}, "heater: with learn = false and no rate"),
         ({"top": '[web]\nhost = "0.0.0.0"'}, "The status page has no login"),
         (
@@ -92,4 +122,4 @@ def test_check_loads_neither_the_solvers_nor_the_web_server():
     ]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "controller.site" in imports
-    assert [name for name in ("scipy", "highspy", "bottle", "pygal") if name in imports] == []
+    assert [name for name in ("scipy", "highspy", "flask", "pygal") if name in imports] == []

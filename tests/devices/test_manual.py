@@ -9,17 +9,22 @@ import pytest
 from controller.control.status import SiteStatus
 from controller.devices import topics
 from controller.devices._profiles import families
+from controller.site._presets import preset_kinds
 from tests.devices.sites import hear, site
 from tests.devices.test_topics import PLAN, ROOM
 
 PAGES = {
     name: (Path(__file__).parents[2] / "docs" / f"{name}.md").read_text(encoding="utf-8")
-    for name in ("devices", "topics")
+    for name in ("devices", "heat-pumps", "topics")
 }
 
 
 def test_the_table_of_profiles_lists_each_ones_kinds():
     for name, family in families().items():
+        rows = re.findall(rf"^\| `{name}` \| (.*?) \|", PAGES["heat-pumps"], re.MULTILINE)
+        assert re.findall(r"[\w-]+", " ".join(rows)) == [*family.meters, *preset_kinds(name)]
+        if not family.actuators:
+            continue
         (row,) = re.findall(rf"^\| `{name}` \|.*", PAGES["devices"], re.MULTILINE)
         sensors, actuators, window = row.split(" | ")[2:5]
         assert re.findall(r"\w+", sensors) == list(family.sensors)

@@ -59,9 +59,9 @@ async def serve_http(hass, port):
         importlib.import_module(f"homeassistant.components.config.{registry}_registry").async_setup(hass)
 
 
-async def add_demo_entities(hass, config):
+async def add_demo_entities(hass, config, more):
     """The `demo` integration's equipment, without the voice assistants that it depends on."""
-    for domain in DEMO_PLATFORMS:
+    for domain in (*DEMO_PLATFORMS, *more):
         await set_up(hass, domain, config)
         entities = []
         platform = importlib.import_module(f"homeassistant.components.demo.{domain}")
@@ -128,7 +128,7 @@ async def main(folder):
     await serve_http(hass, settings["port"])
     for domain in config:
         await set_up(hass, domain, config)
-    await add_demo_entities(hass, config)
+    await add_demo_entities(hass, config, settings["more_demos"])
     if api := settings["nord_pool_api"]:
         await add_nord_pool(hass, api)
     if port := settings["broker_port"]:

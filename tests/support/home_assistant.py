@@ -40,7 +40,7 @@ CONFIG = {
 
 
 class HomeAssistant:
-    def __init__(self, folder, unit_system="metric", broker_port=None, nord_pool_api=None):
+    def __init__(self, folder, unit_system="metric", broker_port=None, nord_pool_api=None, more_demos=()):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = folder / "log"
@@ -53,6 +53,7 @@ class HomeAssistant:
             "country": "SE",
         }
         settings = {"port": self.port, "broker_port": broker_port, "nord_pool_api": nord_pool_api}
+        settings["more_demos"] = more_demos
         (folder / "settings.json").write_text(
             json.dumps(settings | {"config": CONFIG | {"homeassistant": core}})
         )

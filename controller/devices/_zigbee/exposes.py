@@ -24,7 +24,7 @@ _BETWEEN_ENTRIES = re.compile(r"[\s,]*")
 _KEY = re.compile(r"[\w-]{1,80}")
 _USED_NAME = re.compile(
     r"state|switch|contact|battery|countdown|preset|mode|setpoint$|temperature$|^power$"
-    r"|humidity$|moisture|^ph$|leak"
+    r"|humidity$|moisture|^ph$|leak|valve_position$|^valve_opening_degree$"
 )
 _USED_FIELDS = ("name", "property", "endpoint", "access", "unit", "value_on", "value_off")
 _LIMITS = ("value_min", "value_max", "value_step")

@@ -14,6 +14,7 @@ from controller.devices._device import family_name, mistake
 from controller.devices._known import Known
 from controller.devices._profiles import families
 from controller.devices._zigbee.exposes import LIST_SUFFIX, Feature, Scalar, ZigbeeDevice, suffixed
+from controller.devices._zigbee.positions import position_wire
 from controller.devices._zigbee.thermostats import Recipe, Settings, recipe_for
 from controller.devices._zigbee.timers import Timer, choose_timer
 from controller.devices.message import Message
@@ -22,6 +23,7 @@ from controller.site import Actuator, Setpoint, Site
 from controller.site.wires import Profiled, Zigbee
 
 _FAMILY = "zigbee2mqtt"
+_POSITION = "position"
 _IDLE_SETPOINTS_C = (10.0, 30.0)
 """A device whose range does not reach these would still work at its idle setpoint, so it is switched off."""
 
@@ -48,6 +50,8 @@ def address(table: Profiled) -> Address | None:
 def needs_the_list(actuator: Actuator) -> bool:
     """A plain relay works without it, and so does a device that the site file describes."""
     given = actuator.zigbee or Zigbee()
+    if actuator.kind == _POSITION:
+        return True
     if actuator.is_thermostat:
         return given.regulate is None
     return actuator.lease_s is not None and given.timer is None
@@ -59,6 +63,12 @@ def zigbee_wire(site: Site, name: str, usual: ActuatorWire, known: Known) -> Act
     assert place
     _refuse_unused_keys(name, actuator)
     fitting = _Fitting(site, name, place.topic, known.zigbee.get(place.topic))
+    if actuator.kind == _POSITION:
+        if place.topic in known.zigbee and fitting.device is None:
+            fitting.cannot(f"{place.list_topic} does not list it. Correct its name")
+        wire = position_wire(site, name, place.topic, usual, fitting.device)
+        battery = fitting.device.battery if fitting.device else None
+        return replace(wire, battery=battery, problem=fitting.problem or wire.problem)
     if place.topic in known.zigbee and fitting.device is None and needs_the_list(actuator):
         key = "zigbee.regulate" if actuator.is_thermostat else "zigbee.timer"
         fitting.cannot(f"{place.list_topic} does not list it. Correct its name, or for a group set {key}")
@@ -67,6 +77,19 @@ def zigbee_wire(site: Site, name: str, usual: ActuatorWire, known: Known) -> Act
 
 
 def _refuse_unused_keys(name: str, actuator: Actuator) -> None:
+    if actuator.kind == _POSITION:
+        release = actuator.level and actuator.level.release
+        given = {
+            "command": actuator.command,
+            "zigbee": actuator.zigbee,
+            "cools": actuator.cools,
+            "level": release,
+        }
+        for key in filter(given.get, given):
+            what = '"release"' if key == "level" else "the key"
+            raise mistake(
+                ("actuators", name, key), f'this does not go with kind = "position". Remove {what}.'
+            )
     for key, value in actuator.zigbee or ():
         if value is None:
             continue

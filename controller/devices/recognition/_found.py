@@ -53,6 +53,8 @@ class Found:
     evidence: Evidence = Evidence()
     cooler_table: Mapping[str, Any] | None = None
     """Its keys as a cooler, where they differ."""
+    comments: tuple[str, ...] = ()
+    """Lines for its table in the site file, about what its owner must check or may add."""
 
     @property
     def is_thermostat(self) -> bool:

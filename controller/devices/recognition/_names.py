@@ -20,6 +20,11 @@ _FACTORY_NAME = re.compile(
     r"(0x)?(?=.*\d)[0-9a-f]{6,}|(shelly|tasmota|sonoff|esp\d|ds18|lywsd|dht\d|bm[ep]\d|sht\d).*"
 )
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "a", "œ": "o", "ł": "l", "đ": "d", "ı": "i"})  # noqa: RUF001
+_HEAT_PUMP = re.compile(
+    "heatpump|warmepumpe|warmtepomp|v[ae]rmepump|lampopumpp|pompeachaleur|pompadicalore|bombadecalor|pompaciepla"
+    "|minisplit|splitunit|airco|klimaanlage|climatiseur|aquarea|altherma|ecodan|arotherm"
+)
+_SHORT_FOR_HEAT_PUMP = {"ac", "split", "ashp", "gshp"}
 _LONGEST_PHRASE = 3
 _SURE_PART = 5
 """A shorter word is taken out of a compound only if the rest is known too: `Beethoven` holds no oven."""
@@ -75,6 +80,13 @@ def read_name(text: str) -> Name:
             )
             tokens += re.findall(r"\d+|[^\d ]+", humps.lower())
     return Name(tuple(_words(tokens)))
+
+
+def is_heat_pump(text: str) -> bool:
+    """Whether a name says heat pump, split unit or air conditioner."""
+    return bool(
+        _HEAT_PUMP.search(fold(text)) or _SHORT_FOR_HEAT_PUMP & set(re.split(r"[\W_]+", text.lower()))
+    )
 
 
 def room_key(room: str) -> str:

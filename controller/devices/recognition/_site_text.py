@@ -7,6 +7,7 @@ from typing import Any
 import tomlkit
 
 from controller.devices.recognition._found import Found, Job
+from controller.devices.recognition._names import is_heat_pump
 from controller.devices.recognition._pairing import Pairing, Use
 from controller.devices.wiring import wire
 from controller.errors import InputError
@@ -133,13 +134,28 @@ def _actuators(uses: Sequence[Use]) -> Iterator[str]:
         yield f"[actuators.{_key(name)}]"
         yield _entry("heats" if job == "heater" else "cools", list(dict.fromkeys(use.room for use in same)))
         yield from _entries((job == "cooler" and device.cooler_table) or device.table)
+        yield from (f"# {comment}" for comment in device.comments)
+        yield from _modulation(device, job)
         yield "power_kw = 1.0  # What it draws. Correct this for true costs."
         if device.table.get("kind") == "valve" and not device.evidence.on_mains:
             yield ""  # Without minimum times, a valve gets long ones that spare its battery.
             continue
         # A compressor suffers from short cycles more than a relay does.
-        minimum = "10min" if device.is_thermostat or job == "cooler" else "3min"
+        minimum = "10min" if device.is_thermostat or job == "cooler" or "level" in device.table else "3min"
         yield from (_entry("min_on", minimum), _entry("min_off", minimum), "")
+
+
+def _modulation(device: Found, job: str) -> Iterator[str]:
+    """An inverter wastes much when it is switched. A valve or a wall thermostat loses little, and the sensor
+    by which it would regulate may sit on a radiator or in a floor, so that is left to the owner."""
+    if not device.is_thermostat or device.table.get("device") == "ems-esp":
+        return
+    if device.evidence.drives_others or not any(map(is_heat_pump, (device.label, device.evidence.name))):
+        yield "# modulates = true  # If it can hold a temperature smoothly, as an inverter or a valve can."
+        return
+    yield "# Guessed from its name: make sure that it has an inverter, or else remove the next line."
+    yield "modulates = true"
+    yield from ["heat_pump = true"] * (job == "heater")
 
 
 def _marks(uses: Sequence[Use]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from controller.devices.payloads import Unreadable
 from controller.devices.recognition._announcements import Announcements, is_announcement
 from controller.devices.recognition._by_profile import Clue, clues
 from controller.devices.recognition._found import Announced, Evidence, Found, changed
+from controller.devices.recognition._levels import with_levels, with_meter
 from controller.devices.recognition._names import read_name
 from controller.devices.recognition._site_text import is_usable
 from controller.devices.recognition._spoken import Values, with_neighbours, with_value
@@ -54,12 +55,14 @@ class Traffic:
         finds = [
             *(self._announced(place, known) for place in places),
             *self._spoken(known, listed, announced),
+            *with_levels(self._values),
         ]
         by_identity: dict[tuple[str, ...], Found] = {}
         for find in finds:
             identity = _identity(find)
             by_identity[identity] = _merged(by_identity.get(identity, find), find)
-        return _with_unique_labels(sorted(filter(is_usable, by_identity.values()), key=lambda f: f.label))
+        metered = (with_meter(find, self._values) for find in by_identity.values())
+        return _with_unique_labels(sorted(filter(is_usable, metered), key=lambda f: f.label))
 
     def _keep_values(self, topic: str, parsed: Any) -> None:
         values = self._values.setdefault(topic, {})

@@ -1,16 +1,19 @@
 """The devices in Zigbee2MQTT's list, which names even those that are asleep."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from controller.devices._profiles import families
 from controller.devices._zigbee.exposes import Feature, ZigbeeDevice
+from controller.devices._zigbee.positions import takes_position
 from controller.devices.recognition._found import HOUSING, NOT_AIR, Announced, Evidence, Found, Job, Role
 from controller.devices.recognition._names import read_name
 
 FAMILY = "zigbee2mqtt"
 NOT_AIR_KEYS = ("soil_moisture", "moisture", "ph", "water_leak")
 """A device that reports one of these lies in soil or water."""
+_TAKES_POSITION = 'This valve can also be told how far to open, with kind = "position".'
 
 
 def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
@@ -31,7 +34,7 @@ def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
     room_zones = [channel for channel in heating | cooling if not read_name(channel).says("other")]
     zones = "it has several zones, and its name cannot tell their rooms" if len(room_zones) > 1 else None
     for feature in device.named("temperature"):
-        keys = {"stale_after": profiles["sensor"].stale_after}
+        keys: dict[str, Any] = {"stale_after": profiles["sensor"].stale_after}
         yield place(
             "sensor",
             feature,
@@ -49,14 +52,10 @@ def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
         setpoint = {} if feature.name.startswith("occupied") else {"setpoint": {"path": feature.key}}
         if channel in heating and channel in cooling:
             jobs = ()  # Its name decides, since such a thermostat may be wired to either.
-        yield place(
-            "actuator",
-            feature,
-            {"kind": "valve"} | setpoint,
-            objection=zones,
-            jobs=jobs,
-            on_mains=device.battery is False,
-        )
+        keys = {"kind": "valve"} | setpoint
+        valve = place("actuator", feature, keys, objection=zones, jobs=jobs, on_mains=device.battery is False)
+        comments = (_TAKES_POSITION,) * takes_position(device)
+        yield replace(valve, raw=replace(valve.raw, comments=comments))
     for feature in device.relays:
         objection = "it is a switch on a thermostat" if device.setpoints else None
         yield place("actuator", feature, {}, objection=objection)

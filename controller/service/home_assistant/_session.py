@@ -9,10 +9,10 @@ from functools import partial
 from typing import Self
 
 from controller.control.status import Fault
-from controller.devices._entity_actions import Action, UnfitError, actions
+from controller.devices._entity_actions import Action, UnfitError, actions, check_level
 from controller.devices._entity_mirror import Mirror, likely_name
 from controller.devices.message import Message
-from controller.devices.wires import SETPOINT, Wiring
+from controller.devices.wires import SETPOINT, ActuatorWire, Wiring
 from controller.errors import InputError
 from controller.service.home_assistant._client import Client, HomeAssistantError, RefusalError, Reply, refusal
 from controller.service.home_assistant._feeds import Feeds
@@ -58,7 +58,7 @@ class Interest:
         commands = list(more_commands)
         answers: dict[str, tuple[str, ...]] = {}
         for wire in wiring.actuators.values():
-            commands += (own := wire.commands)
+            commands += (own := _samples(wire))
             echo = [wire.setpoint.echo] if wire.setpoint and wire.setpoint.echo else []
             reports = [flag.topic for flag in wire.states] + [thermometer.topic for thermometer in echo]
             reports += wire.level_topics
@@ -74,6 +74,14 @@ class Interest:
     def entities(self) -> list[str]:
         topics = (*self.topics, *(message.topic for message in self.commands))
         return sorted({Address.of(topic).entity for topic in topics})
+
+
+def _samples(wire: ActuatorWire) -> Sequence[Message]:
+    """Its commands, with the levels that show whether an entity has the same range and step."""
+    if (level := wire.level) is None:
+        return wire.commands
+    numbers = (level.table.min, level.table.min + level.table.step, level.table.max)
+    return [message for number in numbers for message in level.fill(wire.commands, number)]
 
 
 @dataclass
@@ -263,6 +271,7 @@ class Session:
             if (entity := self._mirror.entities.get(address.entity)) and entity.is_available:
                 try:
                     actions(entity, address.facet, message.payload.replace(SETPOINT, "20"))
+                    check_level(entity, address.facet, message.payload)
                 except UnfitError as error:
                     self._unfit.setdefault(entity.id, str(error))
 

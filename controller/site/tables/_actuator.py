@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from controller.site._entities import ActuatorEntity
 from controller.site._modulation import DatasheetPoint, Level, Meter, Stage
 from controller.site._modulation_checks import modulation_problems
+from controller.site._presets import expand, preset_for
 from controller.site.values import (
     Duration,
     Name,
@@ -124,7 +125,7 @@ class Actuator(Profiled, ActuatorEntity):
     @property
     def has_profile_commands(self) -> bool:
         """Whether the commands are those of a profile in `devices`, and not in the tables here."""
-        return self.device is not None
+        return self.device is not None and preset_for(self.device, self.kind) is None
 
     @property
     def reports_level(self) -> bool:
@@ -158,9 +159,11 @@ class Actuator(Profiled, ActuatorEntity):
         """Supply the keys that follow from others. A malformed table is left for its field to report."""
         if not isinstance(table, dict):
             return table
+        table = expand(table)
         if table.get("meter") is True:
-            if "device" not in table:
-                raise ValueError('meter = true needs "device". Write meter = { topic = "..." } instead.')
+            # An ESPHome node's meter is an entity of its own, with another id than the actuator's.
+            if str(table.get("device", "esphome")).strip().lower() == "esphome":
+                raise ValueError('meter = true needs "device" with a meter built in. Give the meter a table.')
             table = table | {"meter": {key: table[key] for key in _DEVICE_KEYS if key in table}}
         elif table.get("meter") is False:
             table = table | {"meter": None}
@@ -195,6 +198,6 @@ class Actuator(Profiled, ActuatorEntity):
             raise ValueError('it has both "heats" and "cools". Make it two actuators, one for each mode.')
         if self.inverted and self.is_thermostat:
             raise ValueError('"inverted" is for a relay, and this has a setpoint. Remove the key.')
-        if self.device is None and self.vendor:
+        if self.vendor and not self.has_profile_commands:
             raise ValueError('"vendor" belongs to a device profile. Add "device", or remove it.')
         return self
