@@ -201,10 +201,9 @@ def _headline(period: Period, totals: tuple[Line, ...]) -> str:
     headline, total = f"{period.title} cost {cost}.", totals[0]
     if len(totals) > 1 or total.saving is None:
         return headline
+    saving = round(total.cost + total.saving, 2) - round(total.cost, 2)  # So that the sentence adds up.
     rival = money(total.cost + total.saving, total.currency)
-    outcome = (
-        f"{'saved' if total.saving > -0.005 else 'cost an extra'} {money(abs(total.saving), total.currency)}"
-    )
+    outcome = f"{'saved' if saving >= 0 else 'cost an extra'} {money(abs(saving), total.currency)}"
     share = "" if total.saving_share is None else f" ({abs(total.saving_share):.0%})"
     return (
         f"{headline} A plain thermostat would have cost an estimated {rival}, so Leapstat {outcome}{share}."
