@@ -33,10 +33,13 @@ def command(config: Path, live: bool, seconds: float, state_dir: Path | None = N
     from controller.cli._device_findings import device_findings, has_trouble, saved_announcements
     from controller.cli._site_advice import advise
     from controller.cli._site_description import describe
+    from controller.cli._site_slips import likely_slips
     from controller.service.host.site_file import load_site
 
     site = load_site(config)
     lines = [f"{config} is valid.", *describe(site)]
+    if slips := likely_slips(site):
+        lines += ["", "Is this what you meant?", *(f"  - {line}" for line in slips)]
     if advice := advise(site):
         lines += ["", "Advice", *(f"  - {line}" for line in advice)]
     click.echo("\n".join(map(printable, lines)))

@@ -61,11 +61,15 @@ def actions(entity: Entity, facet: str, payload: str) -> list[Action]:
 
 
 def check_level(entity: Entity, facet: str, payload: str) -> None:
-    """Raises `UnfitError` for a level that the entity would round, since its report would never agree."""
+    """Raises `UnfitError` for a level in the wrong unit, or one that the entity would round."""
     if facet != "set_level" or entity.domain not in (*NUMBERS, *THERMOSTATS):
         return
     scale, command = entity.scale, payloads.parse(payload)
-    number = _in_own_unit(entity, command)
+    number, is_flow = _in_own_unit(entity, command), bool(payloads.quantity(command)[1])
+    if is_flow and entity.attributes.get("unit_of_measurement") == "%":
+        raise UnfitError('it takes a percentage. Add unit = "%" to the level')
+    if not is_flow and entity.temperature_unit:
+        raise UnfitError(f'it takes a temperature. Add unit = "{entity.temperature_unit}" to the level')
     # A conversion between °C and °F lands between the steps, and that much is tolerated.
     is_converted = abs(number - payloads.quantity(command)[0]) > 1e-6
     if abs(scale.nearest(number) - number) > 1e-6 + is_converted * scale.step / 2:

@@ -88,7 +88,7 @@ class MeterWire:
     def read_kw(self, topic: str, parsed: Any) -> float:
         *first, last = (source for source in self.sources if source.topic == topic)
         numbers = (payloads.optional(parsed, it.path or "") for it in first)
-        value = next((it for it in numbers if isinstance(it, int | float)), None)
+        value: Any = next((it for it in numbers if isinstance(it, int | float)), None)
         value, unit = payloads.at_path(parsed, last.path) if value is None else value, self.unit
         if value is None or value == self.no_value:
             raise Absent("the meter has no value")

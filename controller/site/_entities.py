@@ -31,7 +31,8 @@ SWITCHES = ("switch", "input_boolean", "light", "fan")
 NUMBERS = ("number", "input_number")
 SELECTS = ("select", "input_select")
 THERMOSTATS = ("climate", "water_heater")
-_TAKE_LEVELS = (*NUMBERS, "valve", "fan")
+PERCENTAGES = ("valve", "fan")
+_TAKE_LEVELS = (*NUMBERS, *PERCENTAGES)
 _COMMANDABLE = (*SWITCHES, "valve", *NUMBERS, *SELECTS, *THERMOSTATS)
 
 _ID = re.compile(r"[a-z0-9_]{1,64}\.[a-z0-9_]{1,200}")
@@ -221,8 +222,7 @@ class LevelEntity(_Addressed):
         _require_domain(entity, (*_TAKE_LEVELS, *THERMOSTATS), "takes no level")
         _refuse_beside(table, "payload", "state_topic", "path")
         # A number's own range is what the device allows, which may be far too hot for a floor.
-        is_percentage = domain_of(entity) in ("valve", "fan")
-        return ({"min": 0, "max": 100, "unit": "%"} if is_percentage else {}) | table
+        return ({"min": 0, "max": 100} if domain_of(entity) in PERCENTAGES else {}) | table
 
     @model_validator(mode="after")
     def _hears_its_echo(self) -> Self:
@@ -231,6 +231,8 @@ class LevelEntity(_Addressed):
         unit = dict(self)["unit"]
         if unit == "%" and domain_of(self.entity) in THERMOSTATS:
             raise ValueError(f'{self.entity} takes a flow temperature. Correct the range, or set "unit".')
+        if domain_of(self.entity) in PERCENTAGES and (unit != "%" or dict(self)["max"] > 100):
+            raise ValueError(f'{self.entity} takes a percentage, up to 100. Correct "max" or "unit".')
         echo = Address(self.entity, "level" if unit == "%" else "target").topic
         payload = None if unit == "%" else f"{{level}} °{unit}"
         return self.model_copy(update={"state_topic": echo, "payload": payload})

@@ -13,7 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from controller.site._entities import LevelEntity, PowerEntity, ValueEntity
+from controller._typed import plain, split_number
+from controller.site._entities import PERCENTAGES, LevelEntity, PowerEntity, ValueEntity, domain_of
+from controller.site._quantities import scale_named
 from controller.site.units import Unit, format_band, to_celsius
 from controller.site.values import (
     Name,
@@ -23,7 +25,6 @@ from controller.site.values import (
     Table,
     Temperature,
     Topic,
-    parse_unit,
     site_unit,
 )
 from controller.site.wires import LIST_TAG, TEXT_TAG, Messages, Profiled
@@ -32,21 +33,19 @@ LEVEL = "{level}"
 """Stands in a payload for the level, in the device's unit."""
 
 _FLOW_RANGE_C = (10.0, 90.0)
+_POWER_UNITS = {"w": "W", "watt": "W", "kw": "kW", "kilowatt": "kW"}
 _SHORTEST_EXPIRY_S = 15
 _PATH = "Where the value is in a JSON payload, with dots between keys. Unset: the whole payload."
 
 
 def _level_unit(text: Any) -> Any:
-    if str(text).strip().lower() in ("%", "percent"):
-        return "%"
-    try:
-        return parse_unit(text)
-    except ValueError:
-        raise ValueError('this must be "C" or "F" for a flow temperature, or "%" for any other.') from None
+    if (scale := scale_named(str(text))) is None:
+        raise ValueError('this must be "C" or "F" for a flow temperature, or "%" for any other.')
+    return scale
 
 
 def _power_unit(text: Any) -> Any:
-    unit = {"w": "W", "kw": "kW"}.get(str(text).strip().lower())
+    unit = _POWER_UNITS.get(plain(str(text)).removesuffix(".").replace("watts", "watt"))
     if unit is None:
         raise ValueError('this must be "W" or "kW". A meter must report power, and not energy.')
     return unit
@@ -61,6 +60,19 @@ def _flow_c(number: float, info: ValidationInfo) -> float:
     if not _is_flow(number, unit):
         raise ValueError(f"a flow temperature is from {format_band(_FLOW_RANGE_C, unit)}. Correct it.")
     return to_celsius(number, unit)
+
+
+def _without_written_units(table: dict[str, Any]) -> dict[str, Any]:
+    """A unit that is written after a number, as in "55 °C", is the level's."""
+    table = dict(table)
+    for key in ("min", "max", "step", "off", "release"):
+        if isinstance(text := table.get(key), str) and (found := split_number(text)):
+            scale = scale_named(found[1])
+            if scale and scale_named(str(table.setdefault("unit", scale))) != scale:
+                raise ValueError(f'"{key}" is in another unit than the rest of the level. Use one for all.')
+            if scale or not found[1]:
+                table[key] = found[0]
+    return table
 
 
 _Amount = Annotated[Number, Field(ge=-1e6, le=1e6)]
@@ -99,17 +111,15 @@ class Level(LevelEntity):
     @model_validator(mode="before")
     @classmethod
     def _default_unit(cls, table: Any, info: ValidationInfo) -> Any:
-        return table | {"unit": cls.unit_of(table, info)} if isinstance(table, dict) else table
-
-    @classmethod
-    def unit_of(cls, table: dict[str, Any], info: ValidationInfo) -> Any:
-        if "unit" in table:
-            return table["unit"]
+        if not isinstance(table, dict):
+            return table
+        table = _without_written_units(table)
         try:
             is_flow = all(_is_flow(float(table[key]), site_unit(info)) for key in ("min", "max"))
         except (LookupError, TypeError, ValueError, OverflowError):
             is_flow = False  # The field itself reports the mistake.
-        return site_unit(info) if is_flow else "%"
+        is_percentage = domain_of(str(table.get("entity")).strip().lower()) in PERCENTAGES
+        return {"unit": site_unit(info) if is_flow and not is_percentage else "%"} | table
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:

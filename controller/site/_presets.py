@@ -10,6 +10,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from controller._typed import plain
+
 _Raw = dict[str, Any]
 
 
@@ -68,14 +70,19 @@ def _families() -> Mapping[str, Mapping[str, Preset]]:
     }
 
 
+def _word(value: Any) -> str:
+    """As the fields `device` and `kind` will spell it."""
+    return plain(str(value)).removesuffix(".")
+
+
 def preset_kinds(device: Any) -> Mapping[str, Preset]:
-    return _families().get(re.sub(r"[ _]", "-", str(device).strip().lower()), {})
+    return _families().get(re.sub(r"[ _]", "-", _word(device)), {})
 
 
 def preset_for(device: Any, kind: Any) -> Preset | None:
     kinds = preset_kinds(device)
     if kind is not None:
-        return kinds.get(str(kind).strip().lower())
+        return kinds.get(_word(kind))
     return next((it for it in kinds.values() if not (it.has_other_kinds or it.needs_kind)), None)
 
 

@@ -86,6 +86,21 @@ def test_fahrenheit_is_converted_both_ways():
     assert hear(site(actuator=actuator), "is", "35 °C") == [ActuatorReport("heater", None, level=35)]
 
 
+@pytest.mark.parametrize(
+    ("level", "unit"),
+    [
+        ('topic = "x", min = 20, max = 80', "C"),
+        ('topic = "x", min = "20 %", max = 80', "%"),
+        ('topic = "x", min = "77 °F", max = "95 °F"', "F"),
+        ('topic = "x", min = "24,5", max = 40', "C"),
+        ('entity = "valve.x", min = 20, max = 80', "%"),
+    ],
+)
+def test_a_level_is_a_flow_temperature_unless_something_says_otherwise(level, unit):
+    where = site(actuator=f"{RELAY}\nlevel = {{ {level} }}", top='home_assistant.url = "http://127.0.0.1:1"')
+    assert where.actuators["heater"].level.unit == unit
+
+
 def test_a_level_inside_the_command_is_sent_once_for_each_change():
     actuator = """command = { topic = "x", on = '{"on":true,"flow":{level}}', off = '{"on":false}' }
         state = { topic = "is" }
@@ -206,6 +221,7 @@ MISTAKES = [
     (pump(span="min = -5, max = 5"), "shift of a heating curve"),
     (pump('unit = "C"', span="min = 77, max = 113"), "from 10 to 90 °C"),
     (pump('unit = "K"'), '"C" or "F" for a flow temperature'),
+    (pump(span='min = "24 °C", max = "95 °F"'), "another unit"),
     (pump("release = 50"), '"release" must be from 24 to 42'),
     (pump("off = 0"), "no command of its own"),
     (pump('payload = "x"'), "must hold {level}"),

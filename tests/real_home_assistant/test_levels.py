@@ -72,10 +72,12 @@ def test_levels_and_stages_run_idle_are_released_and_replay(house, tmp_path):
 
 
 def test_a_range_that_the_entity_lacks_and_a_meter_of_energy_are_named(house):
-    house.write(room("pump", "switch.ac", FLOW.replace("86", "104"), METER))
+    percentage = room("other", "input_number.opening", "level = { min = 20, max = 80, step = 5, off = 0 }")
+    house.write(room("pump", "switch.ac", FLOW.replace("86", "104"), METER), percentage)
     house.sense("pump", 21)
     house.ha.set("sensor.power", 1234, unit_of_measurement="kWh")
     status, printed = house.command("check", "--live", "--seconds", "2")
     assert status == 1
     assert "it takes 50 to 86 in steps of 2, and so not 104" in printed
+    assert "input_number.opening cannot be commanded: it takes a percentage" in printed
     assert '"1234 kWh" is not a number' in printed
