@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-home-assistant test-systemd test-versions census lint bench energyplus clean
+.PHONY: demo test test-home-assistant test-systemd test-versions census lint bench energyplus ochre clean
 
 demo: .venv/demo.installed
 	$(BIN)/leapstat demo
@@ -38,6 +38,10 @@ bench: .venv/dev.installed
 
 energyplus: .venv/energyplus.installed
 
+# Leapstat in NREL's OCHRE house, which gets an environment of its own. OCHRE holds the script's arguments.
+ochre: .venv/dev.installed .venv/ochre/installed
+	OPENBLAS_NUM_THREADS=1 .venv/ochre/bin/python tools/ochre/benchmark.py --leapstat $(BIN)/leapstat $(OCHRE)
+
 clean:
 	rm -rf .venv build dist
 
@@ -47,6 +51,11 @@ $(BIN)/pip:
 
 .venv/home-assistant/installed: $(wildcard tools/home_assistant/*) | $(BIN)/pip
 	tools/home_assistant/install.sh .venv/home-assistant
+	@touch $@
+
+.venv/ochre/installed: tools/ochre/requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/ochre
+	.venv/ochre/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
 
 .venv/%.installed: pyproject.toml | $(BIN)/pip
