@@ -178,6 +178,10 @@ class ActuatorState:
             minimum_s = max(minimum_s, self.traits.sparing_on_s if self.on else self.traits.sparing_off_s)
         return self.changed_s + minimum_s
 
+    def level_is_due(self, now: Moment) -> bool:
+        steady = self.on and self.confirmed and not self.assumed and not self.offline
+        return bool(steady and self.held_until_s is None and self.level and self.level.is_due(now))
+
     def condition(self) -> Condition:
         return Condition(
             self.on,

@@ -48,12 +48,24 @@ class Expectation:
 
     def is_informative(self, report: ActuatorReport) -> bool:
         """A thermostat whose mode is off goes on reporting the last setpoint that we gave it."""
+        actuator, spec = self._actuator, self._actuator.spec
         if report.on is None:
+            switched_off = spec.modulates and spec.command and not spec.reports_state and actuator.on is False
+            if actuator.paused or switched_off:
+                return False
             ours = any(self._explains(setting, report) for setting, _ in self._superseded if setting.on)
             if report.setpoint_c is None or (self._mode_off and not self._expected.on and ours):
                 return False
         self._mode_off = report.on is False
         return True
+
+    def is_running(self, report: ActuatorReport, room_c: float) -> bool:
+        """A thermostat that gives only its setpoint runs if the room has not reached it."""
+        if report.on is not None or report.setpoint_c is None:
+            return bool(report.on)
+        if self._actuator.spec.modulates and self._actuator.on:
+            return True  # It is left on whichever side of its setpoint the room is.
+        return (1 if self._actuator.heats else -1) * (report.setpoint_c - room_c) > 0
 
     def is_unchanged(self, report: ActuatorReport) -> bool:
         return self._explains(self._expected, report)

@@ -4,7 +4,6 @@ Each room and actuator has a task of its own, so that an event that changes no d
 group of any size.
 """
 
-import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -15,6 +14,7 @@ from controller.control._guard import Guard
 from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
+from controller.control._metering import Metering
 from controller.control._outbox import Outbox
 from controller.control._plans import PlanKeeper
 from controller.control._room import Need, RoomState, SensorEvent
@@ -39,7 +39,6 @@ RoomEvent = SensorEvent
 ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits | MeterReading
 
 _MOST_STEPS = 8
-_SETTLE_ACCOUNTS_S = 300.0
 _WORTH_SAVING_S = 0.5
 """A prompt confirmation moves a switch time too little to be worth a second write."""
 
@@ -70,9 +69,11 @@ class GroupControl:
             for name, actuators in serving.items()
         }
         self.plans = PlanKeeper(site.control.replan_every_s)
+        self.plans.note_routine_replan(now.mono_s)
         self.accounts = Accounts(
             self.rooms, self.machines, knowledge.prices, knowledge.estimated_kw, saved, now.mono_s
         )
+        self._metering = Metering(self.accounts, self.machines, knowledge.estimator, agenda, outbox)
         self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
         self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
         self._variable = [actuator for actuator in self.machines if actuator.level]
@@ -81,8 +82,6 @@ class GroupControl:
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
         self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
         self._shown: dict[str, object] = {}
-        self._metered_rooms: set[str] = set()
-        self._shown_power: dict[ActuatorState, tuple[float, object]] = {}
 
     def review(self, now: Moment) -> None:
         """Have everything looked at afresh: rooms, then the decision, then actuators."""
@@ -103,7 +102,7 @@ class GroupControl:
     def handle_actuator(self, event: ActuatorEvent, now: Moment) -> None:
         actuator = self.actuators[event.actuator]
         if isinstance(event, MeterReading):
-            self._hear_meter(actuator, event, now)
+            self._metering.hear(actuator, event, now)
             return
         machine, before, faults = self.machines[actuator], actuator.condition(), tuple(actuator.faults())
         if isinstance(event, ActuatorReport):
@@ -158,35 +157,7 @@ class GroupControl:
         self._decide_soon(now)
 
     def settle_accounts(self, now: Moment) -> None:
-        self._outbox.show(sorted(self.accounts.settle(now) | self._metered_rooms))
-        self._metered_rooms.clear()
-        self._measure(now)
-
-    def _hear_meter(self, actuator: ActuatorState, reading: MeterReading, now: Moment) -> None:
-        if actuator.meter is None or reading.retained:
-            return
-        actuator.meter.hear(reading.power_kw, now.mono_s)
-        if actuator.meter.power_kw is not None:
-            self._knowledge.estimator.observe_power(actuator.name, now.wall_s, actuator.meter.power_kw)
-        # A meter may report every second, so the new totals are shown only at the usual pace.
-        self.accounts.settle(now)
-        moment = Moment(now)
-        self._measure(moment)
-        self._agenda.book_by(self.settle_accounts, moment.wake_s)
-        self._metered_rooms.update(actuator.rooms_reached)
-
-    def _measure(self, now: Moment) -> None:
-        self.accounts.measure(now)
-        if self.accounts.running or self.accounts.draws:
-            now.wake_in(_SETTLE_ACCOUNTS_S)
-        for actuator in self.machines:
-            if actuator.meter:
-                draw = self.accounts.draws.get(actuator)
-                power_kw, faults = draw.power_kw if draw else 0.0, tuple(actuator.meter.faults(actuator.name))
-                shown_kw, shown_faults = self._shown_power.get(actuator, (0.0, ()))
-                if faults != shown_faults or not math.isclose(power_kw, shown_kw, rel_tol=0.2, abs_tol=0.1):
-                    self._shown_power[actuator] = (power_kw, faults)
-                    self._outbox.show(actuator.rooms_reached)
+        self._metering.settle(now)
 
     def _assess(self, room: RoomState, now: Moment) -> None:
         before, worth_saving = room.need, room.worth_saving
@@ -347,7 +318,7 @@ class GroupControl:
         for name in {name for actuator in changed for name in actuator.rooms}:
             self.rooms[name].note_load(now.mono_s)
         self._knowledge.note_working(changed, now.wall_s)
-        self._agenda.run(self.settle_accounts, now)
+        self._agenda.run(self._metering.settle, now)
 
     def _queue_plan(self, now: Moment) -> None:
         if now.reached(self.plans.due_s) and not self.plans.solving:

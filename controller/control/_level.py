@@ -13,10 +13,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.control._pause import LONGEST_PAUSE_S
 from controller.control._saved import SavedActuator
 from controller.control._scale import Scale
 from controller.control._time import Moment
+from controller.control._traits import LONGEST_PAUSE_S
+from controller.control.events import ActuatorReport
 from controller.control.status import Fault
 from controller.site import Actuator
 from controller.site.units import HOUR_S, format_duration
@@ -122,11 +123,11 @@ class LevelState:
             return self._aim is not None
         return self._next(now) != self.sent or self._is_due_again(now)
 
-    def send(self, starts: bool, corrects: bool, mono_s: float) -> bool:
+    def send(self, starts: bool, corrects: bool, obeying: bool, mono_s: float) -> bool:
         """An ON is going out. Bring `sent` up to date, and say whether the level is to be written."""
         now = Moment.at(mono_s)
         level, rested = self._next(now), mono_s >= self._written_s + _REWRITE_AFTER_S
-        if rested and self._awaited_since_s == math.inf:
+        if rested and obeying and self._awaited_since_s == math.inf:
             self._repeats = 0
         if level != self.sent:
             self._came_early = not now.reached(self.changed_s + self._spec.level_hold_s)
@@ -145,8 +146,18 @@ class LevelState:
             self._awaited_since_s, self._refused = math.inf, False
         return True
 
-    def hear(self, level: float, on: bool, retained: bool, mono_s: float) -> bool:
-        """Take a reported level. Say whether it is a change by hand that is going to be corrected."""
+    def hear(self, report: ActuatorReport, on: bool, held: bool, mono_s: float) -> bool:
+        """Say whether the report shows a change by hand that is going to be corrected."""
+        modulates = self._spec.modulates
+        level = report.setpoint_c if modulates else report.level
+        if level is None or not math.isfinite(level):
+            return False
+        if on and (held or (modulates and self.sent is None)):
+            self._accept(level, mono_s if held else -math.inf)
+            return False
+        return not modulates and self._read_back(level, on, report.retained, mono_s)
+
+    def _read_back(self, level: float, on: bool, retained: bool, mono_s: float) -> bool:
         by_hand, self._in_touch = self._in_touch and not retained, True
         if self.sent is None:
             self.sent = self.scale.nearest(level)
@@ -168,11 +179,11 @@ class LevelState:
             self._doubted = self.held_until_s is None
             return False
         if self._spec.manual_hold_s:
-            self.accept(level, mono_s)
+            self._accept(level, mono_s)
             self.held_until_s = mono_s + self._spec.manual_hold_s
         return self.held_until_s is None
 
-    def accept(self, level: float, mono_s: float) -> None:
+    def _accept(self, level: float, mono_s: float) -> None:
         """Take a level that was set by hand as the one in force."""
         if not self._same(level, self.in_force):
             self.changed_s = mono_s

@@ -74,7 +74,7 @@ class ActuatorMachine:
         self._in_touch = False
         """Whether it has reported since it or we were last away. Only then can a change be by hand."""
         self._drop_out: _DropOut | None = None
-        self._pause = Pause()
+        self._pause = Pause(state)
         self._doubt_s = math.inf
         """When to send the command again although it was confirmed, because it may have been undone."""
         self._quiet_until_s = -math.inf
@@ -109,7 +109,8 @@ class ActuatorMachine:
             self._switch(True, mono_s)  # If it was released, this is a start.
         writes = False
         if level and setting.on:
-            writes = level.send(purpose == "switch" or state.assumed, purpose == "correct", mono_s)
+            obeying = state.confirmed and not state.dead and not state.setpoint_unechoed
+            writes = level.send(purpose == "switch" or state.assumed, purpose == "correct", obeying, mono_s)
             setting = setting._replace(setpoint_c=level.sent) if state.spec.modulates else setting
             purpose = "correct" if writes and purpose == "refresh" else purpose
         state.setting, state.sent_s, self._doubt_s = setting, mono_s, math.inf
@@ -157,11 +158,13 @@ class ActuatorMachine:
             self._state.spared = False
 
     def released(self, mono_s: float) -> None:
-        state = self._state
-        if state.on or state.reported:
+        """One that is left running at a safe level is not known to be off, so it is not stopped later."""
+        state, spec = self._state, self._state.spec
+        left_running = spec.modulates or (spec.varies and spec.is_left_running)
+        if bool(state.on or state.reported) != left_running:
             state.changed_s = mono_s
-        state.on, state.untold, state.reported, state.held_until_s = False, False, None, None
-        state.paused = False
+        state.on, state.untold = None if left_running else False, left_running
+        state.reported, state.held_until_s, state.paused = None, None, False
 
     # What time does.
 
@@ -191,8 +194,8 @@ class ActuatorMachine:
                 "refresh" if renews and now.reached(state.sent_s + self._patience.refresh_every_s) else None
             )
         if state.on and not self._may_repeat_on(now):
-            return "adjust" if state.level and state.level.is_urgent and self._level_is_due(now) else None
-        if not state.confirmed and self._has_had_time(now):
+            return "adjust" if state.level and state.level.is_urgent and state.level_is_due(now) else None
+        if not state.confirmed and self._patience.has_had_time(self._expectation.since_s, now):
             return "correct" if self._lose_patience(now) else None
         if state.held_until_s is not None:
             return None
@@ -200,7 +203,7 @@ class ActuatorMachine:
             return "correct"
         if now.reached(state.sent_s + self._patience.refresh_every_s):
             return "refresh"
-        if self._level_is_due(now):
+        if state.level_is_due(now):
             return "correct" if state.spec.lease_s else "adjust"  # An adjustment would not renew a lease.
         return None
 
@@ -210,21 +213,21 @@ class ActuatorMachine:
         self._patience.heard()
         self._hear_setpoint(report)
         self._hear_state(report, room_c, mono_s)
-        self._hear_level(report, mono_s)
+        state = self._state
+        if state.level and not state.paused:
+            on, held = bool(state.on) and report.on is not False, state.held_until_s is not None
+            if state.level.hear(report, on, held, mono_s):
+                state.found_changed_s = mono_s
 
     def _hear_state(self, report: ActuatorReport, room_c: float, mono_s: float) -> None:
         state, expectation = self._state, self._expectation
-        # One that modulates keeps its last setpoint while it is switched off.
-        keeps_setpoint = state.spec.modulates and state.spec.command is not None and state.on is False
-        if report.on is None and (state.paused or (keeps_setpoint and not state.spec.reports_state)):
-            return
         if report.on is False:
             report = replace(report, setpoint_c=None)
         if not expectation.is_informative(report):
             return
         by_hand = self._in_touch and not report.retained
         self._in_touch, state.assumed = True, False
-        running = self._running(report, room_c)
+        running = expectation.is_running(report, room_c)
         if state.on is None:
             state.on, state.reported, state.untold, state.sent_s = running, running, False, mono_s
             expectation.accept(running, report.setpoint_c)
@@ -241,12 +244,14 @@ class ActuatorMachine:
                 self._disobeyed = state.on
         elif expectation.take_as_echo(report, mono_s):
             self._doubt_s = min(self._doubt_s, mono_s + CROSSED_IN_POST_S)
-        elif by_hand and report.on not in (None, state.on) and self._may_pause():
+        elif by_hand and report.on not in (None, state.on) and self._pause.may_begin:
             self._pause.begin(report, by_hand, mono_s)
             state.reported, state.paused = running, True
+        elif by_hand and state.spec.manual_hold_s:
+            self._hold(report, running, mono_s)
         else:
-            state.paused = False
-            self._found_changed(report, running, by_hand, mono_s)
+            state.found_changed_s = mono_s if by_hand else state.found_changed_s
+            self._found_wrong(report, running, mono_s)
 
     def set_traits(self, traits: Traits) -> None:
         self._state.traits = traits
@@ -283,7 +288,7 @@ class ActuatorMachine:
         state = self._state
         state.reported, state.confirmed, state.assumed = reported, reported == state.on, False
         self._in_touch, self._no_on_before_s = True, -math.inf
-        if not state.confirmed and self._may_pause():
+        if not state.confirmed and self._pause.may_begin:
             self._pause.begin(ActuatorReport(state.name, reported), False, self._built_s)
             state.confirmed = state.paused = True
         if state.level:
@@ -313,12 +318,6 @@ class ActuatorMachine:
         if self._state.on and self._state.spec.opens_in_s:
             self._state.opening, self._open_at_s = True, mono_s + self._state.spec.opens_in_s
 
-    def _has_had_time(self, now: Moment) -> bool:
-        """A command whose delivery was delayed is not overdue until the actuator could have answered it."""
-        state = self._state
-        delayed = state.delivery_s > self._expectation.since_s and state.sent_s > -math.inf
-        return not delayed or now.reached(state.delivery_s + self._patience.answer_within_s)
-
     def _lose_patience(self, now: Moment) -> bool:
         """Say whether an unconfirmed command is due again, and count it against the actuator if so."""
         state = self._state
@@ -328,47 +327,23 @@ class ActuatorMachine:
             state.repeats += 1
             exhausted = self._patience.is_exhausted(now.mono_s - self._expectation.since_s)
             answer = self._pause.report
-            if exhausted and answer and answer.on != state.on and not state.dead and self._may_pause():
+            if exhausted and answer and answer.on != state.on and not state.dead and self._pause.may_begin:
                 self._pause.begin(answer, False, now.mono_s)
                 state.confirmed = state.paused = True
-                self._pause.is_over(now)
                 return False
             state.unresponsive |= exhausted and not state.offline
         return True
-
-    def _may_pause(self) -> bool:
-        """A heat pump that runs unbidden is not indulged while a room needs it stopped."""
-        state = self._state
-        must_stop = not state.on and (state.barred or state.must_shut)
-        return state.spec.heat_pump and not self._pause.is_spent and not must_stop
 
     def _end_pause(self, mono_s: float, may_hold: bool) -> None:
         """It was no pause after all, so act on the report that began it."""
         state, pause = self._state, self._pause
         if not state.paused or pause.report is None:
             return
-        state.paused, hold_s = False, state.spec.manual_hold_s or 0.0
-        if may_hold and pause.by_hand and pause.began_s + hold_s > mono_s:
+        if may_hold and pause.by_hand and pause.began_s + (state.spec.manual_hold_s or 0) > mono_s:
             self._hold(pause.report, bool(pause.report.on), pause.began_s)
         else:
             state.found_changed_s = mono_s if pause.by_hand else state.found_changed_s
             self._found_wrong(pause.report, bool(pause.report.on), mono_s)
-
-    def _level_is_due(self, now: Moment) -> bool:
-        state = self._state
-        running = state.on and state.confirmed and not state.assumed and not state.offline
-        return bool(running and state.held_until_s is None and state.level and state.level.is_due(now))
-
-    def _hear_level(self, report: ActuatorReport, mono_s: float) -> None:
-        state, level = self._state, self._state.level
-        reported = report.setpoint_c if state.spec.modulates else report.level
-        if level is None or reported is None or not math.isfinite(reported) or state.paused:
-            return
-        on = bool(state.on) and report.on is not False
-        if on and (state.held_until_s is not None or (state.spec.modulates and level.sent is None)):
-            level.accept(reported, mono_s if state.held_until_s is not None else -math.inf)
-        elif not state.spec.modulates and level.hear(reported, on, report.retained, mono_s):
-            state.found_changed_s = mono_s
 
     def _may_repeat_on(self, now: Moment) -> bool:
         state = self._state
@@ -390,14 +365,6 @@ class ActuatorMachine:
         state.setpoint_unechoed |= self._echo.is_overdue(answer_within_s, now)
         return self._echo.take_retry(answer_within_s, now)
 
-    def _running(self, report: ActuatorReport, room_c: float) -> bool:
-        """A thermostat that gives only its setpoint runs if the room has not reached it."""
-        if report.on is not None or report.setpoint_c is None:
-            return bool(report.on)
-        if self._state.spec.modulates and self._state.on:
-            return True  # It is left on whichever side of its setpoint the room is.
-        return (1 if self._state.heats else -1) * (report.setpoint_c - room_c) > 0
-
     def _confirm(self, mono_s: float) -> None:
         state = self._state
         if not state.confirmed:
@@ -411,6 +378,8 @@ class ActuatorMachine:
         self._pause.forget()
         self._no_on_before_s = -math.inf
         if self._disobeyed in (None, state.on):
+            if state.unresponsive and state.level:
+                state.level.lose_touch(-math.inf)  # The later repeats left the level out.
             state.unresponsive, self._disobeyed = False, None
 
     def _hold(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
@@ -418,6 +387,7 @@ class ActuatorMachine:
         if running != state.on:
             self._switch(running, mono_s)
         state.reported, state.confirmed, state.spared = running, True, False
+        state.paused = False
         state.held_until_s = mono_s + (state.spec.manual_hold_s or 0)
         self._expectation.accept(running, report.setpoint_c)
         self._echo.stop_waiting()
@@ -430,17 +400,10 @@ class ActuatorMachine:
         if (recent or (state.on and state.source)) and not state.spec.is_thermostat:
             state.confirmed, state.sent_s = False, -math.inf
 
-    def _found_changed(self, report: ActuatorReport, running: bool, by_hand: bool, mono_s: float) -> None:
-        state = self._state
-        if by_hand and state.spec.manual_hold_s:
-            self._hold(report, running, mono_s)
-        else:
-            state.found_changed_s = mono_s if by_hand else state.found_changed_s
-            self._found_wrong(report, running, mono_s)
-
     def _found_wrong(self, report: ActuatorReport, running: bool, mono_s: float) -> None:
         state = self._state
         state.reported, self._quiet_until_s = running, -math.inf
+        state.paused = False
         if state.on and not running and not state.spec.is_thermostat:
             # It has stopped, so it must rest before the guard starts it again. Until then nothing is
             # sent, not even OFF: the report may be an old one, from a relay that is in fact running.

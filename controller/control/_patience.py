@@ -3,6 +3,7 @@
 import math
 
 from controller.control._actuator import ActuatorState
+from controller.control._time import Moment
 
 CONFIRM_WITHIN_S = 30.0
 _THERMOSTAT_CONFIRM_WITHIN_S = 120.0
@@ -57,6 +58,12 @@ class Patience:
             backed_off_s = min(self.answer_within_s * 2 ** min(actuator.repeats, 4), _SLEEPY_RETRY_S)
             return min(max(backed_off_s, self.answer_within_s), self._renew_lease_s)
         return self.refresh_every_s if actuator.dead else min(self.answer_within_s, self._renew_lease_s)
+
+    def has_had_time(self, asked_s: float, now: Moment) -> bool:
+        """A command whose delivery was delayed is not overdue until the actuator could have answered it."""
+        actuator = self._actuator
+        delayed = actuator.delivery_s > asked_s and actuator.sent_s > -math.inf
+        return not delayed or now.reached(actuator.delivery_s + self.answer_within_s)
 
     def is_exhausted(self, waited_s: float) -> bool:
         if not self._actuator.traits.battery:

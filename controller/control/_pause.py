@@ -2,17 +2,17 @@
 
 import math
 
+from controller.control._actuator import ActuatorState
 from controller.control._time import Moment
+from controller.control._traits import LONGEST_PAUSE_S
 from controller.control.events import ActuatorReport
-
-LONGEST_PAUSE_S = 75 * 60.0
-"""Heating a tank takes up to about an hour."""
 
 
 class Pause:
     """One spell in which a heat pump's reports may disagree with its command without being acted on."""
 
-    def __init__(self) -> None:
+    def __init__(self, actuator: ActuatorState) -> None:
+        self._actuator = actuator
         self.began_s = math.inf
         self.report: ActuatorReport | None = None
         """The report that is being overlooked."""
@@ -20,9 +20,11 @@ class Pause:
         """Whether that report would otherwise have been taken for a change by hand."""
 
     @property
-    def is_spent(self) -> bool:
-        """Whether there has been a pause since the pump last obeyed. It is not allowed a second."""
-        return self.began_s < math.inf
+    def may_begin(self) -> bool:
+        """It gets no second pause until it has obeyed, and none while a room needs it stopped."""
+        actuator = self._actuator
+        must_stop = not actuator.on and (actuator.barred or actuator.must_shut)
+        return actuator.spec.heat_pump and self.began_s == math.inf and not must_stop
 
     def begin(self, report: ActuatorReport, by_hand: bool, mono_s: float) -> None:
         self.report, self.by_hand, self.began_s = report, by_hand, mono_s

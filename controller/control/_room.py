@@ -9,13 +9,13 @@ from controller.control._actuator import ActuatorState
 from controller.control._comfort import Comfort
 from controller.control._drift import Drift
 from controller.control._knowledge import Knowledge
-from controller.control._pause import LONGEST_PAUSE_S
 from controller.control._progress import Progress
 from controller.control._protection import Protection, Restraints
 from controller.control._saved import SavedRoom
 from controller.control._sensors import Sensors
 from controller.control._staging import Staging
 from controller.control._time import Moment
+from controller.control._traits import LONGEST_PAUSE_S
 from controller.control._unattended import duty_is_on, left_running
 from controller.control._windows import Windows
 from controller.control.events import (

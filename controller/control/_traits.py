@@ -10,6 +10,8 @@ from controller.site.units import Unit, to_celsius
 
 BATTERY_SPELL_S = 1800.0
 """The default run and rest of a battery valve: two moves an hour at most."""
+LONGEST_PAUSE_S = 75 * 60.0
+"""A heat pump may leave its rooms to heat a tank, which takes up to about an hour."""
 _RUN_IN_TRAVELS = 4
 """A valve gives no heat while it travels, so a planned run lasts at least this many times as long."""
 _USUAL_STEP_K = 0.5

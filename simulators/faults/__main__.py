@@ -21,7 +21,7 @@ def main(days: int, first_seed: int, real_every: int) -> None:
     totals: Counter[str] = Counter()
     failed = 0
     for seed in range(first_seed, first_seed + days):
-        day = Day(seed, real_planner=seed % real_every == 0)
+        day = Day(seed, real_planner=seed % real_every == 0, variable=seed % 3 == 0)
         try:
             day.run()
         except Breach as breach:

@@ -8,11 +8,14 @@ from random import Random
 
 from controller.control.events import Command, Link, SetBand, SetMode
 from controller.control.release import release_order
+from controller.devices.encode import Encoder
 from simulators.building import Building
+from simulators.faults._dials import PULSE_S
 from simulators.faults._diary import Diary
 from simulators.faults._field import READING_EVERY_S, Field
 from simulators.faults._gateway import Gateway
 from simulators.faults._inspector import Inspector
+from simulators.faults._level_referee import LevelReferee
 from simulators.faults._referee import Breach, Referee
 from simulators.faults._sites import random_site
 from simulators.plants import Sensors, ThermalPlant
@@ -21,17 +24,21 @@ _HOUR_S = 3600.0
 _FAULTS_BEGIN_BY_S, _FAULTS_END_BY_S, _DAY_S = 14 * _HOUR_S, 16 * _HOUR_S, 24 * _HOUR_S
 _RECOVERED_WITHIN_K = 1.5
 """Minimum times, emitter lag and the wait for a reading all carry a room past ε."""
+_ESTIMATE_K = 0.5
+"""How far the estimate that decisions rest on may be from the last reading."""
 _PROTECTIVE_FAULTS = {"limit_silent", "limit_reached", "runaway_heating", "runaway_cooling"}
 
 
 class Day:
-    def __init__(self, seed: int, *, real_planner: bool) -> None:
+    def __init__(self, seed: int, *, real_planner: bool, variable: bool = False) -> None:
+        """With `variable`, the site has levels, stages, heat pumps and meters. Otherwise it has relays."""
         self._rng = rng = Random(seed)
-        self.site = site = random_site(rng)
+        self.site = site = random_site(rng, variable)
         self.building = Building(ThermalPlant(site, seed, season="winter", sensors=Sensors(READING_EVERY_S)))
         self._start_s = self.building.wall_s
         self._diary = Diary(self._start_s)
         self._referee = Referee(site, self._is_protected)
+        self._level_referee = LevelReferee(site, self._is_urgent)
         self._gateway = Gateway(site, self._diary, rng, self._send, real_planner)
         self._field = Field(self.building, self._diary, rng, self._referee, self._gateway.hear)
         self._switched_off_s: dict[str, float] = {}
@@ -51,6 +58,7 @@ class Day:
             if self._inspector.overheated:  # Hot walls take over eight hours to cool, whatever is commanded.
                 self._run_until(self._start_s + 2 * _DAY_S)
             self._check_recovery()
+            self.counts.update(self._level_referee.counts)
             self.counts["days with a runaway"] += self._inspector.runaways_seen > 0
         except Breach as breach:
             raise Breach(f"{diary.now_s - self._start_s:.1f} s into the day, {breach}") from None
@@ -73,7 +81,9 @@ class Day:
         diary.every(self.site.control.replan_every_s, self._gateway.replan)
         diary.every(3 * _HOUR_S, self._gateway.save_all)
         diary.every(600.0, self._check_rooms)
-        faults = self._faults()
+        if self._field.dials.levels:
+            diary.every(PULSE_S, self._field.pulse)
+        faults = self._faults() | self._level_faults()
         for kind in self._rng.choices(list(faults), k=self._rng.randint(5, 25)):
             self.counts[f"fault: {kind}"] += 1
             diary.after(self._rng.uniform(0, _FAULTS_BEGIN_BY_S), faults[kind])
@@ -107,6 +117,45 @@ class Day:
             "lost window contact": lambda: self._lose_contact(choose(rooms)),
             "solver trouble": self._solver_trouble,
         }
+
+    def _level_faults(self) -> dict[str, Callable[[], None]]:
+        field, specs, choose = self._field, self.site.actuators, self._rng.choice
+        faults: dict[str, Callable[[], None]] = {}
+        if variable := list(field.dials.levels):
+            faults["level not taken"] = lambda: self._for_a_while(choose(variable), field.dials.stuck)
+            faults["level changed by hand"] = lambda: self._turn_dial(choose(variable))
+        if pumps := [name for name, spec in specs.items() if spec.heat_pump]:
+            faults["heat pump pauses"] = lambda: self._pause(choose(pumps))
+        if metered := [name for name, spec in specs.items() if spec.meter]:
+            faults["silent meter"] = lambda: self._for_a_while(choose(metered), field.silent_meters)
+            faults["impossible meter"] = lambda: self._for_a_while(choose(metered), field.wild_meters)
+        return faults
+
+    def _turn_dial(self, name: str) -> None:
+        self._level_referee.set_by_hand(name)
+        self._field.turn_dial(name, self._rng.choice(self._field.dials.ranges[name]))
+
+    def _pause(self, name: str) -> None:
+        def set_paused(change: int) -> None:
+            self._field.paused[name] += change
+            self._referee.excuse(self._diary.now_s)
+            self._field.report(name)
+
+        set_paused(1)
+        self._diary.after(self._rng.uniform(120, _HOUR_S), partial(set_paused, -1))
+
+    def _release(self, name: str, cleanly: bool) -> None:
+        """The safe state of a variable actuator is read from the messages that a real release sends."""
+        sent = {}
+        if self.site.actuators[name].varies:
+            sent = {message.topic: message.payload for message in Encoder(self.site).release(name)}
+        if sent.get(f"{name}/set", "OFF") == "OFF":
+            self._field.release(name, cleanly)
+            return
+        level = float(sent[f"{name}/level"]) if f"{name}/level" in sent else None
+        self._level_referee.released(name, level)
+        self._field.turn_dial(name, level or 0.0)
+        self._field.flip(name, True)
 
     def _length_s(self) -> float:
         return self._rng.uniform(0.1, 1) * self._rng.choice([60, 900, 2 * _HOUR_S])
@@ -168,7 +217,7 @@ class Day:
         self._gateway.shut_down(names if cleanly else None)
         self._field.subscribed = False
         for name in names:
-            self._diary.after(0.1, partial(self._field.release, name, cleanly))
+            self._diary.after(0.1, partial(self._release, name, cleanly))
         if self._rng.random() < 0.2:  # A gateway with no battery for its clock boots into the past.
             self._gateway.clock_error_s -= 30 * _DAY_S
             self._diary.after(1200, partial(self._set_clock, 0.0))
@@ -227,6 +276,7 @@ class Day:
 
     def _send(self, command: Command) -> None:
         self.counts["commands"] += 1
+        self._level_referee.commanded(command, self._diary.now_s)
         self._field.send(command)
 
     def _check_rooms(self) -> None:
@@ -250,6 +300,20 @@ class Day:
             codes = {fault.code for fault in supervisor.room_status(room, self._gateway.now).faults}
             if codes & _PROTECTIVE_FAULTS or (limit and probe_c > limit.max_c - 1):
                 return True
+        return False
+
+    def _is_urgent(self, actuator: str, raised: bool) -> bool:
+        """Whether one of its rooms is freezing, if it was turned up, or else too far past its band."""
+        supervisor, actuators = self._gateway.supervisor, self.site.actuators
+        assert supervisor
+        for spec in (spec for name, spec in actuators.items() if actuator in (name, spec.requires)):
+            for room in spec.rooms:
+                status = supervisor.room_status(room, self._gateway.now)
+                if (temp_c := status.temp_c) is None:
+                    continue
+                beyond_k = status.band_c[0] - temp_c if spec.cools else temp_c - status.band_c[1]
+                if temp_c < self.site.control.frost_c + _ESTIMATE_K if raised else beyond_k > -_ESTIMATE_K:
+                    return True
         return False
 
     def _check_recovery(self) -> None:

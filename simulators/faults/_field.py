@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from random import Random
 
@@ -13,6 +14,7 @@ from controller.control.events import (
     Event,
     LimitReading,
     Link,
+    MeterReading,
     OutdoorReading,
     Reading,
     WindowAvailability,
@@ -20,6 +22,7 @@ from controller.control.events import (
 )
 from simulators.building import Building
 from simulators.equipment import working
+from simulators.faults._dials import Dials
 from simulators.faults._diary import Diary
 from simulators.faults._floors import Floors
 from simulators.faults._referee import Referee
@@ -47,6 +50,11 @@ class Field:
         self.mute: Counter[str] = Counter()
         self.contrary: Counter[str] = Counter()
         """Actuators that confirm each command and do the opposite, as if wired the wrong way round."""
+        self.paused: Counter[str] = Counter()
+        """Heat pumps that are defrosting or heating water. They give no heat, and report OFF."""
+        self.dials = Dials(building)
+        self.silent_meters: Counter[str] = Counter()
+        self.wild_meters: Counter[str] = Counter()
         self.silent_probes: Counter[str] = Counter()
         self.silent_sensors: Counter[str] = Counter()
         self.frozen_sensors: Counter[str] = Counter()
@@ -75,14 +83,24 @@ class Field:
 
     def send(self, command: Command) -> None:
         self._referee.commanded(command, self._diary.now_s)
+        level = (
+            command.level if command.write_level or self._site.actuators[command.actuator].stages else None
+        )
         if not self.subscribed or (self.network["lossy"] and self._rng.random() < 0.3):
             self._referee.excuse(self._diary.now_s)
+        elif command.purpose == "adjust" and level is not None:
+            self._diary.after(_LATENCY_S, partial(self.turn_dial, command.actuator, level))
         else:
-            self._diary.after(_LATENCY_S, partial(self._obey, command.actuator, command.on))
+            self._diary.after(_LATENCY_S, partial(self._obey, command.actuator, command.on, level))
 
     def release(self, name: str, known: bool) -> None:
         self._referee.released(name, known, self._diary.now_s)
         self._obey(name, False)
+
+    def turn_dial(self, name: str, level: float) -> None:
+        if not self.deaf[name]:
+            self.dials.set(name, level)
+        self.report(name)
 
     def flip(self, name: str, on: bool) -> None:
         """A hand on the switch, or a power cut."""
@@ -94,8 +112,15 @@ class Field:
 
     def report(self, name: str) -> None:
         if self._site.actuators[name].reports_state and not self.mute[name]:
-            on = name in self.relays_on
-            self._publish(ActuatorReport(name, on), ("state", name), ActuatorReport(name, on, retained=True))
+            spec, level = self._site.actuators[name], self.dials.levels.get(name)
+            on = name in self.relays_on and not self.paused[name]
+            report = ActuatorReport(
+                name,
+                on,
+                setpoint_c=level if spec.setpoint and spec.setpoint.state_topic else None,
+                level=level if spec.reports_level and (on or spec.level) else None,
+            )
+            self._publish(report, ("state", name), replace(report, retained=True))
 
     def announce(self, name: str, online: bool) -> None:
         if self._site.actuators[name].availability:
@@ -112,7 +137,13 @@ class Field:
         """Make the equipment do what its relay says, or the opposite."""
         self.has_disobeyed |= bool(self.contrary[name])
         self._building.advance(self._diary.now_s)
-        self._building.switch(name, (name in self.relays_on) != bool(self.contrary[name]))
+        gives = name in self.relays_on and not self.paused[name] and name not in self.dials.resting
+        self._building.switch(name, name not in self.relays_on if self.contrary[name] else gives)
+
+    def pulse(self) -> None:
+        self.dials.pulse()
+        for name in self.dials.levels:
+            self.drive(name)
 
     def is_heated_against_orders(self, room: str) -> bool:
         heaters = {name for name, actuator in self._site.actuators.items() if room in actuator.heats}
@@ -130,6 +161,11 @@ class Field:
         for room, probe_c in self._floors.read_c(READING_EVERY_S).items():
             if not self.silent_probes[room]:
                 self._publish(LimitReading(room, probe_c), ("limit", room), LimitReading(room, probe_c, True))
+        for name, spec in self._site.actuators.items():
+            if spec.meter and not self.silent_meters[name]:
+                power_kw = spec.power_kw * self.dials.share(name) * (name in self.relays_on)
+                reading = MeterReading(name, 1000.0 if self.wild_meters[name] else power_kw)
+                self._publish(reading, ("meter", name), replace(reading, retained=True))
         if self._site.outdoor:
             outdoor_c = self._building.plant.outdoor_c
             self._publish(OutdoorReading(outdoor_c), "outdoor", OutdoorReading(outdoor_c, retained=True))
@@ -138,7 +174,11 @@ class Field:
         self.last_heard_s[room] = self._diary.now_s
         self._publish(Reading(room, temp_c), ("sensor", room), Reading(room, temp_c, retained=True))
 
-    def _obey(self, name: str, on: bool) -> None:
+    def _obey(self, name: str, on: bool, level: float | None = None) -> None:
+        if level is not None and not self.deaf[name]:
+            self.dials.set(name, level)
+        if self.paused[name]:
+            self._referee.excuse(self._diary.now_s)
         if self.deaf[name] or self.mute[name]:
             self.has_disobeyed = True
             self._referee.excuse(self._diary.now_s)

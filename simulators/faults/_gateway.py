@@ -15,6 +15,7 @@ from controller.mpc.request import GroupPlan, PlanRequest, Switch
 from controller.planning.plan import Status
 from controller.service.worker import attempt
 from controller.site import Site
+from controller.site.timeline import Timeline
 from simulators.faults._diary import Diary
 from simulators.faults._referee import Breach
 
@@ -138,4 +139,16 @@ def _random_plan(request: PlanRequest, rng: Random) -> GroupPlan:
         switches=tuple(Switch(wall_s, rng.choice(names), rng.random() < 0.5) for wall_s in times_s),
         times_s=(),
         predicted_c={},
+        levels={
+            name: _random_levels(start_s, rng)
+            for name, spec in request.group.actuators.items()
+            if spec.varies
+        },
     )
+
+
+def _random_levels(start_s: float, rng: Random) -> Timeline[float]:
+    """Off any step, often out of range, and changing far too fast."""
+    starts_s = (start_s, *sorted(start_s + rng.uniform(1, 3600) for _ in range(8)))
+    spans = [rng.choice([(-1, 3), (15, 25), (20, 50), (0, 120)]) for _ in starts_s]
+    return Timeline(starts_s, tuple(rng.uniform(*span) for span in spans))

@@ -21,7 +21,8 @@ _LAYOUTS: tuple[tuple[float | None, dict[str, dict[str, Any]]], ...] = (
 """A power cap, and actuators of 1 kW each."""
 
 
-def random_site(rng: Random) -> Site:
+def random_site(rng: Random, variable: bool = False) -> Site:
+    """With `variable`, most actuators have a level, stages or a setpoint that they hold, and some a meter."""
     cap_kw, actuators = rng.choice(_LAYOUTS)
     rooms = sorted({room for ties in actuators.values() for room in ties.get("heats", ())})
     document: dict[str, Any] = {
@@ -33,6 +34,12 @@ def random_site(rng: Random) -> Site:
     }
     if rng.random() < 0.5:
         document["outdoor"] = {"topic": "outdoor"}
+    if variable:
+        for name, table in document["actuators"].items():
+            table |= _variation(name, table, rng)
+        for table in document["rooms"].values():
+            if rng.random() < 0.5:
+                del table["fallback"]
     return build_site(document, "the random site")
 
 
@@ -66,3 +73,32 @@ def _actuator(name: str, rng: Random) -> dict[str, Any]:
     if name.startswith(("valve", "boiler")) and rng.random() < 0.3:
         table["exercise"] = "2h"
     return table
+
+
+def _variation(name: str, table: dict[str, Any], rng: Random) -> dict[str, Any]:
+    is_valve, is_source = "requires" in table, name == "boiler"
+    kinds = (
+        ["relay", "percent"] if is_valve else ["flow"] if is_source else ["percent", "stages", "modulates"]
+    )
+    kind = rng.choice(kinds + ["flow"] * ("heats" in table and not is_valve))
+    topics = {"topic": f"{name}/level"}
+    if "state" in table and rng.random() < 0.7:
+        topics["state_topic"] = f"{name}/level/state"
+    keys: dict[str, Any] = {}
+    if kind == "flow":
+        keys["level"] = topics | {"min": 25, "max": 45, "step": 0.5}
+        if not is_source and rng.random() < 0.5:
+            keys["level"]["release"] = 30
+    elif kind == "percent":
+        keys["level"] = topics | {"min": 20, "max": 100, "step": 5, "unit": "%"}
+    elif kind == "stages":
+        powers_kw = {"low": 0.3, "middle": 0.65, "high": 1.0}
+        keys["stages"] = [{"name": word, "command": word, "power_kw": kw} for word, kw in powers_kw.items()]
+        keys["command"] = {"topic": f"{name}/set", "off": "OFF"}
+    elif kind == "modulates":
+        keys = {"setpoint": topics | {"min": 16, "max": 30, "step": 0.5}, "modulates": True}
+    if not is_valve:
+        keys["heat_pump"] = kind != "stages" and rng.random() < 0.6
+        if rng.random() < 0.6:
+            keys["meter"] = {"topic": f"{name}/power", "unit": "kW"}
+    return keys

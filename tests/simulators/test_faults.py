@@ -1,6 +1,8 @@
 import pytest
 
-from controller.control import _actuator, _guard, _limit, _machine, _protection
+from controller.control import _actuator, _guard, _level, _limit, _machine, _protection, _scale
+from controller.devices.encode import Encoder
+from controller.devices.message import Message
 from simulators.faults import Breach, Day
 
 
@@ -9,6 +11,39 @@ def test_the_guard_holds_through_a_day_of_faults_and_random_plans(seed):
     day = Day(seed, real_planner=False)
     day.run()
     assert day.counts["commands"] > 500
+
+
+@pytest.mark.parametrize("seed", [3, 6])
+def test_levels_keep_their_rules_through_a_day_of_faults_and_random_plans(seed):
+    day = Day(seed, real_planner=False, variable=True)
+    day.run()
+    assert day.counts["changes of level"] > 20
+
+
+def _release_flat_out(encoder, name):
+    return [Message(f"{name}/level", "45"), Message(f"{name}/set", "ON")]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "sabotage", "complaint"),
+    [
+        (_scale.Scale, "nearest", lambda scale, level: level, "out of range or off its step"),
+        (_level.LevelState, "_next", lambda s, now: s._aim.level if s._aim else s.sent, "changed after only"),
+        (
+            _level.LevelState,
+            "_is_due_again",
+            lambda s, now: now.reached(s._written_s + 60),
+            "again and again",
+        ),
+        (Encoder, "release", _release_flat_out, "a release leaves"),
+    ],
+    ids=["range", "pace", "flash", "release"],
+)
+def test_the_simulation_catches_a_broken_rule_for_levels(monkeypatch, owner, name, sabotage, complaint):
+    monkeypatch.setattr(owner, name, sabotage)
+    with pytest.raises(Breach, match=complaint):
+        for seed in range(6):
+            Day(seed, real_planner=False, variable=True).run()
 
 
 def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
