@@ -60,10 +60,8 @@ def with_stages(wire: ActuatorWire, actuator: Actuator) -> ActuatorWire:
     for stage in actuator.stages:
         own = tuple(Message(*pair) for pair in command.messages(stage.command))
         start = [message for message in wire.on if not any(_replaces(it, message) for it in own)]
-        stages.append(StageWire((*start, *own), _signs(actuator, stage, own)))
-    if len({stage.signs for stage in stages}) < len(stages):
-        # The report does not tell the stages apart, so it shows only whether the actuator is on.
-        stages = [replace(stage, signs=()) for stage in stages]
+        signs = _signs(actuator, stage, own) if actuator.reports_level else ()
+        stages.append(StageWire((*start, *own), signs))
     return replace(wire, on=stages[0].messages, stages=tuple(stages))
 
 
@@ -92,13 +90,11 @@ def _replaces(message: Message, other: Message) -> bool:
 def _signs(actuator: Actuator, stage: Stage, own: tuple[Message, ...]) -> tuple[tuple[Gauge, str], ...]:
     if isinstance(stage.state, tuple):
         return tuple((Gauge(sign.topic, sign.path), words(sign.payload)[0]) for sign in stage.state)
-    if (state := actuator.state) is None:
-        return ()
+    state = actuator.state
+    assert state
     place = Gauge(state.topic, state.path)
     if stage.state is not None:
         return ((place, words(stage.state)[0]),)
-    if not isinstance(stage.command, str):
-        return ()
     sent = payloads.parse(own[0].payload)
     if not isinstance(sent, dict):
         return ((place, payloads.word(sent)),)

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from controller._typed import plain, split_number
+from controller._typed import plain
 from controller.site._entities import PERCENTAGES, LevelEntity, PowerEntity, ValueEntity, domain_of
 from controller.site._quantities import scale_named
 from controller.site.units import Unit, format_band, to_celsius
@@ -62,19 +62,6 @@ def _flow_c(number: float, info: ValidationInfo) -> float:
     return to_celsius(number, unit)
 
 
-def _without_written_units(table: dict[str, Any]) -> dict[str, Any]:
-    """A unit that is written after a number, as in "55 °C", is the level's."""
-    table = dict(table)
-    for key in ("min", "max", "step", "off", "release"):
-        if isinstance(text := table.get(key), str) and (found := split_number(text)):
-            scale = scale_named(found[1])
-            if scale and scale_named(str(table.setdefault("unit", scale))) != scale:
-                raise ValueError(f'"{key}" is in another unit than the rest of the level. Use one for all.')
-            if scale or not found[1]:
-                table[key] = found[0]
-    return table
-
-
 _Amount = Annotated[Number, Field(ge=-1e6, le=1e6)]
 
 
@@ -113,7 +100,6 @@ class Level(LevelEntity):
     def _default_unit(cls, table: Any, info: ValidationInfo) -> Any:
         if not isinstance(table, dict):
             return table
-        table = _without_written_units(table)
         try:
             is_flow = all(_is_flow(float(table[key]), site_unit(info)) for key in ("min", "max"))
         except (LookupError, TypeError, ValueError, OverflowError):

@@ -110,6 +110,9 @@ def _stage_problems(actuator: "Actuator") -> Iterator[str]:
         seen[messages] = stage.name
         if isinstance(stage.state, str) and actuator.state is None:
             yield f'the "state" of the stage "{stage.name}" needs the actuator\'s "state" topic. Add it.'
+    states = [stage.state for stage in stages if stage.state is not None]
+    if len(set(states)) < len(states):
+        yield 'two stages have the same "state". If it shows only that it is on, write that as "state.on".'
     if len({isinstance(stage.state, tuple) for stage in stages}) > 1:
         yield 'only some stages have a list as their "state". Give one to each.'
 

@@ -149,6 +149,12 @@ def test_a_stage_is_read_back_from_the_state():
     assert hear(site(actuator=STEPS), "heater/state", "unknown") == []
 
 
+def test_a_state_with_its_own_word_for_on_says_nothing_of_the_stage():
+    where = site(actuator=STEPS.replace('"heater/state"', '"heater/state", on = "heating"'))
+    assert not where.actuators["heater"].reports_level
+    assert hear(where, "heater/state", "heating") == [ActuatorReport("heater", True)]
+
+
 def test_a_fan_is_switched_on_and_then_given_its_speed():
     fan = """
         command = { topic = "fan/set", on = { state = "ON" }, off = { state = "OFF" } }
@@ -221,7 +227,7 @@ MISTAKES = [
     (pump(span="min = -5, max = 5"), "shift of a heating curve"),
     (pump('unit = "C"', span="min = 77, max = 113"), "from 10 to 90 °C"),
     (pump('unit = "K"'), '"C" or "F" for a flow temperature'),
-    (pump(span='min = "24 °C", max = "95 °F"'), "another unit"),
+    (pump(span='min = "24 °C", max = "95 °F"'), "its unit differs"),
     (pump("release = 50"), '"release" must be from 24 to 42'),
     (pump("off = 0"), "no command of its own"),
     (pump('payload = "x"'), "must hold {level}"),
@@ -247,6 +253,7 @@ MISTAKES = [
     (STEPS + "power_kw = 3", "strongest stage's 2"),
     (STEPS.replace("0.75", "2.5"), "weakest to the strongest"),
     (STEPS.replace('"high"', '"low"'), 'two stages are called "low"'),
+    (STEPS.replace("power_kw", 'state = "on", power_kw'), 'the same "state"'),
     (STEPS.replace('"2000"', '"OFF"'), 'same command as "off"'),
 ]
 

@@ -1,7 +1,11 @@
 """A heat pump with a flow temperature, through a real daemon and broker."""
 
 import json
+from itertools import pairwise
 
+from controller.control.events import Instant
+from controller.devices.message import Message
+from controller.service.engine import Engine
 from controller.service.playback.replay import replay
 from controller.service.state.store import Store
 from controller.site import parse_site
@@ -48,3 +52,28 @@ def test_a_dry_run_logs_the_level_and_sends_none(broker, watch, run_daemon):
     entries = [json.loads(line) for line in daemon.log.read_text().splitlines()]
     assert any(entry["event"] == "would switch" and entry.get("to_level", 0) >= 24 for entry in entries)
     assert watcher.payloads("den/flow") + watcher.payloads("den/heater") == []
+
+
+def test_an_opentherm_override_is_renewed_within_its_minute_both_on_and_off():
+    profile = 'device = "otgw"\nname = "gw"\nlevel = { min = 30, max = 60 }'
+    start = Instant(1_800_000_000.0, 0.0)
+    engine = Engine(parse_site(DEN.rpartition("command")[0] + profile), start)
+    written = []
+
+    def obey(messages, now):
+        for message in messages:
+            if message.topic == "OTGW/set/gw/ctrlsetpt":
+                written.append((now.mono_s, float(message.payload)))
+                obey(engine.receive(Message("OTGW/value/gw/TSet", message.payload), now), now)
+
+    obey(engine.connect(start), start)
+    for second in range(0, 3600, 5):
+        now = Instant(start.wall_s + second, second)
+        if second % 60 == 0:
+            temp_c = min(18 + second / 300, 24)
+            obey(engine.receive(Message("den/temperature", f"{temp_c:.1f}"), now), now)
+        obey(engine.tick(now), now)
+    assert max(level for _, level in written) >= 30
+    assert written[-1][1] == 10 and written[-1][0] > 3560
+    assert max(later[0] - earlier[0] for earlier, later in pairwise(written)) <= 30
+    assert engine.supervisor.room_status("den", now).faults == ()

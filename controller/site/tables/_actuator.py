@@ -132,7 +132,8 @@ class Actuator(Profiled, ActuatorEntity):
         """Whether its level or stage is read back."""
         if self.level:
             return bool(self.level.state_topic or self.level.path)
-        told = (stage.state or (self.state and isinstance(stage.command, str)) for stage in self.stages)
+        echoes = self.state is not None and self.state.on is None
+        told = (stage.state or (echoes and isinstance(stage.command, str)) for stage in self.stages)
         return bool(self.stages) and all(told)
 
     @property
