@@ -90,7 +90,7 @@ class ActuatorState:
         self.paused = False
         """Whether it is a heat pump that is taken to be defrosting or heating water, against its command."""
 
-        self.level = traits.scale and LevelState(spec, traits.scale, traits.battery)
+        self.level = LevelState(spec, traits.scale, traits.battery) if traits.scale else None
         self.meter = MeterState(spec) if spec.meter else None
 
     @property

@@ -85,7 +85,10 @@ class Expectation:
 
     def take_as_echo(self, report: ActuatorReport, mono_s: float) -> bool:
         """An unanswered command accounts for one late report, and no more."""
-        crossed = mono_s < self.since_s + CROSSED_IN_POST_S
+        actuator = self._actuator
+        # The relays of a stage may report one by one, and pass through off on the way to the next.
+        staged_s = actuator.level.changed_s if actuator.level and actuator.spec.stages else -math.inf
+        crossed = mono_s < max(self.since_s, staged_s) + CROSSED_IN_POST_S
         if crossed and report.setpoint_c is None:
             return True
         for setting, until_s in self._superseded:

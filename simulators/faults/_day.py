@@ -42,7 +42,7 @@ class Day:
         self._gateway = Gateway(site, self._diary, rng, self._send, real_planner)
         self._field = Field(self.building, self._diary, rng, self._referee, self._gateway.hear)
         self._switched_off_s: dict[str, float] = {}
-        self._inspector = Inspector(self.building, self._field, self._referee)
+        self._inspector = Inspector(self.building, self._field, self._referee, self._level_referee.levels)
 
     @property
     def counts(self) -> Counter[str]:

@@ -1,6 +1,7 @@
 """Checks from time to time that each room's status and equipment fit what is really happening to it."""
 
 import math
+from collections.abc import Mapping
 
 from controller.control.status import RoomStatus
 from simulators.building import Building
@@ -10,6 +11,8 @@ from simulators.faults._referee import Breach, Referee
 _SHUT_DOWN_WITHIN_S = 25 * 60.0
 """For a late reading, and then the minimum on times of a valve and its source, and the run-on."""
 _NOTICED_WITHIN_S = 180.0
+_OWN_SENSOR_K = 4.5
+"""How far above the band's low bound a setpoint may be, to allow for a device's own sensor."""
 _RUN_AWAY_C, _RUNAWAY_NOTICED_WITHIN_S = 30.0, 3600.0
 _OVERHEATED_C = 27.0
 _CLEAR_VIEW_S = 3 * 3600.0
@@ -17,7 +20,11 @@ _CLEAR_VIEW_S = 3 * 3600.0
 
 
 class Inspector:
-    def __init__(self, building: Building, field: Field, referee: Referee) -> None:
+    def __init__(
+        self, building: Building, field: Field, referee: Referee, levels: Mapping[str, float]
+    ) -> None:
+        """`levels` holds what each actuator was last told."""
+        self._levels = levels
         self._building, self._site, self._field, self._referee = building, building.site, field, referee
         self.booted_s = building.wall_s
         self._interrupted_s = -math.inf
@@ -46,7 +53,17 @@ class Inspector:
                 actuator = self._site.actuators[name]
                 own = actuator.rooms == (room,) and not actuator.requires
                 if own and not actuator.manual_hold_s and not actuator.exercise_s:
-                    raise Breach(f"{name} is left on with no sensor")
+                    self._check_unattended(name, room, status)
+
+    def _check_unattended(self, name: str, room: str, status: RoomStatus) -> None:
+        """Only a device that limits itself may run on, at a moderate level, in a room with no `fallback`."""
+        actuator, level = self._site.actuators[name], self._levels.get(name)
+        flow = actuator.level if actuator.level and actuator.level.is_flow else None
+        if "fallback_duty" in self._site.rooms[room].model_fields_set or not (flow or actuator.modulates):
+            raise Breach(f"{name} is left on with no sensor")
+        highest = (flow.min + flow.max) / 2 + 2 * flow.step if flow else status.band_c[0] + _OWN_SENSOR_K
+        if level is not None and actuator.heats and level > highest:
+            raise Breach(f"{name} is left at {level} with no sensor")
 
     def _check_contact(self, room: str, status: RoomStatus, now_s: float) -> None:
         lost_s = max(self._field.contact_lost_s.get(room, math.inf), self._field.subscribed_s)

@@ -161,6 +161,15 @@ def test_a_level_set_by_hand_stands_for_manual_hold(keys, planned, by_hand):
     assert (bench.level, bench.faults(), len(bench.switches)) == (planned, [], 1)
 
 
+def test_passing_through_off_between_two_stages_is_not_a_stop():
+    bench = PumpBench(pump_site(STAGES, 'manual_hold = "2h"'), (0, 0), (20 * MINUTE, 1))
+    bench.run(20 * MINUTE + 1, den=21)
+    bench.tell(ActuatorReport("pump", False))
+    bench.report("pump")
+    bench.run(10 * MINUTE)
+    assert (bench.level, bench.faults(), bench.status().starts) == (1, [], 1)
+
+
 def test_a_late_report_of_the_last_level_is_not_a_change_by_hand():
     bench = PumpBench(pump_site(READ_BACK, 'manual_hold = "2h"'), (0, 30), (20 * MINUTE, 35))
     bench.run(21 * MINUTE, den=21)
