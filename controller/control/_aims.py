@@ -90,8 +90,9 @@ class Aims:
         return None
 
     def _planned(self, actuator: ActuatorState, rooms: list[RoomState], now: Moment) -> float | None:
-        plans = self._plans
-        if actuator.name in plans.on and all(plans.covers(room.name) for room in rooms if room.need.known):
+        """The last plan stays on hand when every sensor is lost, but must not set a level then."""
+        plans, known = self._plans, [room.name for room in rooms if room.need.known]
+        if actuator.name in plans.on and known and all(map(plans.covers, known)):
             return plans.level(actuator.name, now)
         return None
 

@@ -62,6 +62,7 @@ def test_with_a_dead_sensor_one_that_limits_itself_runs_on_at_a_moderate_level(k
     bench.tell(OutdoorReading(-15))
     bench.read(den=21)
     bench.until(6 * HOUR)
+    assert bench.written == [(0, planned), (30 * MINUTE, safe)]
     assert (bench.level, bench.in_force[-1][1], len(bench.switches)) == (safe, safe, 1)
     assert "left running" in bench.status().faults[1].message
 

@@ -13,7 +13,7 @@ def test_the_guard_holds_through_a_day_of_faults_and_random_plans(seed):
     assert day.counts["commands"] > 500
 
 
-@pytest.mark.parametrize("seed", [3, 6])
+@pytest.mark.parametrize("seed", [3, 51])
 def test_levels_keep_their_rules_through_a_day_of_faults_and_random_plans(seed):
     day = Day(seed, real_planner=False, variable=True)
     day.run()
