@@ -238,7 +238,7 @@ class ActuatorMachine:
         elif state.paused and running != state.on:
             return
         elif not state.confirmed:
-            state.reported = running
+            state.reported, state.paused = running, False
             self._pause.report = None if report.retained or report.on is None else report
             if not expectation.take_as_echo(report, mono_s) or state.repeats:
                 self._disobeyed = state.on
