@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from controller.cli._console import print_any_name
 from controller.errors import InputError
 
 _COMMANDS = (
@@ -14,6 +15,8 @@ _COMMANDS = (
     "check",
     "run",
     "status",
+    "set",
+    "away",
     "report",
     "release",
     "acl",
@@ -64,4 +67,5 @@ def cli() -> None:
 def main() -> None:
     # The matrices are tiny: a pool of BLAS threads only costs a gateway memory and time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print_any_name()
     cli(prog_name="leapstat")

@@ -50,6 +50,7 @@ def command(
             clock=FastClock.parse(clock) if clock else None,
             dry_run=dry_run,
             record=record,
+            config=config,
         )
         signal.signal(signal.SIGTERM, lambda *_: daemon.stop())
         signal.signal(signal.SIGINT, lambda *_: daemon.stop())

@@ -121,8 +121,11 @@ class Comfort:
         self.update(now, self.window_open)
         (low_c, high_c), (lowest_c, highest_c) = self._scheduled_c, self._site.control.override_limits_c
         temp_c = min(max(high_c - _BOOST_K if self._signs == {-1} else low_c + _BOOST_K, lowest_c), highest_c)
-        bounds_c = (None, temp_c) if self._signs == {-1} else (temp_c, None)
-        answer = self.set_band(SetBand(self._room, *bounds_c, for_s or _BOOST_S), now)
+        name, for_s = self._room, for_s or _BOOST_S
+        band = (
+            SetBand(name, None, temp_c, for_s) if self._signs == {-1} else SetBand(name, temp_c, None, for_s)
+        )
+        answer = self.set_band(band, now)
         if answer.accepted and self._override:
             self._override = replace(self._override, boost=True)
         return answer

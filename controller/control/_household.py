@@ -119,7 +119,8 @@ class Household:
         was = self._absence(name, now)
         absence = None
         if request.away:
-            # A new date for the return does not make the walls any less cold.
+            # A repeat keeps the date of the return, and a new date does not make the walls any less cold.
+            until_s = was.until_s if was and until_s is None else until_s
             absence = Absence(from_s=was.from_s if was else now.wall_s, until_s=until_s)
             self._end_overrides([name] if name else list(self._of_room), now)
         own = {
@@ -135,7 +136,9 @@ class Household:
         if name:
             return Answer(True, self._describe_room(name, now))
         if absence is None:
-            return Answer(True, ("Away has ended." if was else "Away was not set.") + self._site_off_note())
+            return Answer(
+                True, ("Away has ended." if was else "Nobody is set to be away.") + self._site_off_note()
+            )
         return Answer(True, f"Away {self._until(absence, now)}. {self._away_note(absence)}")
 
     def _end_overrides(self, names: list[str], now: Moment) -> None:

@@ -6,10 +6,9 @@ from typing import Literal
 from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
 from controller.control._knowledge import Knowledge
-from controller.control._reasons import LOOK_AHEAD_S, Situation
 from controller.control._room import RoomState
 from controller.control._time import Moment
-from controller.control.status import Fault, NextSwitch, RoomStatus
+from controller.control.status import ActuatorStatus, Fault, NextSwitch, RoomStatus
 from controller.mpc.request import Switch
 
 
@@ -20,11 +19,12 @@ class Reporter:
 
     def room_status(self, control: GroupControl, name: str, now: Moment) -> RoomStatus:
         room, account = control.rooms[name], control.accounts.rooms[name]
+        running = _running(room)
         return RoomStatus(
             temp_c=room.sensors.last_c,
             band_c=room.comfort.band_c,
-            mode=room.comfort.mode,
-            action=_action(room),
+            mode="off" if room.comfort.off else "auto",
+            action=_action(room, running),
             faults=self._faults(control, room),
             next_switch=self._next_switch(control, room, now),
             override_until_s=room.comfort.override_until_s(now),
@@ -33,6 +33,14 @@ class Reporter:
             energy_kwh=account.energy_kwh,
             starts=account.starts,
             window_open=room.windows.open,
+            reason=control.journal.present_reason(room, running, now),
+            waiting=not room.need.known and not room.need.lost,
+            preset=room.comfort.preset,
+            actuators={
+                part.name: _actuator_status(control, part)
+                for actuator in room.actuators
+                for part in actuator.with_source
+            },
         )
 
     def _faults(self, control: GroupControl, room: RoomState) -> tuple[Fault, ...]:
@@ -49,8 +57,7 @@ class Reporter:
         )
 
     def _next_switch(self, control: GroupControl, room: RoomState, now: Moment) -> NextSwitch | None:
-        plan = control.plans.plan
-        if plan is None or not control.plans.covers(room.name) or room.name not in plan.predicted_c:
+        if not control.journal.is_planned(room):
             return None
         actuators = {actuator.name: actuator for actuator in room.actuators}
         switch = next((switch for switch in control.plans.coming() if switch.actuator in actuators), None)
@@ -58,25 +65,8 @@ class Reporter:
             return None
         explained = self._explained.get(room.name)
         if explained is None or explained[0] is not switch:
-            actuator, start_s, end_s = (
-                actuators[switch.actuator],
-                switch.wall_s - 1,
-                switch.wall_s + LOOK_AHEAD_S,
-            )
-            bands_c = room.comfort.targets(max(start_s, now.wall_s), end_s, now)
-            prices = self._knowledge.prices.timeline(actuator.spec.tariff, start_s, end_s)
-            sign = actuator.sign
-            reason = Situation(
-                self._knowledge.site,
-                plan,
-                switch.actuator,
-                room.name,
-                sign,
-                bands_c,
-                prices,
-                switch.wall_s,
-                now.wall_s,
-            ).explain_switch(switch.on)
+            situation = control.journal.situation(actuators[switch.actuator], room, switch.wall_s, now)
+            reason = situation.explain_switch(switch.on)
             explained = (switch, NextSwitch(switch.wall_s, switch.actuator, switch.on, reason))
             self._explained[room.name] = explained
         return explained[1]
@@ -91,9 +81,31 @@ def _stopped_for_others(room: RoomState, actuators: Iterable[ActuatorState]) -> 
             yield Fault("source_stopped", message)
 
 
-def _action(room: RoomState) -> Literal["heating", "cooling", "idle", "off"]:
+def _actuator_status(control: GroupControl, actuator: ActuatorState) -> ActuatorStatus:
+    spec, draw, level = actuator.spec, control.accounts.draws.get(actuator), actuator.level
+    value = level.in_force if level and actuator.on else None
+    stage = None
+    if spec.stages and level and value is not None:
+        stage = spec.stages[round(level.scale.nearest(value))].name
+    return ActuatorStatus(
+        running=actuator.running,
+        level=None if spec.stages else value,
+        is_temperature=spec.modulates or bool(spec.level and spec.level.is_flow),
+        stage=stage,
+        power_kw=draw.power_kw if draw else 0.0,
+        metered=bool(draw and draw.metered),
+    )
+
+
+def _running(room: RoomState) -> ActuatorState | None:
     for actuator in room.actuators:
         # An ON that is still on its way already counts, so that the action goes out with the command.
         if all(part.running or (part.on and not part.dead) for part in actuator.with_source):
-            return "heating" if actuator.sign > 0 else "cooling"
-    return "off" if room.comfort.mode == "off" else "idle"
+            return actuator
+    return None
+
+
+def _action(room: RoomState, running: ActuatorState | None) -> Literal["heating", "cooling", "idle", "off"]:
+    if running:
+        return "heating" if running.sign > 0 else "cooling"
+    return "off" if room.comfort.off else "idle"

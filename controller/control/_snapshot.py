@@ -13,13 +13,16 @@ from controller.control._time import Moment
 _SAME_MOMENT_S = 2.0
 
 
+def actuator_key(name: str) -> str:
+    return f"actuator/{name}"
+
+
 def urgent_documents(parts: Iterable[RoomState | ActuatorState], now: Moment) -> dict[str, Any]:
-    return {
-        f"{'mode' if isinstance(part, RoomState) else 'actuator'}/{part.name}": part.save(now).model_dump(
-            mode="json"
-        )
-        for part in parts
-    }
+    documents = {}
+    for part in parts:
+        key = f"mode/{part.name}" if isinstance(part, RoomState) else actuator_key(part.name)
+        documents[key] = part.save(now).model_dump(mode="json")
+    return documents
 
 
 def all_documents(controls: Iterable[GroupControl], now: Moment) -> dict[str, Any]:
@@ -32,6 +35,7 @@ def all_documents(controls: Iterable[GroupControl], now: Moment) -> dict[str, An
         offsets = control.setpoints.offsets
         others |= {f"offset/{each.name}": offset.save().model_dump() for each, offset in offsets.items()}
         others |= {f"account/{name}": asdict(total) for name, total in control.accounts.rooms.items()}
+        others |= control.journal.snapshot(now.wall_s)
     handover = Handover(
         wall_s=now.wall_s,
         mono_s=now.mono_s,

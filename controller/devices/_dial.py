@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from controller.control.events import Event, Instant, SetBand, SetMode
+from controller.control._request_events import SetSiteMode
+from controller.control.events import Instant, SetBand, SetMode
 from controller.control.status import RoomStatus
 from controller.devices import topics
+from controller.devices._overrides import Request
 from controller.devices.message import Message
 from controller.site import Site
 
@@ -28,16 +30,16 @@ class Dial:
         """Bands that were set while their rooms were off."""
         self._changed: list[str] = []
 
-    def request(self, message: Message, now: Instant) -> Message:
-        """Switching on a room that is on already must not end its override, as the mode `auto` would."""
+    def request(self, message: Message, now: Instant) -> Message | None:
+        """None for switching on a room that is on, which must not end its override as `auto` would."""
         room = self._rooms.get(message.topic)
         if room is None or message.payload not in (POWER_ON, POWER_OFF):
             return message
         if message.payload == POWER_OFF:
             return replace(message, payload='{"mode": "off"}')
-        return replace(message, payload='{"mode": "auto"}' if self._status(room, now).mode == "off" else "")
+        return replace(message, payload='{"mode": "auto"}') if self._status(room, now).mode == "off" else None
 
-    def amend(self, events: Iterable[Event], now: Instant) -> Iterator[Event]:
+    def amend(self, events: Iterable[Request], now: Instant) -> Iterator[Request]:
         """The caller must hand each event to the supervisor before it takes the next."""
         for event in events:
             if self._rooms and isinstance(event, SetBand):
@@ -46,6 +48,9 @@ class Dial:
                 yield from (event, waiting) if event.mode == "auto" else (event,)
             else:
                 yield event
+                if isinstance(event, SetSiteMode):
+                    back_on = [room for room in self._waiting if self._status(room, now).mode != "off"]
+                    yield from filter(None, map(self._end_wait, back_on))
 
     def shown(self, room: str, status: RoomStatus) -> RoomStatus:
         """With the band that waits for the room to be switched on."""

@@ -14,7 +14,7 @@ from controller.devices.message import Message
 from controller.site import Site
 from controller.site.units import from_celsius
 
-_COMPONENTS = ("climate", "sensor")
+_COMPONENTS = ("climate", "sensor", "switch", "datetime")
 _SITE_ID = "-site"
 """No room's name gives this id."""
 
@@ -91,7 +91,41 @@ def _announce_room(site: Site, room: str) -> Iterator[Message]:
 def _announce_site(site: Site) -> Iterator[Message]:
     name = "Leapstat" if site.mqtt.prefix == "leapstat" else f"Leapstat {site.mqtt.prefix}"
     entities = [("sensor", f"{_SITE_ID}--faults", _faults(topics.faults_topic(site), "value_json"))]
+    entities += [(component, f"{_SITE_ID}--{key}", config) for component, key, config in _site_controls(site)]
     return _announce_device(site, _SITE_ID, {"name": name, "model": "Site"}, entities)
+
+
+def _site_controls(site: Site) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each is its component, its key and its settings."""
+    control = {"state_topic": topics.site_topic(site), "command_topic": topics.site_set_topic(site)}
+    on = {
+        "name": "Control",
+        "value_template": "{{ 'OFF' if value_json.mode == 'off' else 'ON' }}",
+        "icon": "mdi:hvac",
+    }
+    away = {
+        "name": "Away",
+        "value_template": "{{ 'ON' if value_json.away else 'OFF' }}",
+        "command_template": '{"away": "{{ value }}"}',
+        "icon": "mdi:home-export-outline",
+    }
+    away_until = {
+        "name": "Away until",
+        "value_template": "{{ value_json.away_until }}",
+        "command_template": '{"away_until": "{{ value.isoformat() }}"}',
+        "icon": "mdi:home-clock-outline",
+    }
+    answer = {
+        "name": "Last request",
+        "state_topic": topics.answer_topic(site),
+        "value_template": "{{ value_json.text[:255] }}",
+        "json_attributes_topic": topics.answer_topic(site),
+        "icon": "mdi:message-reply-text-outline",
+    }
+    yield "switch", "control", control | on
+    yield "switch", "away", control | away
+    yield "datetime", "away_until", control | away_until
+    yield "sensor", "answer", answer
 
 
 def _announce_device(
@@ -127,6 +161,11 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
         "power_command_topic": command,
         "payload_on": POWER_ON,
         "payload_off": POWER_OFF,
+        "preset_modes": ["boost", "away"],
+        "preset_mode_state_topic": state,
+        "preset_mode_value_template": "{{ value_json.preset | default('none') }}",
+        "preset_mode_command_topic": command,
+        "preset_mode_command_template": '{"preset": "{{ value }}"}',
         "action_topic": state,
         "action_template": "{{ value_json.action }}",
         "current_temperature_topic": state,
@@ -182,6 +221,12 @@ def _sensors(site: Site, room: str) -> dict[str, dict[str, Any]]:
             "device_class": "timestamp",
             "json_attributes_topic": state,
             "json_attributes_template": "{{ (value_json.next_switch or {}) | tojson }}",
+        },
+        "reason": {
+            "name": "Reason",
+            "state_topic": state,
+            "value_template": "{{ (value_json.reason | default(''))[:255] }}",
+            "icon": "mdi:comment-question-outline",
         },
         "faults": _faults(state, "value_json.faults"),
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from controller.control._request_events import Presence
 from controller.control.events import (
     ActuatorAvailability,
     Event,
@@ -22,19 +23,22 @@ from controller.devices import payloads, topics
 from controller.devices._announced import Announcements
 from controller.devices._entity_reports import thermostat_listener
 from controller.devices._feeds import SplitRows, forecast_event, prices_event
-from controller.devices._overrides import read_override
+from controller.devices._overrides import read_request
 from controller.devices._reports import Reports, first_flag
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import FeedWire, Flag, SensorWire, Thermometer
 from controller.devices.wiring import wire
 from controller.site import Site
+from controller.site._entities import domain_of
 
 _Hear = Callable[[Any, Message, Instant], Sequence[Event]]
 
 OVERRIDE = "override"
 AVAILABILITY = "availability"
 OWN_TEMPERATURE = "own temperature"
+
+_NOBODY = ("not_home", "away", "off", "false", "0")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +52,13 @@ class Listener:
     """Raises `Unreadable`."""
     filter: Thermometer | None = None
     """On a topic that many sensors share: the one whose messages are meant."""
+
+    @property
+    def is_sensor(self) -> bool:
+        """Whether control goes blind while this cannot be read, so that a bad payload is named at once."""
+        return (
+            self.role.startswith(("sensor", "limit", "window", "presence")) and AVAILABILITY not in self.role
+        )
 
 
 def listeners(site: Site, announced: Announcements | None = None) -> Iterator[Listener]:
@@ -92,6 +103,7 @@ def listeners(site: Site, announced: Announcements | None = None) -> Iterator[Li
         yield from _thermometers(site, "outdoor", "sensor", wiring.outdoor, stale_after_s, OutdoorReading)
     if wiring.forecast:
         yield Listener("outdoor", "forecast", wiring.forecast.topics[0], partial(_forecast, site))
+    yield from _presence_listeners(site)
     for name, feed in wiring.tariffs.items():
         yield from _PriceFeed(site, name, feed).listeners()
 
@@ -130,10 +142,37 @@ def _window(
     return [WindowState(room, flag.read(parsed), contact)]
 
 
-def _override(site: Site, room: str, parsed: Any, message: Message, _now: Instant) -> Sequence[Event]:
+def _override(site: Site, room: str, parsed: Any, message: Message, now: Instant) -> Sequence[Event]:
+    """For a program that decodes by itself. The engine reads requests at its desk, so as to answer them."""
     if message.retain or parsed == "":
         raise Absent("a retained request is not acted on again")
-    return read_override(site, room, parsed)
+    return read_request(site, room, parsed, now.wall_s)
+
+
+def _presence_listeners(site: Site) -> Iterator[Listener]:
+    """A source that is unavailable counts as someone at home, so that it cannot leave them cold."""
+    presence = site.control.presence
+    if presence is None:
+        return
+    nobody = _NOBODY if presence.away is None else (payloads.word(presence.away),)
+    follows_state = presence.away is None and presence.topic.endswith("/value")
+    is_person = follows_state and domain_of(presence.entity or "") in ("person", "device_tracker")
+
+    def hear(parsed: Any, _message: Message, _now: Instant) -> list[Event]:
+        value = payloads.at_path(parsed, presence.path)
+        if isinstance(value, dict | list):
+            raise Unreadable(f"{payloads.quoted(value)} is not a single value; set `path` to one inside it")
+        # A person in Home Assistant is "home", "not_home", or in a zone of any name.
+        elsewhere = is_person and payloads.word(value) != "home"
+        return [Presence(home=not elsewhere and payloads.word(value) not in nobody)]
+
+    def hear_availability(parsed: Any, _message: Message, _now: Instant) -> list[Event]:
+        return [Presence(home=True)] if parsed == "offline" else []
+
+    value_topic, *availability_topics = topics.presence_topics(site)
+    yield Listener("site", "presence", value_topic, hear)
+    for topic in availability_topics:
+        yield Listener("site", f"presence {AVAILABILITY}", topic, hear_availability)
 
 
 def _forecast(site: Site, parsed: Any, _message: Message, _now: Instant) -> list[Event]:

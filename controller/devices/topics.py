@@ -3,14 +3,16 @@
 import json
 import math
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.control.status import ActuatorStatus, Answer, Fault, HouseholdStatus, RoomStatus, SiteStatus
 from controller.devices.message import Message
 from controller.mpc.request import AbstractSchedule, GroupPlan
 from controller.site import Site
+from controller.site._entities import Address
 from controller.site.units import from_celsius
 
 _SWITCHES_SHOWN = 200
@@ -31,6 +33,37 @@ def set_topic(site: Site, name: str) -> str:
     return f"{room_topic(site, name)}/set"
 
 
+def site_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/site"
+
+
+def site_set_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/set"
+
+
+def answer_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/answer"
+
+
+def request_topics(site: Site) -> list[str]:
+    """A wildcard, so that a request for a room that does not exist is answered too."""
+    return [set_topic(site, "+"), site_set_topic(site)]
+
+
+def room_in_set_topic(site: Site, topic: str) -> str | None:
+    """The name in `rooms/NAME/set`, whether or not there is such a room."""
+    before = room_topic(site, "")
+    return topic[len(before) : -len("/set")] if topic.startswith(before) and topic.endswith("/set") else None
+
+
+def presence_topics(site: Site) -> list[str]:
+    """Where presence is heard, and for an entity, whether it is available."""
+    presence = site.control.presence
+    if presence is None:
+        return []
+    return [presence.topic, *([Address(presence.entity, "available").topic] if presence.entity else [])]
+
+
 def plan_topic(site: Site) -> str:
     return f"{site.mqtt.prefix}/plan"
 
@@ -42,7 +75,14 @@ def faults_topic(site: Site) -> str:
 def own_topics(site: Site) -> list[str]:
     """Every topic on which Leapstat reports."""
     rooms = [room_topic(site, name) for name in site.rooms]
-    return [status_topic(site), plan_topic(site), faults_topic(site), *rooms]
+    return [
+        status_topic(site),
+        plan_topic(site),
+        faults_topic(site),
+        site_topic(site),
+        answer_topic(site),
+        *rooms,
+    ]
 
 
 def room_message(site: Site, name: str, room: RoomStatus) -> Message:
@@ -63,8 +103,43 @@ def room_message(site: Site, name: str, room: RoomStatus) -> Message:
         "cost": _rounded(room.cost, 2),
         "energy_kwh": _rounded(room.energy_kwh, 2),
         "starts": room.starts,
+        "reason": room.reason,
+        "waiting": room.waiting,
+        "preset": room.preset,
+        "actuators": {name: _actuator(site, actuator) for name, actuator in room.actuators.items()},
     }
     return _retained(room_topic(site, name), document)
+
+
+def site_message(site: Site, household: HouseholdStatus) -> Message:
+    document = {
+        "mode": household.mode,
+        "away": household.away,
+        "away_until": _time(site, household.away_until_s),
+        "nobody_home": household.nobody_home,
+    }
+    return _retained(site_topic(site), document)
+
+
+def answer_message(
+    site: Site, room: str | None, request_id: str | None, answer: Answer, wall_s: float
+) -> Message:
+    document = {"at": _time(site, wall_s), "id": request_id, "room": room, **asdict(answer)}
+    # Escaped, since it may repeat text from the request that UTF-8 cannot carry.
+    return Message(answer_topic(site), json.dumps(document), retain=True)
+
+
+def past_switches(site: Site, status: SiteStatus) -> list[dict[str, Any]]:
+    """Oldest first. A source counts for the rooms of its valves."""
+    rooms = {name: dict.fromkeys(spec.rooms) for name, spec in site.actuators.items()}
+    for spec in site.actuators.values():
+        if spec.requires:
+            rooms[spec.requires] |= dict.fromkeys(spec.rooms)
+    past = sorted((it for of_one in status.switches.values() for it in of_one), key=lambda it: it.wall_s)
+    return [
+        {**_switch(site, it.wall_s, it.actuator, it.on), "rooms": [*rooms[it.actuator]], "reason": it.reason}
+        for it in past
+    ]
 
 
 def plan_message(site: Site, status: SiteStatus) -> Message:
@@ -116,6 +191,18 @@ def _abstract(site: Site, abstract: AbstractSchedule, shown: int) -> list[dict[s
         }
         for index, (begin, end) in enumerate(pairwise(times))
     ]
+
+
+def _actuator(site: Site, actuator: ActuatorStatus) -> dict[str, Any]:
+    level = actuator.level
+    return {
+        "running": actuator.running,
+        "level": _temperature(site, level) if actuator.is_temperature else _rounded(level, 2),
+        "level_unit": f"°{site.unit}" if actuator.is_temperature else None,
+        "stage": actuator.stage,
+        "power_kw": _rounded(actuator.power_kw, 2),
+        "metered": actuator.metered,
+    }
 
 
 def _switch(site: Site, wall_s: float, actuator: str, on: bool) -> dict[str, Any]:

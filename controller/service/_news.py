@@ -6,7 +6,7 @@ from dataclasses import replace
 from structlog.typing import FilteringBoundLogger
 
 from controller.control.events import Instant
-from controller.control.status import Fault
+from controller.control.status import Fault, HouseholdStatus
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
 from controller.devices._dial import Dial
@@ -30,6 +30,7 @@ class News:
         self._payloads: dict[str, str] = {}
         self._rooms_due = list(self._site.rooms)
         self._faults: tuple[Fault, ...] | None = None
+        self._household: HouseholdStatus | None = None
         self._plan_version: int | None = None
         self._plan_sent_s = -math.inf
 
@@ -44,6 +45,9 @@ class News:
             status = self._dial.shown(name, supervisor.room_status(name, now))
             self._log_changes(name, status.faults)
             messages.append(topics.room_message(site, name, replace(status, faults=status.faults + shared)))
+        if supervisor.household != self._household:
+            self._household = supervisor.household
+            messages.append(topics.site_message(site, supervisor.household))
         if faults != self._faults:
             self._faults = faults
             self._log_changes(None, faults)
@@ -56,6 +60,9 @@ class News:
         if self._plan_version == supervisor.plan_version:
             self._plan_sent_s = now.mono_s
         return [message for message in messages if self._is_new(message)]
+
+    def last_said(self, topic: str) -> str:
+        return self._payloads.get(topic, "")
 
     def _is_new(self, message: Message) -> bool:
         before, self._payloads[message.topic] = self._payloads.get(message.topic), message.payload

@@ -5,7 +5,7 @@ from enum import Enum
 
 from controller.control.events import ActuatorAvailability, Event, Link
 from controller.devices.message import Message
-from controller.devices.topics import set_topic
+from controller.devices.topics import request_topics, set_topic
 from controller.devices.wires import Wiring
 from controller.devices.wiring import wire
 from controller.site import Site
@@ -27,9 +27,9 @@ def transports_of(messages: Iterable[Message]) -> set[Transport]:
 
 def needed_transports(site: Site, wiring: Wiring) -> set[Transport]:
     """Those without which some part of the site file cannot work."""
-    requests = {set_topic(site, name) for name in site.rooms} | {f"{site.mqtt.prefix}/set"}
+    requests = {set_topic(site, name) for name in site.rooms} | set(request_topics(site))
     heard = {transport_of(topic) for topic in wiring.subscriptions if topic not in requests}
-    return heard.union(*(transports_of((*it.on, *it.off, *it.release)) for it in wiring.actuators.values()))
+    return heard.union(*(transports_of(it.commands) for it in wiring.actuators.values()))
 
 
 def uses_broker(site: Site) -> bool:
@@ -45,7 +45,7 @@ class Reach:
     """
 
     def __init__(self, wiring: Wiring) -> None:
-        self._needs = {name: transports_of((*it.on, *it.off)) for name, it in wiring.actuators.items()}
+        self._needs = {name: transports_of(it.commands) for name, it in wiring.actuators.items()}
         self._linked = True
         self._cut_off: set[str] = set()
         self._offline: set[str] = set()

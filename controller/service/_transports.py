@@ -8,7 +8,6 @@ from controller.control.events import Instant
 from controller.control.status import Fault
 from controller.devices.message import Message
 from controller.devices.wiring import wire
-from controller.service._local_status import LocalStatus
 from controller.service._reach import Transport, needed_transports, transport_of, transports_of, uses_broker
 from controller.service.engine import Engine
 from controller.service.home_assistant._client import Client, require_token
@@ -41,7 +40,6 @@ class Transports:
         self._uplink: Uplink | None = None
         self._uplink_settings: tuple[Mqtt, tuple[str, ...]] | None = None
         self._link: Link | None = None
-        self._local: LocalStatus | None = None
         self._lines: dict[Transport, Connected | Linked] = {}
         self._outages: dict[Transport, str] = {}
         self._entity_faults: tuple[Fault, ...] = ()
@@ -123,8 +121,6 @@ class Transports:
         if not messages:
             return
         for_broker = [message for message in messages if transport_of(message.topic) is Transport.BROKER]
-        if self._local:
-            self._local.keep(for_broker)
         if for_broker and (line := self._lines.get(Transport.BROKER)):
             self.commands_sent += sum(not message.retain for message in for_broker)
             line.send(for_broker)
@@ -148,8 +144,6 @@ class Transports:
         """Send what is waiting and disconnect. Returns those of the `releases` that did not get through."""
         failures = self._link.close() if self._link else None
         delivered = self._uplink.close() if self._uplink else False
-        if self._local:
-            self._local.close()
 
         def arrived(topic: str) -> bool:
             if transport_of(topic) is Transport.BROKER:
@@ -198,9 +192,6 @@ class Transports:
             settings = self._link.settings  # Only to release what the site file no longer names.
         is_used = Transport.HOME_ASSISTANT in self._needed
         interest = Interest.of(engine._wiring, engine._farewell_commands)
-        if self._local:
-            self._local.close()
-        self._local = LocalStatus(engine.site, engine.presence(online=True).topic) if is_used else None
         line = self._lines.get(Transport.HOME_ASSISTANT)
         if isinstance(line, Linked) and (line.link.settings, line.link.interest) == (settings, interest):
             line.must_repeat.set()  # For the new supervisor.

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import structlog
 
+from controller.control._snapshot import actuator_key
 from controller.control.events import Instant
 from controller.control.jobs import Job
 from controller.control.status import Fault, SiteStatus
 from controller.devices.message import Message
 from controller.errors import InputError
+from controller.service._callers import Call, Callers
 from controller.service._dry_run import DryRunEngine
 from controller.service._inbox import Inbox
 from controller.service._reach import Transport, transports_of
@@ -56,7 +58,7 @@ class _Reload:
     load: Callable[[], Site]
 
 
-_Item = Message | Tidings | Outcome[Job] | _Reload | _Settle | None
+_Item = Message | Tidings | Outcome[Job] | _Reload | _Settle | Call | None
 
 
 class Daemon:
@@ -70,7 +72,9 @@ class Daemon:
         clock: Clock | None = None,
         dry_run: bool = False,
         record: Path | None = None,
+        config: Path | None = None,
     ) -> None:
+        """`config` is the site file's path, by which commands find the daemon while the file is broken."""
         require_secrets(site)
         self._clock = clock or RealClock()
         self._store = Store(state_dir, read_only=dry_run)
@@ -80,6 +84,8 @@ class Daemon:
         self._saver = Saver(self._store, self._engine, self._clock.now(), self._own_documents)
         self._inbox: Inbox[_Item] = Inbox()
         self._transports = Transports(self._engine, self._inbox.put)
+        self._callers = Callers(self._engine, self._inbox.put, self._record, config, dry_run)
+        self._unreleased: Documents = {}
         self._reload_faults: tuple[Fault, ...] = ()
         self._settle: _Settle | None = None
         self._received = self._jobs_out = 0
@@ -128,7 +134,7 @@ class Daemon:
             stack.enter_context(self._recorder)
         self._worker: Worker[Job] = Worker(self._inbox.put)
         stack.callback(self._worker.close)
-        self._page = Page(site, self._saved)
+        self._page = Page(site, self._saved, self._callers.ask, self._store.days)
         self._saved = {}
         stack.callback(lambda: self._page.close())
         self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
@@ -136,11 +142,25 @@ class Daemon:
         self._store.save(rescue_documents(site, self._engine.announced))
         self._transports.open(self._clock.now())
         stack.callback(self._shut_down)
+        self._callers.listen()
+        stack.callback(self._callers.close)
         _log.info("started", rooms=len(site.rooms), actuators=len(site.actuators), page_port=self._page.port)
 
     def _step(self, item: _Item) -> None:
-        engine, now = self._engine, self._clock.now()
-        messages = self._handle(item, now) + engine.tick(now)
+        now = self._clock.now()
+        if not isinstance(item, Call):
+            self._follow_up(self._handle(item, now), now)
+        elif item.result.set_running_or_notify_cancel():
+            result = None
+            try:
+                result, messages = item.work(now)
+                self._follow_up(messages, now)
+            finally:  # The caller hears only once its request is saved and shown.
+                item.result.set_result(result)
+
+    def _follow_up(self, messages: list[Message], now: Instant) -> None:
+        engine = self._engine
+        messages = messages + engine.tick(now)
         self._saver.save_urgent(now)
         self._transports.send(messages)
         if self._replans.is_due(now.mono_s):
@@ -158,8 +178,7 @@ class Daemon:
         match item:
             case Message():
                 self._received += not item.retain
-                if self._recorder:
-                    self._recorder.write(now.wall_s, item)
+                self._record(item, now)
                 return self._engine.receive(item, now)
             case Outcome():
                 self._jobs_out -= 1
@@ -168,9 +187,13 @@ class Daemon:
                 self._reload(item.load, now)
             case _Settle():
                 self._settle = item
-            case _ if item is not None:
+            case _ if item is not None and not isinstance(item, Call):
                 return self._transports.hear(item, now)
         return []
+
+    def _record(self, message: Message, now: Instant) -> None:
+        if self._recorder:
+            self._recorder.write(now.wall_s, message)
 
     def _reload(self, load: Callable[[], Site], now: Instant) -> None:
         try:
@@ -184,11 +207,12 @@ class Daemon:
         messages = engine.reload(site, now)
         history = self._page.snapshot()
         self._page.close()
-        self._page = Page(site, history)
+        self._page = Page(site, history, self._callers.ask, self._store.days)
         self._replans.close()
         self._replans = Replans(site.control.replan_every_s, self._clock, self._wake)
         self._saver.save_everything(now)
         self._transports.follow_reload(messages, now)
+        self._callers.listen()
         _log.info("reloaded", rooms=len(site.rooms), actuators=len(site.actuators))
 
     def _shut_down(self) -> None:
@@ -197,13 +221,14 @@ class Daemon:
         self._await_connection()
         releases = self._engine.safe_state(self._clock.now())
         sendable = transports.sendable(releases)
+        before = self._engine.supervisor.snapshot(self._clock.now())
         release_in_turn(sendable, self._release)
         now = self._clock.now()
         transports.send(self._engine.news(now, self._own_faults(now)) + self._engine.goodbye())
         lost = transports.close(sendable)
         # A release that got lost must not be saved as done, or `leapstat release` would skip the run-on.
-        if not lost:
-            self._saver.save_everything(self._clock.now())
+        self._unreleased = {key: before[key] for key in (actuator_key(release.actuator) for release in lost)}
+        self._saver.save_everything(self._clock.now())
         if missed := [release for release in releases if release in lost or release not in sendable]:
             names = [release.actuator for release in missed]
             if Transport.HOME_ASSISTANT in transports_of(it for release in missed for it in release.messages):
@@ -229,7 +254,8 @@ class Daemon:
         return faults + self._reload_faults + self._transports.faults
 
     def _own_documents(self) -> Documents:
-        return self._page.snapshot() | rescue_documents(self._engine.site, self._engine.announced)
+        rescue = rescue_documents(self._engine.site, self._engine.announced)
+        return self._page.snapshot() | rescue | self._unreleased
 
     def _next_wake_mono_s(self) -> float:
         return min(self._engine.next_wake_mono_s(), self._replans.overdue_mono_s)

@@ -5,7 +5,7 @@ There is no I/O here. After every call the driver runs the jobs, saves, and then
 """
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import structlog
@@ -13,16 +13,18 @@ from structlog.typing import FilteringBoundLogger
 
 from controller.control.events import Command, Event, Instant
 from controller.control.jobs import Job, PlanJob
-from controller.control.status import Fault
+from controller.control.status import Answer, Fault
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
 from controller.devices._announced import Announcements
 from controller.devices._dial import Dial
+from controller.devices._overrides import Request
 from controller.devices.decode import Decoder
 from controller.devices.encode import Encoder
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.wiring import wire
+from controller.service._desk import MQTT, Desk, summarise
 from controller.service._news import News
 from controller.service._reach import Reach, Transport, transport_of
 from controller.service.release import Release, safe_state
@@ -89,9 +91,30 @@ class Engine:
         return self._set_transport(Transport.BROKER, False, now)
 
     def receive(self, message: Message, now: Instant) -> list[Message]:
-        events = self._decode(self._dial.request(message, now), now)
-        commands = self._handle(self._dial.amend(self._reach.amend(events), now), now)
+        if self._is_request(message.topic):
+            # A request that the broker has retained is an old one, and an empty message only erases it.
+            return (
+                [] if message.retain or not message.payload.strip() else self.request(message, MQTT, now)[1]
+            )
+        commands = self._handle(self._reach.amend(self._decode(message, now)), now)
         return commands + self._encoder.restate() + self._discovery.handle(message)
+
+    def request(self, message: Message, source: str, now: Instant) -> tuple[Answer, list[Message]]:
+        """Act on a message for a `set` topic. The answer is also logged, and published with the `news`."""
+        commands: list[Message] = []
+
+        def act(requests: Sequence[Request]) -> Answer:
+            answers = []
+            for request in self._dial.amend(requests, now):
+                answer, made = self.supervisor.request(request, now)
+                answers.append(answer)
+                commands.extend(self._encode(made, now))
+            return summarise(answers)
+
+        if meant := self._dial.request(message, now):
+            return self._desk.serve(meant, source, act, now), commands
+        switch_on = Message(message.topic, '{"mode": "auto"}')
+        return self._desk.serve(switch_on, source, lambda _: Answer(True, "It is on already."), now), []
 
     def tick(self, now: Instant) -> list[Message]:
         """Fire the timers that are due."""
@@ -117,11 +140,16 @@ class Engine:
 
     def faults(self, now: Instant) -> tuple[Fault, ...]:
         """Those that belong to no one room."""
-        return self.supervisor.site_faults() + self._decoder.faults(now)
+        return self.supervisor.site_faults() + self._decoder.faults(now) + self._desk.faults(now)
 
     def news(self, now: Instant, own_faults: tuple[Fault, ...] = ()) -> list[Message]:
         """The status messages that have changed. `own_faults` are the driver's, such as a full disk."""
-        return self._news.collect(now, self.faults(now) + own_faults, planning=self._plans_out > 0)
+        news = self._news.collect(now, self.faults(now) + own_faults, planning=self._plans_out > 0)
+        return news + self._desk.take_answers()
+
+    def last_said(self, topic: str) -> str:
+        """The latest news on a status topic, or nothing."""
+        return self._news.last_said(topic)
 
     def safe_state(self, now: Instant) -> list[Release]:
         return safe_state(self.site, self.supervisor.status(now).running, self.announced)
@@ -153,6 +181,13 @@ class Engine:
         self._wiring = wire(site)
         self._reach, self._dial = Reach(self._wiring), Dial(site, self.supervisor.room_status)
         self._news = News(site, self.supervisor, self._dial, self._log)
+        self._desk = Desk(site, self._log)
+
+    def _is_request(self, topic: str) -> bool:
+        """A site may use `PREFIX/set` as an actuator's command topic, and then takes no requests there."""
+        if topic == topics.site_set_topic(self.site):
+            return topic not in self._wiring.publications
+        return topics.room_in_set_topic(self.site, topic) is not None
 
     def _brief_supervisor(self, now: Instant) -> list[Message]:
         """Tell a new supervisor what cannot be reached, and what the devices have announced."""
@@ -200,5 +235,7 @@ class Engine:
         for command in commands:
             if command.purpose == "switch":
                 self._log.info("switch", actuator=command.actuator, on=command.on)
+            elif command.purpose == "adjust":
+                self._log.info("adjust", actuator=command.actuator, to_level=command.level)
             messages += self._encoder.encode(command)
         return messages

@@ -57,6 +57,7 @@ def test_the_entities_show_the_rooms_status():
         key.removesuffix("_template"): text for (entity, key), text in shown.items() if entity == "den"
     } == {
         "mode_state": "auto",
+        "preset_mode_value": "none",
         "action": "heating",
         "current_temperature": "20.13",
         "temperature_state": "20",
@@ -100,9 +101,9 @@ def test_a_change_in_home_assistant_becomes_an_override(control, value, event):
 def test_any_room_name_gives_legal_and_distinct_ids():
     rooms = ["Küche", "Kuche", "kuche", "a b", "a_b", "居間", "{{ 1 }}", "den", "den--cost", "den_cost"]
     messages = Discovery(_site(*rooms, prefix="home/heat")).announce()
-    legal = r"homeassistant/(climate|sensor)/[a-zA-Z0-9_-]+/[a-zA-Z0-9_-]+/config"
+    legal = r"homeassistant/(climate|sensor|switch|datetime)/[a-zA-Z0-9_-]+/[a-zA-Z0-9_-]+/config"
     assert all(message.retain and re.fullmatch(legal, message.topic) for message in messages)
-    assert len({json.loads(message.payload)["unique_id"] for message in messages}) == 5 * len(rooms) + 1
+    assert len({json.loads(message.payload)["unique_id"] for message in messages}) == 6 * len(rooms) + 5
 
 
 def test_a_birth_message_brings_the_announcements_again():
@@ -120,7 +121,7 @@ def test_a_restart_removes_a_deleted_rooms_entities_and_nobody_elses():
     retained.append(Message("homeassistant/sensor/other/attic/config", "{}", retain=True))
     discovery = Discovery(_site("den"))
     removals = [removal for message in retained for removal in discovery.handle(message)]
-    assert removals == [Message(message.topic, "", retain=True) for message in retained[5:10]]
+    assert removals == [Message(message.topic, "", retain=True) for message in retained[6:12]]
     assert not any(map(discovery.handle, removals))
 
 

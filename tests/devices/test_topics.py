@@ -59,6 +59,10 @@ def test_a_room_is_published_retained_in_local_time():
         "cost": 1.23,
         "energy_kwh": 5,
         "starts": 3,
+        "reason": "",
+        "waiting": False,
+        "preset": "none",
+        "actuators": {},
     }
 
 

@@ -1,14 +1,18 @@
 """Reads back what a daemon has left on its retained topics, or what it would have if it has no broker."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
 from typing import Any, Literal
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from controller.devices import topics
 from controller.devices.wiring import wire
+from controller.errors import InputError
 from controller.service._dry_run import dry_run_prefix
-from controller.service._local_status import read_local_status
+from controller.service._local import FORBIDDEN, ask_local, site_address
 from controller.service._reach import Transport, needed_transports, uses_broker
 from controller.service.mqtt.link import listen
 from controller.site import Site
@@ -18,6 +22,12 @@ _WAIT_S = 2.0
 
 class _NextSwitchReport(BaseModel, extra="allow"):
     reason: str
+
+
+class _ActuatorReport(BaseModel, extra="allow"):
+    level: float | None = None
+    level_unit: str | None = None
+    stage: str | None = None
 
 
 class RoomReport(BaseModel, extra="allow"):
@@ -33,6 +43,25 @@ class RoomReport(BaseModel, extra="allow"):
     override_until: str | None = None
     cost: float = 0.0
     starts: int = 0
+    reason: str = ""
+    waiting: bool = False
+    preset: str = "none"
+    actuators: dict[str, _ActuatorReport] = {}
+
+
+class SiteReport(BaseModel):
+    mode: str = "auto"
+    away: bool = False
+    away_until: datetime | None = None
+    nobody_home: bool = False
+
+
+class PastSwitchReport(BaseModel):
+    at: datetime
+    actuator: str
+    on: bool
+    rooms: list[str]
+    reason: str
 
 
 class Published(BaseModel):
@@ -42,6 +71,9 @@ class Published(BaseModel):
     """None if no daemon has left a trace."""
     rooms: dict[str, RoomReport | None]
     faults: list[str]
+    site: SiteReport | None = None
+    switches: list[PastSwitchReport] | None = None
+    """Only a daemon on this machine gives them, and only when asked."""
 
 
 def read_published(site: Site, dry_run: bool) -> Published:
@@ -51,10 +83,9 @@ def read_published(site: Site, dry_run: bool) -> Published:
     )
     real, trial = _Reader(site, dry_run=False), _Reader(trial_site, dry_run=True)
     readers = [trial] if dry_run else [real, trial]
-    if Transport.HOME_ASSISTANT in needed_transports(site, wire(site)):
-        for reader in readers:
-            if local := read_local_status(reader.site, topics.status_topic(reader.site)):
-                return reader.read(local)
+    has_entities = Transport.HOME_ASSISTANT in needed_transports(site, wire(site))
+    if has_entities and (local := _read_local(partial(site_address, site), dry_run)):
+        return local
     heard: dict[str, str] = {}
     if not uses_broker(site):
         return readers[0].read(heard)
@@ -67,6 +98,20 @@ def read_published(site: Site, dry_run: bool) -> Published:
     return next((published for published in found if published.status == "online"), found[0])
 
 
+def _read_local(address: Callable[[bool], str], dry_run: bool, switches: bool = False) -> Published | None:
+    """From a daemon on this machine. `address` takes whether a dry run is meant."""
+    reply = ask_local(map(address, [True] if dry_run else [False, True]), {"switches": switches})
+    if not reply:
+        return None
+    if "forbidden" in reply:
+        raise InputError(FORBIDDEN)
+    prefix = reply["prefix"] + ("/dry-run" if reply["dry_run"] else "")
+    published = _published(prefix, reply["dry_run"], "online", reply["rooms"], reply["faults"], reply["site"])
+    if switches:
+        published.switches = _SWITCHES.validate_python(reply["switches"])
+    return published
+
+
 @dataclass(frozen=True, slots=True)
 class _Reader:
     site: Site
@@ -75,24 +120,39 @@ class _Reader:
     @property
     def topics(self) -> list[str]:
         rooms = [topics.room_topic(self.site, name) for name in self.site.rooms]
-        return [topics.status_topic(self.site), topics.faults_topic(self.site), *rooms]
+        return [
+            topics.status_topic(self.site),
+            topics.faults_topic(self.site),
+            topics.site_topic(self.site),
+            *rooms,
+        ]
 
     def read(self, heard: dict[str, str]) -> Published:
-        status, faults, *rooms = (heard.get(topic, "") for topic in self.topics)
-        site_faults = _parse(_FAULTS, faults) or []
-        reports = {name: _parse(_ROOM, room) for name, room in zip(self.site.rooms, rooms, strict=True)}
-        for report in filter(None, reports.values()):  # Say once what every room repeats.
-            report.faults = [fault for fault in report.faults if fault not in site_faults]
-        return Published(
-            prefix=self.site.mqtt.prefix,
-            dry_run=self.dry_run,
-            status="online" if status == "online" else "offline" if status else None,
-            rooms=reports,
-            faults=site_faults,
-        )
+        status, faults, site, *rooms = (heard.get(topic, "") for topic in self.topics)
+        by_name = dict(zip(self.site.rooms, rooms, strict=True))
+        return _published(self.site.mqtt.prefix, self.dry_run, status, by_name, faults, site)
 
 
-_ROOM, _FAULTS = TypeAdapter(RoomReport), TypeAdapter(list[str])
+def _published(
+    prefix: str, dry_run: bool, status: str, rooms: dict[str, str], faults: str, site: str
+) -> Published:
+    """From the topics' payloads."""
+    site_faults = _parse(_FAULTS, faults) or []
+    reports = {name: _parse(_ROOM, room) for name, room in rooms.items()}
+    for report in filter(None, reports.values()):  # Say once what every room repeats.
+        report.faults = [fault for fault in report.faults if fault not in site_faults]
+    return Published(
+        prefix=prefix,
+        dry_run=dry_run,
+        status="online" if status == "online" else "offline" if status else None,
+        rooms=reports,
+        faults=site_faults,
+        site=_parse(_SITE, site),
+    )
+
+
+_ROOM, _FAULTS, _SITE = TypeAdapter(RoomReport), TypeAdapter(list[str]), TypeAdapter(SiteReport)
+_SWITCHES = TypeAdapter(list[PastSwitchReport])
 
 
 def _parse(kind: TypeAdapter[Any], payload: str) -> Any:

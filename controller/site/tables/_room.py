@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from controller._typed import plain
 from controller.site.tables._entries import BandEntry
 from controller.site.values import (
     BandValue,
@@ -20,7 +21,7 @@ from controller.site.wires import (
 
 
 def _duty(value: Any) -> Any:
-    text = str(value).strip().lower()
+    text = plain(str(value)).replace(",", ".")
     if text == "off":
         return 0.0
     found = re.fullmatch(r"([0-9]*\.?[0-9]+)\s*(%?)", text)
@@ -55,7 +56,10 @@ class Room(Table):
         None, alias="drift", ge=-10_000, le=10_000, description="A first guess of K/h with everything off."
     )
     fallback_duty: Annotated[float, BeforeValidator(_duty)] = Field(
-        0.0, alias="fallback", description='With no live sensor: `"off"`, or the share of the time to run.'
+        0.0,
+        alias="fallback",
+        description='With no live sensor: `"off"`, or the share of the time to run. Unset: off, but a device '
+        "that modulates or takes a flow temperature runs on at a moderate setting.",
     )
     windows: Annotated[tuple[Window, ...], BeforeValidator(_contacts)] = Field(
         (), alias="window", description="A window or door contact, or a list of them."
