@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from selenium import webdriver
@@ -12,9 +13,12 @@ from selenium.webdriver.common.by import By
 
 from controller.control.status import Answer, Fault
 from tests.service.web.building import at, board_at_noon, site_of
-from tests.support.waiting import wait_for
+from tests.support.mosquitto import free_port
+from tests.support.sites import DEN
+from tests.support.waiting import PATIENCE_S, wait_for
 
 MARKUP = """<img src=x onerror="document.title='run'"><script>&amp; {{ 7*7 }} <!-- '"><b>"""
+PASSWORD = "a long enough password"
 PHONE = {"width": 360, "height": 740, "mobile": True}
 DESKTOP = {"width": 1400, "height": 900, "mobile": False}
 QUIET = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -177,3 +181,58 @@ def test_without_javascript_there_are_still_charts_and_controls(phone, serve):
         wait_for(lambda: texts(phone, ".answer") == ["{'mode': 'off'}"], "the answer")
     finally:
         phone.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+
+
+def test_an_owner_does_each_everyday_job_on_a_real_daemon(phone, broker, watch, run_daemon, tmp_path):
+    def press(selector):
+        phone.execute_script("document.querySelector('.answer')?.remove()")
+        find(phone, selector).click()
+        return wait_for(lambda: texts(phone, ".answer.accepted"), f"an answer to {selector}")[0]
+
+    def room_is(**wanted):
+        watcher.expect_json("leapstat/rooms/den", lambda room: wanted.items() <= room.items())
+
+    (tmp_path / "web-password").write_text(f"{PASSWORD}\n")
+    watcher, port, recording = watch(broker.port), free_port(), tmp_path / "traffic.jsonl"
+    daemon = run_daemon(broker.port, f"{DEN}[web]\nport = {port}\ncontrols = true", "--record", recording)
+    watcher.expect("leapstat/status", "online")
+    phone.get(f"http://127.0.0.1:{port}/")
+    wait_for(lambda: texts(phone, ".reasons dd")[:1] == ["waiting for a first reading"], "the page")
+    assert texts(phone, ".action, button") == []
+    phone.find_element(By.LINK_TEXT, "Log in").click()
+    find(phone, "[name=password]").send_keys(PASSWORD, Keys.ENTER)
+    wait_for(lambda: charts_drawn(phone), "the page after logging in")
+
+    watcher.publish("den/temperature", "20.5")
+    room_is(temperature=20.5)
+    assert "21 " in press("#warmer-0")
+    assert texts(phone, ".heading p")[0].startswith("21 to ")
+    watcher.expect("den/heater", "ON")
+    press("#cooler-0")
+    press("#cooler-0")
+    room_is(low=19)
+    press("[name=mode][value=auto]")
+    room_is(low=20, override_until=None)
+
+    for button in ("#mode-0", "#site-mode"):
+        press(button)
+        assert texts(phone, ".action") == ["off"]
+        press(button)
+        room_is(mode="auto")
+
+    back = datetime.now(UTC) + timedelta(days=13)
+    phone.execute_script("document.getElementById('away-until').value = arguments[0]", f"{back:%FT18:00}")
+    assert f"{back.day} {back:%b} 18:00" in press("#away")
+    assert texts(phone, "#site p")[0].startswith("Away until")
+    room_is(low=12)
+    press("#away")
+    room_is(low=20)
+
+    phone.find_element(By.LINK_TEXT, "Past week").click()
+    wait_for(lambda: "heater on" in texts(phone, ".switches td"), "the week's switches")
+    phone.find_element(By.LINK_TEXT, "Report").click()
+    wait_for(lambda: texts(phone, ".headline"), "the report")
+    daemon.terminate()
+    assert daemon.wait(PATIENCE_S) == 0
+    for file in (daemon.log, recording, *(tmp_path / "state").iterdir()):
+        assert PASSWORD.encode() not in file.read_bytes()
