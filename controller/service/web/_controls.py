@@ -10,7 +10,7 @@ from flask import Flask, abort, flash, redirect, render_template, request, sessi
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError, CSRFProtect
 
-from controller.service.web._asking import Ask
+from controller.service._desk import Ask
 from controller.service.web._guards import Login, session_key
 from controller.service.web.board import Board, View
 from controller.site import Web

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from controller.control.events import Instant
 from controller.control.status import Fault
+from controller.service._desk import Ask
 from controller.service.engine import Engine
 from controller.service.state._days import Days
 from controller.service.state.store import Documents
-from controller.service.web._asking import Ask
 from controller.service.web.board import Board
 from controller.site import Site
 

@@ -8,9 +8,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from controller.errors import InputError
+from controller.service._desk import Ask
 from controller.service.state._days import Days
 from controller.service.state._report import Report, csv_text, make_report
-from controller.service.web._asking import Ask
 from controller.service.web._chart import WIDTH, WIDTHS, draw_chart
 from controller.service.web._controls import add_controls
 from controller.service.web._guards import host_refusal

@@ -8,8 +8,8 @@ from typing import Any
 import waitress
 from waitress import wasyncore
 
+from controller.service._desk import Ask
 from controller.service.state._days import Days
-from controller.service.web._asking import Ask
 from controller.service.web._routes import make_app
 from controller.service.web.board import Board
 from controller.site import Web
