@@ -64,6 +64,11 @@ class Spellings:
         alike = self._alike.get(_squeezed(typed), ())
         return alike[0] if len(alike) == 1 else typed
 
+    def names(self, typed: str) -> list[str]:
+        """Like `name`, and "den, hall" stands for both if both are known."""
+        whole, parts = self.name(typed), [self.name(part) for part in typed.split(",")]
+        return parts if whole not in self._known and self._known.issuperset(parts) else [whole]
+
     def key(self, typed: str) -> str:
         """Like `name`, and a singular also stands for a plural, or the reverse."""
         if typed in self._known:

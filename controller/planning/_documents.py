@@ -21,6 +21,7 @@ _ENDLESS_WORDS = (_ENDLESS, "infinite", "infinity", "endless", "forever", "∞")
 _DEGREES = "(°|°?[ck]|degrees?)"
 _MONEY = "([€£$¥]|eur|gbp|usd)"
 _HOURLY = "(/|per)(h|hr|hour)"
+_CODE_PAGE = "is in a code page such as Windows-1252. Save the file as UTF-8."
 _MAX_VALUES = 2_000_000
 """More than the largest valid problem holds. Counting first spares parsing a file that must be refused."""
 
@@ -80,6 +81,8 @@ def _step(step: Step) -> dict[str, Any]:
 
 def _syntax_fault(error: json.JSONDecodeError) -> str:
     rest = error.doc[error.pos :]
+    if UNDECODED.search(rest[:12]) or UNDECODED.search(error.doc[max(error.pos - 2, 0) : error.pos]):
+        return f"the text {_CODE_PAGE}"
     if error.msg == "Extra data":
         return "more follows the problem. For several problems, put one on each line of a .jsonl file."
     found = repr(rest[:12]) if rest.strip() else "the end of the text"
@@ -130,7 +133,7 @@ def _name(value: object, where: str) -> str:
     if not isinstance(value, str):
         raise _wrong(where, value, "a mode's name in quotes")
     if UNDECODED.search(value):
-        raise InputError(f"{where} is in a code page such as Windows-1252. Save the file as UTF-8.")
+        raise InputError(f"{where} {_CODE_PAGE}")
     return value
 
 

@@ -142,10 +142,10 @@ def _resolve_names(site: Site) -> Site:
 
     def resolved(actuator: Actuator) -> Actuator:
         references = {
-            "heats": {rooms.name(room): rate for room, rate in actuator.heats.items()},
-            "cools": {rooms.name(room): rate for room, rate in actuator.cools.items()},
+            "heats": {room: rate for key, rate in actuator.heats.items() for room in rooms.names(key)},
+            "cools": {room: rate for key, rate in actuator.cools.items() for room in rooms.names(key)},
             "requires": actuator.requires and actuators.name(actuator.requires),
-            "excludes": tuple(map(actuators.name, actuator.excludes)),
+            "excludes": tuple(other for key in actuator.excludes for other in actuators.names(key)),
             "tariff": actuator.tariff and tariffs.name(actuator.tariff),
         }
         changed = {key: value for key, value in references.items() if value != getattr(actuator, key)}

@@ -93,12 +93,15 @@ class _Speller:
             return {name: self._one(each, shape.table, (*at, name)) for name, each in value.items()}
         if shape.is_text:
             self._refuse_undecoded(value, at)
-        elif shape.table and isinstance(value, dict):
-            table = self.table(value, shape.table, at)
-            return [table] if shape.needs_list else table
+        elif shape.table and not shape.is_named:
+            table = self._one(value, shape.table, at)
+            return [table] if shape.needs_list and isinstance(table, dict) else table
         return value
 
     def _one(self, value: Any, model: type[Table], at: Key) -> Any:
+        # `sensor = "den/temperature"` gives just the topic. With no slash, it could be a device or an entity.
+        if isinstance(value, str) and "/" in value and "topic" in model.model_fields:
+            value = {"topic": value}
         return self.table(value, model, at) if isinstance(value, dict) else value
 
     def _take_unit(self, table: dict[str, Any], key: str, at: Key) -> None:

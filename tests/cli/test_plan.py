@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -152,9 +155,22 @@ def test_several_problems_are_found_whatever_the_file_is_called(plan, form, name
 def test_a_code_page_is_harmless_in_a_comment_and_never_guessed_at_in_a_name(plan):
     assert plan("// Küche, 20 °C\n" + problem(low="18 °C"), encoding="cp1252").exit_code == 0
     assert "Save the file as UTF-8" in plan(problem().replace("heat", "poêle"), encoding="cp1252").stderr
+    assert "Save the file as UTF-8" in plan(problem().replace("heat", "表示"), encoding="cp932").stderr
 
 
 def test_a_name_that_looks_like_syntax_is_kept_while_the_file_is_tidied(plan):
     name = "// “a”, ] True: 'b' #"
     answer = json.loads(plan("// Mine\n" + problem(modes=[HEAT | {"name": name}, OFF]), "--json").stdout)
     assert name in [step["mode"] for step in answer["schedule"]]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "shown"), [("ascii", "poêle €".encode()), ("latin-1", b"po\xeale \\u20ac")]
+)
+def test_a_name_is_printed_whatever_the_locale(encoding, shown):
+    command = [sys.executable, "-m", "controller", "plan", "-"]
+    text = problem(modes=[HEAT | {"name": "poêle €"}, OFF]).encode()
+    done = subprocess.run(
+        command, input=text, capture_output=True, env=os.environ | {"PYTHONIOENCODING": encoding}
+    )
+    assert shown in done.stdout

@@ -205,7 +205,7 @@ MISTAKES = {
     "rooms.den.band[2]: this must be a number": site_text(band="[20, nan]"),
     "rooms.den.band[1]: this must be a number, not true": site_text(band="[true, 22]"),
     'For Fahrenheit, put unit = "F"': site_text(band="[68, 72]"),
-    'rooms.den.sensor: this must be a table, as in sensor = { topic = "': site_text(sensor='"den/t"'),
+    'rooms.den.sensor: this must be a table, as in sensor = { topic = "': site_text(sensor='"den"'),
     'rooms.den.sensor[2]: a sensor needs "topic"': site_text(sensor='[{ topic = "a" }, {}]'),
     'rooms.den.sensor.topic: "+" is not allowed here: it is an MQTT wildcard': site_text(
         sensor='{topic="+"}'

@@ -95,7 +95,7 @@ TYPED = {
     "= -0.5": ['= "-0.5 K/h"', '= "-0.9 °F per hour"'],
     'min = 30.5, max = 80.5, unit = "%"': ['min = "30,5 %", max = "80.5%"', "min = 30,5, max = 80,5 %"],
     '"valve/set"': ["“valve/set”", "„valve/set“", "\u2018valve/set’", "valve/set"],
-    '{ topic = "Living/T" }': ['{\n  Topic = "Living/T",  # By the door.\n}'],
+    '{ topic = "Living/T" }': ['{\n  Topic = "Living/T",  # By the door.\n}', '"Living/T"', '["Living/T"]'],
     '[{ days = "sat,sun", from = "08:00", to = "12:00", band = [20, 21] }]': [
         '{ days = "sat,sun", from = "08:00", to = "12:00", band = [20, 21] }'
     ],
@@ -143,6 +143,11 @@ def test_a_name_that_could_be_either_of_two_rooms_is_refused():
     assert list(parse_site(text).actuators["valve"].heats) == ["living_room"]
     with pytest.raises(InputError, match='there is no room "living room"'):
         parse_site(text.replace('["living_room"]', '["living room"]'))
+
+
+def test_rooms_may_be_listed_in_one_string():
+    site = parse_site(CLEAN.replace('["living_room"]', '"Living room, küche"'))
+    assert list(site.actuators["valve"].heats) == ["living_room", "Küche"]
 
 
 def test_a_temperature_in_celsius_is_converted_for_a_fahrenheit_site():
