@@ -81,7 +81,7 @@ class Journal:
         state = "below its band" if room.need.breach > 0 else "above its band"
         if not helpers:
             return f"{state}, and nothing {'heats' if room.need.breach > 0 else 'cools'} it"
-        return f"{state}, but {self._why_held_off(helpers[0], now)}"
+        return f"{state}, but {self._why_held_off(helpers[0], room, now)}"
 
     def situation(self, actuator: ActuatorState, room: RoomState, wall_s: float, now: Moment) -> Situation:
         plan, return_s = self._plans.plan, room.comfort.return_s(now)
@@ -141,6 +141,8 @@ class Journal:
     def _why_room_is_served(self, actuator: ActuatorState, room: RoomState, now: Moment) -> str:
         need, verb = room.need, "heating" if actuator.sign > 0 else "cooling"
         edge = format_temperature(need.band_c[actuator.sign < 0], self._knowledge.site.unit)
+        if actuator.name in need.unattended:
+            return f"{verb} at a moderate setting, as there is no temperature to go by"
         if need.lost:
             return f"{verb} on the fallback's timer, as there is no temperature to go by"
         if not need.known:
@@ -212,7 +214,7 @@ class Journal:
             return "set back, as nobody is at home"
         return "in its band" if room.shortfall_k <= 0 else "at the edge of its band"
 
-    def _why_held_off(self, actuator: ActuatorState, now: Moment) -> str:
+    def _why_held_off(self, actuator: ActuatorState, room: RoomState, now: Moment) -> str:
         for part in actuator.with_source:
             if part.held_until_s is not None and not part.on:
                 return f"{part.name} was switched off by hand"
@@ -224,6 +226,8 @@ class Journal:
                 return f"{part.name} must rest until {self._time(part.free_at_s, now)}"
         if actuator.on:
             return f"{actuator.name} is still opening"
+        if self._plans.plan and actuator.name not in self._plans.on and room.is_gentle(actuator):
+            return f"the plan does not yet call for {actuator.name}"
         return f"{actuator.name} is waiting for its turn, or cannot be reached"
 
     def _time(self, mono_s: float, now: Moment) -> str:

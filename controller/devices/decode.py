@@ -111,7 +111,9 @@ class Decoder:
             fault = Fault("override_refused", f"An override for {listener.owner} was refused: {problem}.")
         elif listener.role.startswith(("prices", "forecast")):
             fault = Fault("feed_unreadable", f"A message on {listener.topic} was not used: {problem}.")
+        elif listener.is_sensor:
+            text = f"The {listener.role} of {listener.owner} cannot be read on {listener.topic}: {problem}."
+            fault = Fault("payload_unreadable", text)
         else:
-            # One bad reading is ordinary. If they go on, the supervisor reports the silence.
             return
         self._faults[listener.topic, problem.counter] = (now.mono_s + FAULT_SHOWN_S, fault)

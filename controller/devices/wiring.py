@@ -105,7 +105,8 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
     for feed in filter(None, [*wiring.tariffs.values(), wiring.forecast]):
         yield from feed.topics
         yield from (topic + SplitRows.CELLS for topic in feed.topics if topic.endswith(SplitRows.SUFFIX))
-    yield from (topics.set_topic(site, name) for name in site.rooms)
+    yield from topics.request_topics(site)
+    yield from topics.presence_topics(site)
     yield from home_assistant.subscriptions(site)
 
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 from controller.control.events import ActuatorAvailability, Event, Link
 from controller.devices.message import Message
-from controller.devices.topics import request_topics, set_topic
+from controller.devices.topics import request_topics
 from controller.devices.wires import Wiring
 from controller.devices.wiring import wire
 from controller.site import Site
@@ -27,7 +27,7 @@ def transports_of(messages: Iterable[Message]) -> set[Transport]:
 
 def needed_transports(site: Site, wiring: Wiring) -> set[Transport]:
     """Those without which some part of the site file cannot work."""
-    requests = {set_topic(site, name) for name in site.rooms} | set(request_topics(site))
+    requests = request_topics(site)
     heard = {transport_of(topic) for topic in wiring.subscriptions if topic not in requests}
     return heard.union(*(transports_of(it.commands) for it in wiring.actuators.values()))
 

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
-from controller.control.status import Fault, NextSwitch, RoomStatus
+from controller.control.status import ActuatorStatus, Fault, NextSwitch, RoomStatus
 from controller.devices.topics import faults_message, room_message
 from controller.site import parse_site
 from tests.site.test_site import site_text
@@ -26,6 +26,7 @@ class Stage:
 
     def leave(self, status, room=ROOM, faults=(), prefix="leapstat"):
         self.watcher.publish(f"{prefix}/status", status, retain=True)
+        self.watcher.publish(f"{prefix}/site", "{}", retain=True)
         for message in (room_message(self.site, NAME, room), faults_message(self.site, faults)):
             self.watcher.publish(message.topic.replace("leapstat", prefix), message.payload, retain=True)
 
@@ -47,6 +48,17 @@ def test_it_prints_rooms_faults_and_next_switches_as_plain_text(stage):
     assert " ".join(row.split()).startswith(f"{NAME} 19.5 °C 20 to 22 °C idle 1.50 3")
     assert f"  outdoor_stale: No weather.\n  {NAME}: window_open: Open\\x1b[2J.\n" in result.stdout
     assert json.loads(stage.status("--json").stdout)["rooms"][NAME]["next_switch"]["actuator"] == "heater"
+
+
+def test_it_shows_each_actuators_level_and_the_present_reason(stage):
+    actuators = {
+        "pump": ActuatorStatus(True, 34.5, True, None, 0.8, True),
+        "fan": ActuatorStatus(True, None, False, "low", 0.75, False),
+    }
+    stage.leave("online", replace(ROOM, action="heating", reason="heating steadily", actuators=actuators))
+    shown = stage.status().stdout
+    assert "heating, pump at 34.5 °C, fan at low" in shown
+    assert f"Why:\n  {NAME}: heating steadily\n" in shown
 
 
 def test_an_offline_daemons_reports_are_not_passed_off_as_current(stage):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -92,6 +93,46 @@ def test_a_room_is_an_ordinary_thermostat_there(home_assistant, mosquitto, watch
     watcher.expect("leapstat/rooms/attic", "")
     wait_for(lambda: not ha.get("climate.attic"), "the deleted room to go")
     ha.expect("sensor.leapstat_faults", state="0")
+    daemon.terminate()
+    ha.expect("climate.den", state="unavailable")
+    assert ha.log.read_text()[logged:] == ""
+
+
+def test_presets_and_the_whole_site_are_controlled_from_there(
+    home_assistant, mosquitto, watcher, leapstat, tmp_path
+):
+    ha = home_assistant
+    config = write_site(tmp_path, DEN.format(url=ha.url), mosquitto.port)
+    ha.set("zone.home", 1)
+    config.write_text(config.read_text() + '[control]\npresence = { entity = "zone.home", after = "0" }\n')
+    env = {"LEAPSTAT_HOME_ASSISTANT__TOKEN": ha.token}
+    logged = len(ha.log.read_text())
+    daemon = leapstat("run", "--config", config, "--state-dir", tmp_path / "state", env=env)
+    ha.expect("climate.den", temperature=68, preset_mode="none")
+    watcher.publish("den/temperature", "18")
+
+    for preset, low_f in (("boost", 71.6), ("away", 53.6), ("none", 68)):
+        ha.call("climate.set_preset_mode", "climate.den", preset_mode=preset)
+        ha.expect("climate.den", preset_mode=preset, temperature=low_f)
+    ha.expect("sensor.leapstat_last_request", state="den follows its schedule, which is now 20 to 25 °C.")
+
+    back = (datetime.now(UTC) + timedelta(days=13)).replace(microsecond=0).isoformat()
+    ha.call("datetime.set_value", "datetime.leapstat_away_until", datetime=back)
+    ha.expect("datetime.leapstat_away_until", state=back)
+    ha.expect("switch.leapstat_away", state="on")
+    ha.expect("climate.den", preset_mode="away", temperature=53.6)
+    ha.call("switch.turn_off", "switch.leapstat_away")
+    ha.expect("datetime.leapstat_away_until", state="unknown")
+    ha.call("switch.turn_off", "switch.leapstat_control")
+    ha.expect("climate.den", state="off")
+    ha.call("switch.turn_on", "switch.leapstat_control")
+    ha.expect("climate.den", state="auto", temperature=68)
+    wait_for(lambda: ha.get("sensor.den_reason")["state"].startswith("heating to"), "the reason")
+
+    ha.set("zone.home", 0)
+    ha.expect("climate.den", temperature=62.6)
+    ha.set("zone.home", "unavailable")
+    ha.expect("climate.den", temperature=68)
     daemon.terminate()
     ha.expect("climate.den", state="unavailable")
     assert ha.log.read_text()[logged:] == ""

@@ -1,0 +1,67 @@
+from datetime import UTC, datetime
+
+import pytest
+
+from controller.control._reasons import Situation
+from controller.mpc.request import GroupPlan, Switch
+from controller.planning.plan import Status
+from controller.site.timeline import Timeline
+from tests.control import sites
+
+EVENING_S = datetime(2027, 1, 12, 23, tzinfo=UTC).timestamp()
+
+
+def steps(values):
+    """From hours after 23:00."""
+    return Timeline(tuple(EVENING_S + 3600 * hour for hour in values), tuple(values.values()))
+
+
+NIGHT_RATE, FLAT = {0: 0.1, 8: 0.3}, {0: 0.3}
+BEDROOM, MORNING, LIVING = {0: (17.5, 21)}, {0: (17.5, 21), 8: (20, 22)}, {0: (20, 22)}
+
+
+@pytest.mark.parametrize(
+    ("bands", "prices", "path_c", "has_level", "reason"),
+    [
+        (
+            BEDROOM,
+            NIGHT_RATE,
+            (17.5, 21),
+            False,
+            "storing cheap heat, up to 21 °C, before the price rises at Wed 07:00",
+        ),
+        (
+            MORNING,
+            NIGHT_RATE,
+            (17.5, 21),
+            False,
+            "storing cheap heat, up to 21 °C, before the price rises at Wed 07:00",
+        ),
+        (MORNING, NIGHT_RATE, (17.5, 20.2), False, "heating to reach 20 °C by Wed 07:00 on the night rate"),
+        (BEDROOM, NIGHT_RATE, (17.5, 18), False, "heating to stay above 17.5 °C"),
+        (BEDROOM, FLAT, (17.5, 21), False, "heating to stay above 17.5 °C, in one run up to 21 °C"),
+        (BEDROOM, {0: -0.1, 4: 0.2}, (18, 21), False, "heating while the price is negative, up to 21 °C"),
+        (LIVING, FLAT, (20.3, 20.3), True, "heating steadily, to hold about 20.3 °C"),
+        (
+            LIVING,
+            NIGHT_RATE,
+            (20.3, 21.5),
+            True,
+            "storing cheap heat, up to 21.5 °C, before the price rises at Wed 07:00",
+        ),
+        (LIVING, {0: 0.4, 3: 0.1}, (21.5, 20.2), True, "heating gently until the price falls at Wed 02:00"),
+    ],
+)
+def test_the_present_run_is_explained_by_where_it_takes_the_room(bands, prices, path_c, has_level, reason):
+    times_s = tuple(EVENING_S + 3600 * hour for hour in (0, 3, 24))
+    plan = GroupPlan(
+        *(times_s[0], times_s[-1], "test", Status.BOUNDED, 0, 0, 0.2, {}, frozenset({"heater"})),
+        switches=() if has_level else (Switch(times_s[1], "heater", False),),
+        times_s=times_s,
+        predicted_c={"den": (*path_c, path_c[0])},
+        levels={"heater": steps({0: 35})} if has_level else {},
+    )
+    situation = Situation(
+        sites.den(), plan, "heater", "den", 1, steps(bands), steps(prices), EVENING_S, EVENING_S
+    )
+    assert situation.explain_run() == reason
