@@ -98,6 +98,11 @@ def test_a_month_adds_up_its_days_and_says_what_is_withheld(show):
     assert rows(show({}, "2026-10..2027-03", "--by-date"))[5].startswith("2027-01 8.00 EUR")
 
 
+def test_the_first_minutes_of_a_day_have_no_estimate(show):
+    result = show({("2027-01-01", "EUR"): {"den": Figures(1, recorded_h=0.5, thermostat_cost=9)}}, "2027")
+    assert "withheld" in result.stdout and "less than an hour" in result.stdout
+
+
 def test_a_loss_is_called_a_loss(show):
     assert "cost an extra 1.00 EUR (25%)" in show({("2027-01-01", "EUR"): {"den": figures(5)}}, "2027").stdout
 

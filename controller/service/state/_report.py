@@ -228,6 +228,8 @@ def _estimate_notes(
         yield f"There is no estimate for {_listed(names)}: {_REASONS[obstacle]}."
     if estimated and withheld:
         yield "A day with no estimate counts as having saved nothing."
+    if totals and not estimated and not withheld:
+        yield "There is no estimate for a day of which less than an hour is recorded."
 
 
 def _listed(names: list[str]) -> str:
