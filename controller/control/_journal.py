@@ -35,10 +35,13 @@ class Journal:
     ) -> None:
         self._knowledge, self._rooms, self._actuators, self._plans = knowledge, rooms, actuators, plans
         self._switches: dict[str, tuple[PastSwitch, ...]] = {}
+        self._on: dict[str, bool] = {}
+        """As last noted. A heat pump may have run for longer than its switches are kept."""
         self._explained: dict[tuple[str, str], tuple[GroupPlan, tuple[object, ...], str]] = {}
         for name, actuator in actuators.items():
             rows = read(SavedSwitches, saved, f"switches/{name}").switches
             self._switches[name] = tuple(PastSwitch(wall_s, name, on, why) for wall_s, on, why in rows)
+            self._on[name] = bool(rows) and rows[-1][1]
             if self._has_switched(actuator):
                 # Its state is saved at once, and the journal only now and then.
                 why = (
@@ -98,10 +101,10 @@ class Journal:
         return plan is not None and self._plans.covers(room.name) and room.name in plan.predicted_c
 
     def _has_switched(self, actuator: ActuatorState) -> bool:
-        past = self._switches[actuator.name]
-        return actuator.on is not None and actuator.on != (bool(past) and past[-1].on)
+        return actuator.on is not None and actuator.on != self._on[actuator.name]
 
     def _add(self, actuator: ActuatorState, reason: str, wall_s: float) -> None:
+        self._on[actuator.name] = bool(actuator.on)
         switch = PastSwitch(round(wall_s, 1), actuator.name, bool(actuator.on), reason)
         self._switches[actuator.name] = (*self._switches[actuator.name][1 - _MOST_KEPT :], switch)
 

@@ -68,9 +68,10 @@ class Supervisor:
             self._hear_input(event, moment)
         return self._leave(now)
 
-    def request(self, request: Request, now: Instant) -> tuple[Answer, list[Command]]:
-        """As `handle`, but also says what became of the request."""
-        return self._household.hear(request, self._enter(now)), self._leave(now)
+    def request(self, parts: Iterable[Request], now: Instant) -> tuple[list[Answer], list[Command]]:
+        """Take the parts of one request, and answer each. Nothing is switched until all are in force."""
+        moment = self._enter(now)
+        return [self._household.hear(part, moment) for part in parts], self._leave(now)
 
     def tick(self, now: Instant) -> list[Command]:
         """Fire the timers that are due."""

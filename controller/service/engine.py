@@ -104,11 +104,8 @@ class Engine:
         commands: list[Message] = []
 
         def act(requests: Sequence[Request]) -> Answer:
-            answers = []
-            for request in self._dial.amend(requests, now):
-                answer, made = self.supervisor.request(request, now)
-                answers.append(answer)
-                commands.extend(self._encode(made, now))
+            answers, made = self.supervisor.request(self._dial.amend(requests, now), now)
+            commands.extend(self._encode(made, now))
             return summarise(answers)
 
         if meant := self._dial.request(message, now):

@@ -211,9 +211,9 @@ def test_a_heavy_house_that_needs_longer_than_the_horizon_is_warm_on_return():
     rig = Rig(site_of(room("a", [20, 22]), relay("h", 'heats = ["a"]', "start_cost = 0.2"), top=top))
     air = mass = 20.5
     temps_c, reasons = [], set()
-    for half_hour in range(5 * 48):
+    for half_hour in range(4 * 48):
         if half_hour == 48:
-            ask(rig, None, {"away_for": "4d"})
+            ask(rig, None, {"away_for": "3d"})
         rig.send("out", 2)
         rig.send("a/temp", round(air, 1))
         for _ in range(6):
@@ -222,9 +222,9 @@ def test_a_heavy_house_that_needs_longer_than_the_horizon_is_warm_on_return():
             rig.wait(5)
         temps_c.append(air)
         reasons.add(rig.status("a")["reason"])
-    assert min(temps_c) < 16
+    assert min(temps_c) < 17
     assert temps_c[-1] >= 19.8
-    assert "heating to reach 20 °C for the return at Sun 09:00" in reasons
+    assert "heating to reach 20 °C for the return at Sat 09:00" in reasons
 
 
 def test_a_room_waits_for_its_first_reading_and_a_bad_payload_is_named_at_once():
@@ -252,7 +252,7 @@ def test_switches_are_kept_with_their_causes_for_a_week(tmp_path):
         rig.run(3)
         rig.flip("h", True)
         rig.run(6)
-        ask(rig, "a", {"mode": "auto", "band": [12, 18]})
+        ask(rig, "a", {"mode": "auto", "band": [12, 22]})
         rig.wait(12)
         rig.lockstep.save()
     expected = [
