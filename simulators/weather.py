@@ -1,6 +1,7 @@
 """Made-up but plausible weather, the same for the same seed however it is sampled."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -58,7 +59,16 @@ class Sky:
 
 
 class Weather:
-    def __init__(self, site: Site, season: Season, seed: int, start_s: float) -> None:
+    def __init__(
+        self,
+        site: Site,
+        season: Season,
+        seed: int,
+        start_s: float,
+        outdoor_c: float | Callable[[float], float] | None = None,
+    ) -> None:
+        """`outdoor_c` replaces the season's temperature with a constant or a function of Unix seconds."""
+        self._given_c = outdoor_c
         self._climate = CLIMATES[season]
         self._seed = seed
         start = datetime.fromtimestamp(start_s, site.zone)
@@ -73,8 +83,11 @@ class Weather:
         angle = (hour - 15.5) * math.pi / 12
         daily = 0.95 * math.cos(angle) + 0.2 * math.cos(2 * angle + 0.8)
         front_k = 4.0 * self._wander("front", hours / 41) + 0.7 * self._wander("gust", hours / 5)
+        given_c = self._given_c(wall_s) if callable(self._given_c) else self._given_c
         return Sky(
-            outdoor_c=climate.mean_c + front_k + climate.daily_swing_k * daily,
+            outdoor_c=climate.mean_c + front_k + climate.daily_swing_k * daily
+            if given_c is None
+            else given_c,
             sun=climate.sun_strength * min(1.0, clear) * (1 - bearing**2) ** 1.5,
             sun_bearing=bearing,
             wind=1 + 0.3 * self._wander("wind", hours / 11),

@@ -9,7 +9,7 @@ warm they already are, and the compressor cycles, defrosts and heats a tank with
 
 import math
 from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,8 +69,8 @@ class HeatPumpPlant(ModulatingPlant):
         season, rng = season or season_for(site), np.random.default_rng([seed, *b"heat pump"])
         self.site, self.seed, self.sensors, self.step_s = site, seed, sensors, step_s
         self.wall_s = first_midnight_s(site, season) if start_s is None else start_s
-        self._weather, self._given_outdoor_c = Weather(site, season, seed, self.wall_s), outdoor_c
-        self.outdoor_c = self._sky(self.wall_s).outdoor_c
+        self._weather = Weather(site, season, seed, self.wall_s, outdoor_c)
+        self.outdoor_c = self._weather.at(self.wall_s).outdoor_c
         self.temps_c = first_temps_c(site, self.wall_s, start_c)
         sources = [name for name, actuator in site.actuators.items() if not actuator.requires]
         self._circuits = [Circuit(site, name, emitters or {}, rng) for name in sources]
@@ -85,7 +85,7 @@ class HeatPumpPlant(ModulatingPlant):
         self._settle()
 
     def forecast_c(self, wall_s: float) -> float | None:
-        return round(self._sky(wall_s).outdoor_c)
+        return round(self._weather.at(wall_s).outdoor_c)
 
     def own_reading_c(self, actuator: str) -> float | None:
         for circuit in self._circuits:
@@ -98,7 +98,7 @@ class HeatPumpPlant(ModulatingPlant):
         air_c: list[float] = self.temps_c.tolist()
         while self.wall_s < wall_s:
             next_s = min(wall_s, self.wall_s + self.step_s)
-            hours, sky = (next_s - self.wall_s) / 3600, self._sky((self.wall_s + next_s) / 2)
+            hours, sky = (next_s - self.wall_s) / 3600, self._weather.at((self.wall_s + next_s) / 2)
             self.meters_kw = {}
             for circuit in self._circuits:
                 self._account(circuit, hours, circuit.step(hours, working, self.levels, air_c, sky), working)
@@ -108,12 +108,6 @@ class HeatPumpPlant(ModulatingPlant):
 
     def close(self) -> None:
         pass
-
-    def _sky(self, wall_s: float) -> Sky:
-        sky, given = self._weather.at(wall_s), self._given_outdoor_c
-        if given is None:
-            return sky
-        return replace(sky, outdoor_c=given(wall_s) if callable(given) else given)
 
     def _settle(self) -> None:
         """The house has been lived in, so its fabric and any screed start as warm as that has left them."""

@@ -11,7 +11,6 @@ Conductances are per hour and capacities are multiples of the air's, so that flo
 
 import math
 from collections.abc import Callable, Mapping, Set
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,8 +49,7 @@ class ThermalPlant:
         season = season or season_for(site)
         self.site, self.seed, self.sensors = site, seed, sensors
         self.wall_s = first_midnight_s(site, season) if start_s is None else start_s
-        self._weather = Weather(site, season, seed, self.wall_s)
-        self._given_outdoor_c = outdoor_c
+        self._weather = Weather(site, season, seed, self.wall_s, outdoor_c)
         self._rooms = rooms = _Rooms(site, np.random.default_rng(seed))
 
         self.temps_c = first_temps_c(site, self.wall_s, start_c)
@@ -62,27 +60,23 @@ class ThermalPlant:
 
     @property
     def outdoor_c(self) -> float:
-        return self._sky(self.wall_s).outdoor_c
+        return self._weather.at(self.wall_s).outdoor_c
 
     def forecast_c(self, wall_s: float) -> float | None:
-        return round(self._sky(wall_s).outdoor_c)
+        return round(self._weather.at(wall_s).outdoor_c)
 
     def advance(self, wall_s: float, working: Set[str]) -> None:
         wanted = as_vector(self.site, working)
         while self.wall_s < wall_s:
             next_s = min(wall_s, self.wall_s + _LONGEST_STEP_S)
             hours = (next_s - self.wall_s) / 3600
-            self._exchange_heat(hours, self._emit(hours, wanted), self._sky((self.wall_s + next_s) / 2))
+            self._exchange_heat(
+                hours, self._emit(hours, wanted), self._weather.at((self.wall_s + next_s) / 2)
+            )
             self.wall_s = next_s
 
     def close(self) -> None:
         pass
-
-    def _sky(self, wall_s: float) -> Sky:
-        sky, given = self._weather.at(wall_s), self._given_outdoor_c
-        if given is None:
-            return sky
-        return replace(sky, outdoor_c=given(wall_s) if callable(given) else given)
 
     def _emit(self, hours: float, wanted: Array) -> Array:
         """Let the emitters warm up or cool down, and return the kelvins that they give each room."""
