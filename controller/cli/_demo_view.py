@@ -31,12 +31,22 @@ def _local(building: Building) -> datetime:
     return datetime.fromtimestamp(building.wall_s, building.site.zone)
 
 
+def _pumps(building: Building) -> Iterator[str]:
+    """What each actuator that takes a flow temperature has been set to, and what it draws."""
+    for name, actuator in building.site.actuators.items():
+        if actuator.level and name in building.on:
+            yield f"{name} flow {building.levels[name]:.0f} °C, {building.meter_kw(name):.1f} kW"
+        elif actuator.level:
+            yield f"{name} off"
+
+
 def _print_on_the_hour(console: Console, building: Building, status: SiteStatus) -> None:
     if _local(building).minute == 0:
         rooms = (
             f"{name} {building.temp_c(name):.1f} °C {room.action:7}" for name, room in status.rooms.items()
         )
-        console.print(Text(f"{_local(building):%H:%M}  {'  '.join(rooms)}".rstrip()), soft_wrap=True)
+        line = "  ".join([f"{_local(building):%H:%M}", *rooms, *_pumps(building)])
+        console.print(Text(line.rstrip()), soft_wrap=True)
 
 
 def _panel(building: Building, status: SiteStatus) -> Group:
@@ -54,7 +64,9 @@ def _panel(building: Building, status: SiteStatus) -> Group:
         f"{_local(building):%A %H:%M}   outdoors {building.plant.outdoor_c:.1f} °C   "
         f"price {prices.at(building.wall_s):.2f}   spent {sum(r.cost for r in status.rooms.values()):.2f}"
     )
-    return Group(Text(heading, "bold"), "", table, "", Text("Next", "bold"), reasons)
+    return Group(
+        Text(heading, "bold"), *map(Text, _pumps(building)), "", table, "", Text("Next", "bold"), reasons
+    )
 
 
 def _gauge(temp_c: float, room: RoomStatus) -> Text:

@@ -50,20 +50,20 @@ def command(keep: bool, port: int, seconds: int) -> None:
     from rich.console import Console
 
     from controller.service.host.logs import configure_logs
-    from simulators.plants import Sensors, ThermalPlant
+    from simulators.plants import HeatPumpPlant, Sensors
     from simulators.sites import packaged_site
     from simulators.staged import StageError, open_stage
 
     configure_logs(logging.WARNING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console = Console(markup=False, highlight=False)
-    plant = ThermalPlant(packaged_site("demo"), sensors=Sensors(interval_s=_SENSORS_EVERY_S))
+    plant = HeatPumpPlant(packaged_site("demo"), sensors=Sensors(interval_s=_SENSORS_EVERY_S))
     try:
         with open_stage(plant, port) as stage:
             if stage.daemon.web_port is None:
                 raise InputError(f"--port: the status page cannot listen on {port}. Give another, or none.")
             page = f"http://127.0.0.1:{stage.daemon.web_port}/"
-            console.print("A simulated house: three rooms on one boiler, and cheap power at night.")
+            console.print("A simulated house: a heat pump, two electric radiators, and cheap power at night.")
             console.print(f"Status page: {page}\n")
             _play_day(console, stage, seconds)
             if failures := _failures(_summarise(console, stage), stage.settled.status):
@@ -88,15 +88,16 @@ def _play_day(console: "Console", stage: "Stage", seconds: float) -> None:
 
 def _summarise(console: "Console", stage: "Stage") -> "Score":
     from controller.cli._summary import print_summary
-    from simulators.plants import ThermalPlant
-    from simulators.rivals import Hysteresis, best_run
+    from simulators.plants import HeatPumpPlant
+    from simulators.rivals._usual import usual_run
     from simulators.score import score
 
     plant = stage.building.plant
-    rival = best_run(lambda: ThermalPlant(plant.site, sensors=plant.sensors), Hysteresis, _DAY_S)
+    rival = usual_run(lambda: HeatPumpPlant(plant.site, sensors=plant.sensors), stage.building.trace)
     ours = score(stage.building.trace)
     console.print()
-    print_summary(console, "The same house and weather, under each controller:", ours, score(rival))
+    heading = "The same house and weather, under each controller:"
+    print_summary(console, heading, ours, score(rival), own_control=True)
     return ours
 
 
@@ -110,7 +111,7 @@ def _failures(ours: "Score", status: "SiteStatus") -> list[str]:
 
 
 def _keep_running(stage: "Stage") -> None:
-    """A minute to the second, so that the page still moves."""
+    """One simulated minute each second, so that the page still moves."""
     with suppress(KeyboardInterrupt):
         while True:
             time.sleep(1)

@@ -44,7 +44,7 @@ _MOST_DAYS = 366
     default=1,
     show_default=True,
     metavar="N",
-    help="Draws the building, its weather and the sensors' noise.",
+    help="Picks at random the building, its weather and the sensors' noise.",
 )
 @plot_option
 @click.option("--csv", type=click.Path(path_type=Path), metavar="FILE", help="Write both runs as CSV.")

@@ -23,7 +23,8 @@ from simulators.trace import Trace
 _MIB = 2**20
 _SEASON_REPLAN_S = 6 * 3600.0
 _DEPENDENCIES = (
-    "apscheduler.schedulers.background, bottle, click, highspy, jinja2, numpy, paho.mqtt.client, "
+    "apscheduler.schedulers.background, click, flask, flask_wtf.csrf, highspy, jinja2, limits, numpy, "
+    "paho.mqtt.client, "
     "prometheus_client, pydantic_settings, pygal, rich.console, scipy.optimize, structlog, waitress"
 )
 
@@ -55,13 +56,13 @@ def _season(days: int) -> None:
 
 
 def _service(hours: int) -> None:
-    """The demo's house on a fast clock, for long enough that models are fitted as well as plans made."""
+    """Three rooms on a boiler, on a fast clock, for so long that models are fitted as well as plans made."""
     with python("-uc", f"import {_DEPENDENCIES}, time; print(); time.sleep(60)") as bare:
         if not (bare.stdout and bare.stdout.readline()):
             raise RuntimeError("the dependencies could not be imported")
         baseline_mib = psutil.Process(bare.pid).memory_info().rss / _MIB
     clock = FastClock(time.time(), speed=1800)
-    site_text = files("simulators.sites").joinpath("demo.toml").read_text("utf-8")
+    site_text = files("simulators.sites").joinpath("boiler_house.toml").read_text("utf-8")
     peaks_mib: dict[str, float] = {}
     with (
         live_daemon(site_text, "--clock", str(clock)) as live,
@@ -77,7 +78,7 @@ def _service(hours: int) -> None:
             time.sleep(0.2)
         if plant.returncode or not peaks_mib:
             raise RuntimeError("the plant or the daemon failed")
-    print(f"\nPeaks over {hours} simulated hours of the demo's house, without the status page.")
+    print(f"\nPeaks over {hours} simulated hours of three rooms on one boiler, without the status page.")
     print(f"{'':44} {'MiB':>6} {'ratio':>6}")
     for name, size_mib in ({"importing the dependencies": baseline_mib} | peaks_mib).items():
         print(f"{name:44} {size_mib:6.1f} {size_mib / baseline_mib:6.2f}")

@@ -22,6 +22,7 @@ def test_the_demo_controls_its_house_for_a_day_and_keeps_its_page_up(leapstat):
         output += line
     assert "\x1b" not in output
     assert len(re.findall(r"^\d\d:00  lounge", output, re.MULTILINE)) == 24
+    assert len(set(re.findall(r"heat_pump flow (\d+) °C", output))) > 2
     ours, thermostat = map(float, re.search(r"^cost +(\S+) +(\S+)", output, re.MULTILINE).groups())
     assert 0 < ours < thermostat
 
