@@ -4,6 +4,7 @@
 
 const ANSWER_STAYS_MS = 30000;
 const TIMEOUT_MS = 20000;
+const PHONE_WIDTH = 700;
 const drawn = new WeakMap(); // For each chart: its width, and its labels and rows of values.
 let turn = 0; // Counts requests, so that a slow refresh cannot replace a newer answer.
 let answeredAt = -Infinity;
@@ -66,8 +67,8 @@ function showValues(chart, index) {
   const room = chart.clientWidth - values.offsetWidth;
   const left = x > chart.clientWidth / 2 ? x - values.offsetWidth - 10 : x + 10;
   cursor.style.left = `${x}px`;
-  // On a narrow chart the values would hide what they describe, so they go above it if they fit.
-  const above = room < values.offsetWidth && chart.getBoundingClientRect().top > values.offsetHeight;
+  // On a phone the values would hide what they describe, so they go above it if they fit.
+  const above = window.innerWidth <= PHONE_WIDTH && chart.getBoundingClientRect().top > values.offsetHeight;
   values.classList.toggle("above", above);
   values.addEventListener("click", hideValues);
   values.style.left = `${Math.max(0, Math.min(left, room))}px`;
