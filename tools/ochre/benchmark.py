@@ -218,7 +218,8 @@ def main() -> None:
     parser.add_argument("--no-tuning", action="store_true", help="leave out the timer tuned in hindsight")
     options = parser.parse_args()
     print("COP: of the heat that reaches the rooms. changes: of setpoint, a day. below, beyond ε: K·h a day.")
-    print("from   controller    cost  ours/its   kWh   COP changes   below beyond ε")
+    print("ratio: Leapstat's cost over this controller's.")
+    print("from   controller    cost     ratio   kWh   COP changes   below beyond ε")
     with tempfile.TemporaryDirectory() as folder:
         house = write_house(Path(folder))
         for week in options.weeks:
