@@ -7,6 +7,7 @@ import hmac
 import math
 import secrets
 import time
+import unicodedata
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
@@ -87,7 +88,8 @@ def _limits(address: str) -> tuple[tuple[RateLimitItem, str], ...]:
 
 
 def _encoded(password: str) -> bytes:
-    return password.encode(errors="surrogateescape")
+    """Editors and keyboards differ in how they write accents and spaces."""
+    return unicodedata.normalize("NFKC", password).encode(errors="surrogateescape")
 
 
 def _is_private(name: str) -> bool:

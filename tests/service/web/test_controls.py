@@ -119,6 +119,11 @@ def test_the_controls_need_the_password_which_is_never_shown_or_logged():
     assert (visitor.send(visitor.token("/login")), len(visitor.asked)) == (403, 1)
 
 
+def test_a_password_saved_with_combining_accents_matches_what_a_keyboard_types():
+    visitor = Visitor(**{**ON_THE_NETWORK, "password": "gru\u0308ne Tu\u0308r\u00a042"})
+    assert visitor.log_in(PASSWORD).status_code == 303
+
+
 def test_a_login_outlasts_a_reload_but_not_a_new_password():
     before = Visitor(**ON_THE_NETWORK)
     before.log_in(PASSWORD)
