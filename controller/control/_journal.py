@@ -21,6 +21,7 @@ from controller.site.units import DAY_S, format_temperature
 _KEPT_S = 7.0 * DAY_S
 _MOST_KEPT = 1000
 """For each actuator. That is a week of three starts an hour."""
+_EXERCISE = "a short run, so that it does not seize"
 
 
 class Journal:
@@ -125,7 +126,7 @@ class Journal:
         if not actuator.on:
             return f"{actuator.name} was told to stop, and has not confirmed it"
         if actuator.exercising:
-            return "a short run, so that it does not seize"
+            return _EXERCISE
         if actuator.dead:
             return "a trial, to see whether it answers again"
         if not actuator.rooms:
@@ -184,7 +185,7 @@ class Journal:
             return "stopped by a temperature limit, or because a room is overheating or overcooling"
         if actuator.dead or actuator.untold:
             return "it does not answer" if actuator.dead else "it stopped by itself, or was released"
-        if (past := self._switches[actuator.name]) and past[-1].reason.endswith("seize"):
+        if (past := self._switches[actuator.name]) and past[-1].reason == _EXERCISE:
             return "its short run is over"
         if not actuator.rooms:
             return "no room needs it"

@@ -163,6 +163,7 @@ def test_every_kind_of_equipment_runs_idles_and_is_released_with_no_broker(house
         ha.expect(unit, state="off")
     status = house.status()
     assert status["faults"] + [fault for it in status["rooms"].values() for fault in it["faults"]] == []
+    assert house.command("set", "plug", "off") == (0, "plug is off, and is only kept from freezing.\n")
 
     stop(daemon)
     assert ha.get("climate.trv")["temperature"] == 20
