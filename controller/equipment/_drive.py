@@ -113,7 +113,7 @@ class Drive:
         wanted = (self.demand(level, air_c) - self.zero) / self._gain(outdoor_c)
         capacity = self.capacity(level, outdoor_c)
         if not self.recall:
-            return on * np.clip(wanted, 0, capacity)
+            return np.asarray(on * np.clip(wanted, 0, capacity))
         # Solved for the memory at the end of the step, which is stable however strong the feedback is.
         feedback, outputs = self.recall / self.gain, []
         damping = 1 / (1 + max(feedback, 0) * (1 - kept))
@@ -131,7 +131,7 @@ class Drive:
         if self.curve is None:
             return powers + 0 * outdoor
         full = self.curve.output(1.0, 0.0, outdoor)
-        return self.curve.output(powers, 0.0, outdoor) * self.capacity(0.0, outdoor) / full
+        return np.asarray(self.curve.output(powers, 0.0, outdoor) * self.capacity(0.0, outdoor) / full)
 
     def power(self, output: ArrayLike, level: ArrayLike, outdoor_c: ArrayLike) -> Floats:
         """What it draws while on, as a share of `rated_kw`."""

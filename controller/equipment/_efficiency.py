@@ -67,21 +67,21 @@ class HeatPumpCurve:
 
     def power(self, output: ArrayLike, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:
         """What it draws while on, as a share of the rated power."""
-        return _STANDBY + np.asarray(output) / self._efficiency(output, flow_c, outdoor_c)
+        return np.asarray(_STANDBY + np.asarray(output) / self._efficiency(output, flow_c, outdoor_c))
 
     def output(self, power: ArrayLike, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:
         """The inverse of `power`."""
         output = working = np.maximum(np.asarray(power, dtype=float) - _STANDBY, 0)
         for _ in range(4):
             output = working * self._efficiency(output, flow_c, outdoor_c)
-        return output
+        return np.asarray(output)
 
     def capacity(self, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:
         """The most that it can give. Without a datasheet, that is what its rated power yields."""
         if self.capacity_per_k is None:
             return self._efficiency(1.0, flow_c, outdoor_c) * (1 - _STANDBY)
-        return np.exp(
-            self.capacity_per_k * (np.asarray(outdoor_c, dtype=float) - _RATED_OUTDOOR_C[self.sign])
+        return np.asarray(
+            np.exp(self.capacity_per_k * (np.asarray(outdoor_c, dtype=float) - _RATED_OUTDOOR_C[self.sign]))
         )
 
     def _efficiency(self, output: ArrayLike, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:

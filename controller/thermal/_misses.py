@@ -1,4 +1,5 @@
-"""How even a right model misses a room's readings: sensor noise, drifting heat, and the day's sun.
+"""How even a right model misses a room's readings: sensor noise, brief swings, drifting heat, and the day's
+sun.
 
 Misses close in time are alike. Whitening them by their covariance stops a hundred readings of one
 cloudy afternoon from counting as a hundred pieces of evidence. Each day is taken by itself, and so
@@ -14,10 +15,11 @@ from scipy.linalg import cholesky, solve_triangular
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal._record import Record
 from controller.thermal.dynamics import Floats
-from controller.thermal.model import DISTURBANCE_LASTS_H, SUN_SPREAD, RoomModel
+from controller.thermal.model import DISTURBANCE_LASTS_H, FLUTTER_LASTS_H, SUN_SPREAD, RoomModel
 
 _WANDER_LIMITS_K_PER_H = (0.03, 10.0)
 _JUDGED_READINGS = 500
+_LEAST_FLUTTER_K = 0.06
 
 
 class Misses:
@@ -30,7 +32,7 @@ class Misses:
 
 
 def likeliest_noise(record: Record, model: RoomModel, misses_k: Floats) -> RoomModel:
-    """Move the model's wander and noise one notch each towards what its recent misses suggest."""
+    """Move the model's wander, flutter and noise one notch each towards what its recent misses suggest."""
     recent = _stretches(record, model, len(misses_k) - _JUDGED_READINGS)
 
     def surprise(candidate: RoomModel) -> float:
@@ -42,12 +44,19 @@ def likeliest_noise(record: Record, model: RoomModel, misses_k: Floats) -> RoomM
 
     wanders = np.clip(model.wander_k_per_h * np.array([1, 0.7, 1.8]), *_WANDER_LIMITS_K_PER_H).tolist()
     model = min((replace(model, wander_k_per_h=wander) for wander in wanders), key=surprise)
+    flutters = np.maximum(model.flutter_k * np.array([1, 0.7, 1.5]), [0, 0, _LEAST_FLUTTER_K]).tolist()
+    model = min(
+        (replace(model, flutter_k=k * (k >= _LEAST_FLUTTER_K)) for k in dict.fromkeys(flutters)), key=surprise
+    )
     noises = np.maximum(model.noise_k * np.array([1, 0.8, 1.3]), record.rounding_k).tolist()
     return min((replace(model, noise_k=noise) for noise in noises), key=surprise)
 
 
-def _stretches(record: Record, model: RoomModel, since: int = 0) -> list[tuple[slice, Floats, Floats]]:
-    """Each stretch's readings, their covariance for a wander of one, and the covariance from other causes."""
+def _stretches(
+    record: Record, model: RoomModel, since: int = 0
+) -> list[tuple[slice, Floats, Floats, Floats]]:
+    """Each stretch's readings, and their covariance for a wander of one, a flutter of one, and the other
+    causes."""
     times_s, settling = record.times_s, model.dynamics.settling_per_h
     stretch = (times_s - model.midnight_s - 3 * HOUR_S) // DAY_S + np.searchsorted(
         record.resumed_s, times_s, "right"
@@ -59,8 +68,9 @@ def _stretches(record: Record, model: RoomModel, since: int = 0) -> list[tuple[s
         hours = (times_s[rows] - times_s[rows.start]) / HOUR_S
         level = np.array([np.ones_like(hours), hours / 24]) / max(settling, 0.2) * 2
         causes = np.array([SUN_SPREAD * sun_k[rows], np.exp(-settling * hours)])
-        wander = _drifting(np.abs(hours[:, None] - hours), settling) + level.T @ level
-        stretches.append((rows, wander, causes.T @ causes))
+        apart_h = np.abs(hours[:, None] - hours)
+        wander = _drifting(apart_h, settling) + level.T @ level
+        stretches.append((rows, wander, np.exp(-apart_h / FLUTTER_LASTS_H), causes.T @ causes))
     return stretches
 
 
@@ -73,8 +83,8 @@ def _drifting(apart_h: Floats, settling: float) -> Floats:
     return covariance
 
 
-def _factor(model: RoomModel, wander: Floats, other: Floats) -> Floats:
-    covariance = model.wander_k_per_h**2 * wander + other
+def _factor(model: RoomModel, wander: Floats, flutter: Floats, other: Floats) -> Floats:
+    covariance = model.wander_k_per_h**2 * wander + model.flutter_k**2 * flutter + other
     covariance[np.diag_indices_from(covariance)] += model.noise_k**2
     return np.asarray(cholesky(covariance, lower=True, overwrite_a=True, check_finite=False))
 

@@ -27,6 +27,8 @@ _EFFECT_LOG_DOUBT = 0.5
 _LIGHTNESS_LOG_DOUBT = 0.7
 _FIRST_STATE_DOUBT_K = (1.0, 1.5)
 _LEAST_LIFT_K = 6.0
+_HEAVY_SETTLING_PER_H = 0.15
+"""Once a room has been seen for a day and found heavy, its gains are expected to be as slow as the rest."""
 
 LAG_LIMITS_H = (0.15, 10.0)
 _SLOW_LAG_H, _LAG_LOG_DOUBT = 1.5, 0.9
@@ -98,7 +100,8 @@ class Unknowns:
         # odd readings could talk a young model into a heatwave.
         strongest_k_per_h = max(map(abs, model.effects_k_per_h.values()), default=0)
         settling_per_h = min(model.dynamics.settling_per_h, strongest_k_per_h / _LEAST_LIFT_K)
-        self._gain_scale_per_h = max(settling_per_h, TYPICAL_DYNAMICS.settling_per_h)
+        least_per_h = _HEAVY_SETTLING_PER_H if model.learned_from_h > 24 else TYPICAL_DYNAMICS.settling_per_h
+        self._gain_scale_per_h = max(settling_per_h, least_per_h)
 
     def of(self, model: RoomModel) -> Floats:
         shape = (*np.log(astuple(model.dynamics)), *(extra.of(model) for extra in self._extras))

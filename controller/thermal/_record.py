@@ -125,7 +125,7 @@ class Record:
 
     def _held(self, series: Series, before: float) -> Floats:
         times_s, values = series.arrays()
-        return np.append(before, values)[np.searchsorted(times_s, self.middles_s, "right")]
+        return np.asarray(np.append(before, values)[np.searchsorted(times_s, self.middles_s, "right")])
 
     def _metered(self, series: Series) -> Floats:
         """Not a number where the power is unknown."""

@@ -12,13 +12,24 @@ from controller.site.units import HOUR_S
 from controller.thermal._history import History
 from controller.thermal._supply import Running, Supply
 from controller.thermal.dynamics import AIR, CORE, MASS, Dynamics, Floats
-from controller.thermal.model import DISTURBANCE_LASTS_H, QUICK, SLOW, SUN, SUN_SPREAD, RoomModel
+from controller.thermal.model import (
+    DISTURBANCE_LASTS_H,
+    FLUTTER_LASTS_H,
+    QUICK,
+    SLOW,
+    SUN,
+    SUN_SPREAD,
+    RoomModel,
+)
 
 _UNTRIED_ERROR_K = 0.3
 """The prediction error assumed of a model that has not yet been put to the test."""
 
 _LONGEST_STEP_S = 900.0
 _MOST_STEPS = 200
+_SLOW_WANDER = 0.5
+"""The disturbance that lasts days is smaller than the one that lasts hours, since the fit takes up most of
+it."""
 _JUMP_K = 0.3
 _PREDICT_AHEAD_S = 895.0
 _ERROR_LASTS_S = 8 * HOUR_S
@@ -111,6 +122,7 @@ class Tracker:
             added[CORE, CORE] += (
                 (0.3 * model.wander_k_per_h**2 + (0.03 * equipment) ** 2) * step_s / HOUR_S / 10
             )
+            added[_TOGETHER] += 2 * model.flutter_k**2 * step_s / HOUR_S / FLUTTER_LASTS_H
             gain = float(model.gain_k_per_h(self.wall_s + (index + 0.5) * step_s))
             carry = carry.copy()
             carry[:QUICK, SUN] = response[:QUICK] * max(gain - model.night_k_per_h, 0)
@@ -132,7 +144,7 @@ class Tracker:
 def _disturbance_variances(model: RoomModel) -> tuple[float, float, float]:
     if not model.learns:
         return 0.0, 0.0, 0.0
-    return model.wander_k_per_h**2, model.wander_k_per_h**2, SUN_SPREAD**2
+    return model.wander_k_per_h**2, (_SLOW_WANDER * model.wander_k_per_h) ** 2, SUN_SPREAD**2
 
 
 @lru_cache(maxsize=1024)

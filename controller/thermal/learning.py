@@ -27,6 +27,7 @@ from controller.thermal.model import TYPICAL_DYNAMICS, RoomModel
 _NUDGE = 1e-4
 _QUICK_H = 0.3
 _SUSPECT_LAG_H, _SUSPECT_WANDER_K_PER_H = 0.22, 0.4
+_SUSPECT_WEAKNESS, _VERY_SLOW_H = 0.4, 4.0
 _MOST_TRIED = 2
 _CLEARLY_LIKELIER = 3.0
 
@@ -50,7 +51,7 @@ def fit_room(request: FitRequest) -> Fit:
     )
     for _ in range(2 if span_s < 2 * DAY_S else 1):
         model = _with_fitted_drives(record, model, request.first)
-        model, misses_k = _best_fit(record, model, like)
+        model, misses_k = _best_fit(record, model, like, request.first)
         model = likeliest_noise(record, model, misses_k)
     model = _with_fitted_drives(record, model, request.first)
     return Fit(request.room, request.wall_s, _track(request, record, model))
@@ -65,7 +66,9 @@ def _with_fitted_drives(record: Record, model: RoomModel, first: RoomModel) -> R
     return replace(model, drives={**model.drives, **fitted})
 
 
-def _best_fit(record: Record, model: RoomModel, like: RoomModel) -> tuple[RoomModel, Floats]:
+def _best_fit(
+    record: Record, model: RoomModel, like: RoomModel, first: RoomModel
+) -> tuple[RoomModel, Floats]:
     """The fit, or one that gives an actuator an emitter of its own, or takes it away, if that is clearly
     better.
 
@@ -73,7 +76,7 @@ def _best_fit(record: Record, model: RoomModel, like: RoomModel) -> tuple[RoomMo
     """
     misses = Misses(record, model)
     surprise, best, misses_k = _Fitting(record, misses, model, like).solve()
-    for other, gain_needed in list(_other_emitters(record, best)):
+    for other, gain_needed in list(_other_emitters(record, best, first)):
         other_surprise, other, other_misses_k = _Fitting(record, misses, other, like).solve()
         lags_h = other.emitter_lags_h
         is_slow = all(lag_h > _QUICK_H for name, lag_h in lags_h.items() if name not in best.emitter_lags_h)
@@ -82,25 +85,29 @@ def _best_fit(record: Record, model: RoomModel, like: RoomModel) -> tuple[RoomMo
     return best, misses_k
 
 
-def _other_emitters(record: Record, model: RoomModel) -> Iterator[tuple[RoomModel, float]]:
+def _other_emitters(record: Record, model: RoomModel, first: RoomModel) -> Iterator[tuple[RoomModel, float]]:
     """The models that are worth trying, and by how much each must be the likelier."""
     lags_h, dynamics = model.emitter_lags_h, model.dynamics
     for name, lag_h in lags_h.items():
         if lag_h < _QUICK_H and not (name in model.drives and model.drives[name].kind == "flow"):
             yield replace(model, emitter_lags_h={n: h for n, h in lags_h.items() if n != name}), -inf
-    # A slow emitter that is taken for a quick one shows as a long lag of the room, or as much unexplained
-    # heat.
-    if dynamics.lag_h > _SUSPECT_LAG_H or model.wander_k_per_h > _SUSPECT_WANDER_K_PER_H:
-        used = sorted(
-            (name for name, on in record.on.items() if on.any() and name not in lags_h),
-            key=lambda n: -record.on[n].sum(),
+    # A slow emitter that is taken for a quick one shows as a long lag of the room, as much unexplained heat,
+    # or as an actuator that seems far weaker than it should be.
+    suspect = dynamics.lag_h > _SUSPECT_LAG_H or model.wander_k_per_h > _SUSPECT_WANDER_K_PER_H
+    expected, effects = first.effects_k_per_h, model.effects_k_per_h
+    weak = {name for name in effects if effects[name] / expected[name] < _SUSPECT_WEAKNESS}
+    used = [
+        name
+        for name, on in record.on.items()
+        if on.any() and name not in lags_h and (suspect or name in weak)
+    ]
+    quick = replace(dynamics, lag_h=min(dynamics.lag_h, TYPICAL_DYNAMICS.lag_h))
+    for name in sorted(used, key=lambda name: -record.on[name].sum())[:_MOST_TRIED]:
+        lag_h, effect = (
+            (_VERY_SLOW_H, expected[name]) if name in weak else (1 + dynamics.lag_h, effects[name])
         )
-        quick = replace(dynamics, lag_h=min(dynamics.lag_h, TYPICAL_DYNAMICS.lag_h))
-        for name in used[:_MOST_TRIED]:
-            yield (
-                replace(model, dynamics=quick, emitter_lags_h={**lags_h, name: 1 + dynamics.lag_h}),
-                _CLEARLY_LIKELIER,
-            )
+        slow = replace(model, dynamics=quick, emitter_lags_h={**lags_h, name: lag_h})
+        yield replace(slow, effects_k_per_h={**effects, name: effect}), _CLEARLY_LIKELIER
 
 
 def _track(request: FitRequest, record: Record, model: RoomModel) -> Tracker:

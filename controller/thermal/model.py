@@ -24,6 +24,7 @@ QUICK, SLOW, SUN = range(3, 6)
 """After core, mass and air, a room's state has three disturbances: two pushes, and extra sun as a share."""
 
 DISTURBANCE_LASTS_H = np.array([1.5, 36.0, 6.0])
+FLUTTER_LASTS_H = 2.0
 SUN_SPREAD = 0.4
 """How much one day's sun differs from the usual, as a share."""
 
@@ -62,6 +63,9 @@ class RoomModel:
     """For each actuator whose heat arrives through a slow emitter, such as a floor."""
     drives: Mapping[str, Drive] = field(default_factory=dict)
     """For each actuator, and each source, that is more than a relay with a fixed effect."""
+    flutter_k: float = 0.0
+    """The usual size of the passing swings that people, cooking and doors cause. They say nothing of the
+    building."""
 
     def outdoor_k_per_h(self, outdoor_c: _Temperature) -> _Temperature:
         return self.dynamics.loss_per_h * outdoor_c - self.shelter_per_h * (outdoor_c - self.usual_outdoor_c)

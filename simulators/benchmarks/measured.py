@@ -1,9 +1,11 @@
 """The learner on a measured room: its error three hours ahead, beside that of predicting no change.
 
 Rows arrive one by one, and each prediction is made before the rows that judge it are seen. It is told
-when the heater will run, as a plan would tell it, but neither the coming weather nor the sun.
+how hard the heating will run, as a plan would tell it, but neither the coming weather nor the sun.
 """
 
+import csv
+from datetime import UTC, datetime
 from pathlib import Path
 
 import click
@@ -11,12 +13,13 @@ import numpy as np
 
 from controller.site import parse_site
 from controller.site.units import DAY_S, HOUR_S
-from controller.thermal.dynamics import AIR, Floats
+from controller.thermal._state_space import AIR, Floats, state_space
 from controller.thermal.estimator import Estimator
 from controller.thermal.learning import fit_room
 from controller.thermal.model import QUICK, Outlook
 
 _AHEAD_S = 3 * HOUR_S
+_COLUMNS = (("Time", "T_int", "T_ext", "P_hea"), ("t", "yTi", "Ta", "Thm"))
 _SITE = """
 timezone = "UTC"
 [rooms.cell]
@@ -25,16 +28,22 @@ band = [20, 22]
 [actuators.heater]
 heats = ["cell"]
 command = { topic = "heater", on = "ON", off = "OFF" }
+level = { topic = "level", min = 0, max = 100 }
 """
 
 
 def _predict_c(outlook: Outlook, times_s: Floats, heating: Floats) -> float:
+    model = outlook.model
     pushes = outlook.push_k_per_h((times_s[1:] + times_s[:-1]) / 2)
-    pushes += outlook.model.effects_k_per_h["heater"] * heating[:-1]
-    state = np.array(outlook.state[:QUICK])
-    transitions = outlook.model.dynamics.transition(np.diff(times_s) / HOUR_S)
-    for carry, response, push in zip(*transitions, pushes, strict=True):
-        state = carry @ state + response * push
+    effect_k_per_h, lags_h = model.effects_k_per_h["heater"], tuple(model.emitter_lags_h.values())
+    heats = effect_k_per_h * heating[:-1]
+    inputs = np.column_stack([pushes, heats] if lags_h else [pushes + heats])
+    state = np.array(
+        [*outlook.state[:QUICK], *[effect_k_per_h * outlook.emitting.get("heater", 0)] * len(lags_h)]
+    )
+    transitions = state_space(model.dynamics, lags_h).discretise(np.diff(times_s) / HOUR_S)
+    for carry, response, given in zip(*transitions, inputs, strict=True):
+        state = carry @ state + response @ given
     return float(state[AIR])
 
 
@@ -44,6 +53,7 @@ def _misses_k(times_s: Floats, indoor_c: Floats, outdoor_c: Floats, heating: Flo
     for row, wall_s in enumerate(times_s.tolist()):
         estimator.observe_outdoor(wall_s, outdoor_c[row])
         estimator.observe_room("cell", wall_s, indoor_c[row])
+        estimator.set_level("heater", wall_s, 100 * heating[row])
         estimator.set_working(wall_s, frozenset({"heater"} if heating[row] else ()))
         for request in estimator.due_fits(wall_s):
             estimator.adopt(fit_room(request), wall_s)
@@ -54,17 +64,39 @@ def _misses_k(times_s: Floats, indoor_c: Floats, outdoor_c: Floats, heating: Flo
     return np.array(misses)
 
 
+def _read(file: Path) -> Floats:
+    """Rows of Unix seconds, the indoor and the outdoor temperature, and the heating."""
+    lines = file.read_text("utf-8-sig").splitlines()
+    rows = list(csv.DictReader(lines, delimiter=";" if ";" in lines[0] else ","))
+    columns = next((names for names in _COLUMNS if rows and rows[0].keys() >= set(names)), None)
+    if columns is None:
+        raise click.UsageError(f"{file} needs the columns {' or '.join(map(', '.join, _COLUMNS))}.")
+    return np.array(
+        [[_seconds(row[columns[0]]), *(float(row[name]) for name in columns[1:])] for row in rows]
+    )
+
+
+def _seconds(text: str) -> float:
+    return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp() if ":" in text else float(text)
+
+
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--drop-last", default=0, help="Leave out this many rows at the end.")
-def _main(file: Path, drop_last: int) -> None:
-    """FILE is a CSV with `Time` (s from midnight), `T_int` and `T_ext` (°C) and `P_hea` (W)."""
-    rows = np.genfromtxt(file, delimiter=",", names=True)
+@click.option("--last-days", type=float, default=float("inf"), help="Use only this many days at the end.")
+def _main(file: Path, drop_last: int, last_days: float) -> None:
+    """FILE is a CSV of the time, the indoor and outdoor °C, and the heating in any unit.
+
+    Its columns are `Time` (s from midnight), `T_int`, `T_ext` and `P_hea`; or `t` (ISO), `yTi`, `Ta` and
+    `Thm`.
+    """
+    rows = _read(file)
     rows = rows[: len(rows) - drop_last]
-    misses = _misses_k(rows["Time"], rows["T_int"], rows["T_ext"], rows["P_hea"] > rows["P_hea"].max() / 2)
+    times_s, indoor_c, outdoor_c, heating = rows[rows[:, 0] > rows[-1, 0] - last_days * DAY_S].T
+    misses = _misses_k(times_s, indoor_c, outdoor_c, np.maximum(heating, 0) / heating.max())
     print(f"{'predictions from':18} {'rows':>5} {'learner, RMS K':>15} {'no change, RMS K':>17}")
     for day in range(3):
-        later = misses[misses[:, 0] >= rows["Time"][0] + day * DAY_S, 1:]
+        later = misses[misses[:, 0] >= times_s[0] + day * DAY_S, 1:]
         learner_k, unchanged_k = np.sqrt(np.square(later).mean(axis=0))
         print(f"{f'day {day + 1} on':18} {len(later):5} {learner_k:15.2f} {unchanged_k:17.2f}")
 
