@@ -25,7 +25,7 @@ _SEASON_REPLAN_S = 6 * 3600.0
 _DEPENDENCIES = (
     "apscheduler.schedulers.background, click, flask, flask_wtf.csrf, highspy, jinja2, limits, numpy, "
     "paho.mqtt.client, "
-    "prometheus_client, pydantic_settings, pygal, rich.console, scipy.optimize, structlog, waitress"
+    "prometheus_client, pydantic_settings, rich.console, scipy.optimize, structlog, waitress"
 )
 
 
