@@ -99,5 +99,4 @@ def _dip_at_an_easy_pace_k(model: Model, j: int, room: int, sign: int) -> Floats
     soon = (problem.edges_h[:-1] < _tuning.EASY_FOR_H) & (
         np.maximum.accumulate(sign * limit) <= sign * limit[0]
     )
-    dip_k[0] = sign * (limit[0] - air_c[1])
-    return np.clip(dip_k, 0, _tuning.EPSILON_FOR_ERROR * problem.epsilon) * soon
+    return np.asarray(np.clip(dip_k, 0, _tuning.EPSILON_FOR_ERROR * problem.epsilon) * soon)

@@ -142,7 +142,7 @@ def _actuator(
         excludes=tuple(names.index(other) for other in actuator.excludes if other in names),
         on=state.on,
         locked_h=ceil(state.locked_s) / HOUR_S,
-        modes=driven.modes(middles_s, hours) if driven else None,
+        modes=driven.modes(request, middles_s, hours) if driven else None,
         emitters=emitters,
     )
 

@@ -37,7 +37,7 @@ class Driven:
     def outdoor_c(self, wall_s: Floats) -> Floats:
         return np.interp(wall_s, self.request.outlook.outdoor_times_s, self.request.outlook.outdoor_c)
 
-    def modes(self, middles_s: Floats, hours: Floats) -> _Modes:
+    def modes(self, request: PlanRequest, middles_s: Floats, hours: Floats) -> _Modes:
         """The output and the power of each mode, in periods with these middles and lengths."""
         drive, outdoor_c = self.drive, self.outdoor_c(middles_s)
         if not drive.is_continuous:
@@ -63,6 +63,9 @@ class Driven:
                 drive.capacity(np.minimum(level(rated), drive.high), outdoor_c),
             )
             least = np.clip(least, 0, 0.9 * most)
+        lowest, highest = self._ramp(request, middles_s)
+        narrowest = np.minimum(_tuning.IDLING, most - least)
+        least, most = np.clip(lowest, least, most - narrowest), np.clip(highest, least + narrowest, most)
         output = least + (most - least) * np.array(_tuning.MODE_SPACING)
         power = drive.power(output, level(output), outdoor_c)
         if drive.curve and drive.kind == "flow":
@@ -115,15 +118,43 @@ class Driven:
                 steps.append((float(times_s[step]), level))
         return steps_to_timeline(steps or [(float(times_s[0]), drive.low if level is None else level)])
 
+    def powers_kw(self, times_s: Floats, output: Floats, levels: Timeline[float]) -> Timeline[float]:
+        """What a continuous drive draws for each step's output, at the planned levels."""
+        middles_s = (times_s[1:] + times_s[:-1]) / 2
+        level = np.array([levels.at(wall_s) for wall_s in middles_s.tolist()])
+        drawn_kw = self.drive.rated_kw * self.drive.power(output, level, self.outdoor_c(middles_s))
+        return steps_to_timeline(zip(times_s[:-1].tolist(), drawn_kw.round(2).tolist(), strict=True))
+
+    def _ramp(self, request: PlanRequest, middles_s: Floats) -> tuple[Floats, Floats]:
+        """The outputs that each period may use. At first they lie near the last plan's, so that the level
+        does not hunt.
+
+        Any change is free once the price or the band has changed, and the further a room is outside its band.
+        """
+        free, now_s = np.full((len(middles_s), 1), np.inf), request.start_s
+        planned = request.previous.outputs.get(self.name) if request.previous else None
+        around_s = (now_s - 1, now_s + _tuning.LEVEL_HOLDS_H * HOUR_S / 2)
+        anchors = [planned.at(wall_s) for wall_s in around_s] if planned else [0.0]
+        if not anchors[-1]:
+            return -free, free
+        bands_c = ((room.bands_c.at(now_s), room.outlook.temp_c) for room in request.rooms.values())
+        outside_k = max(max(low_c - temp_c, temp_c - high_c, 0) for (low_c, high_c), temp_c in bands_c)
+        ahead_h = (middles_s[:, None] - now_s) / HOUR_S
+        reach = _tuning.RAMP_PER_H * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
+        changes_s = (*self.request.bands_c.starts_s[1:2], *request.prices[self.name].starts_s[1:2], np.inf)
+        reach = np.where(middles_s[:, None] < min(changes_s), reach, free)
+        return min(anchors) - reach, max(anchors) + reach
+
     def _settled(self, wanted: float, present: float | None) -> float:
         """The nearest step, unless the present level is nearly as good: many pumps write each one to
         flash."""
         drive = self.drive
         wanted = min(max(wanted, drive.low), drive.high)
-        tolerance = max(
-            _tuning.LEVEL_STICKS * drive.step,
-            _tuning.LEVEL_STICKS_OUTPUT * drive.gain * (drive.kind != "setpoint"),
+        # It sticks less readily when more is wanted than when less is, since a shortfall is the worse error.
+        more = (
+            present is not None and (wanted - present) * (drive.sign if drive.kind == "setpoint" else 1) > 0
         )
+        tolerance = _tuning.LEVEL_STICKS[more] * max(drive.step, _tuning.LEAST_MOVE * drive.gain)
         if present is not None and drive.low <= present <= drive.high and abs(wanted - present) <= tolerance:
             return present
         return round(min(drive.low + round((wanted - drive.low) / drive.step) * drive.step, drive.high), 6)

@@ -39,6 +39,7 @@ def make_objective(model: Model) -> Objective:
     trust = problem.trust[:, None]
     start_cost = np.maximum(problem.start_costs, _tuning.WEAR_H * typical) * trust
     cost_per_hour = (rated * trust)[:, model.owner] * model.power
+    cost_per_hour += np.abs(rated * trust)[:, model.owner] * _strain(model)
     relaxed = cost_per_hour + (_starts_per_hour(model) * start_cost)[:, model.owner] * model.output
 
     # The price of a kelvin in each room, from each mode. A valve is charged its part of its source.
@@ -59,6 +60,13 @@ def make_objective(model: Model) -> Objective:
         _terminal_cost(model, np.maximum(best.min(axis=0), 1e-12)[:, None] * per_k),
         np.where(np.isfinite(heat_price), heat_price, 0),
     )
+
+
+def _strain(model: Model) -> Floats:
+    """What each mode weighs beyond its power, so that strong modes are kept for when they are needed."""
+    of_level = _tuning.RESERVE_WEIGHT * np.maximum(model.power - _tuning.RESERVE_FROM, 0) ** 2
+    of_stage = _tuning.STAGE_WEIGHT * model.power**2 * model.has_modes[model.owner]
+    return np.where(model.continuous[model.owner], of_level, of_stage)
 
 
 def _starts_per_hour(model: Model) -> Floats:

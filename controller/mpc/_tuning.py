@@ -58,9 +58,14 @@ less efficiency than a long one. Counting on all of that would shift more than a
 should."""
 LEVEL_HOLDS_H = 0.25
 """The guard lets a level change only this often by default."""
-LEVEL_STICKS = 0.6
-LEVEL_STICKS_OUTPUT = 0.08
-"""A level is left alone while the wanted one is within this share of a step, or of the full output."""
+LEVEL_STICKS = (0.8, 0.5)
+LEAST_MOVE = 0.12
+"""A level is left alone while the wanted one is lower or higher by these shares of a step. A step counts as
+at least `LEAST_MOVE` of the full output."""
+RAMP_PER_H = 0.45
+"""How far an output may move from the last plan's, for each hour ahead. A plan that corrected
+every small error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by
+that."""
 
 # The objective
 
@@ -77,6 +82,13 @@ LEAST_COST = 1e-3
 """Free energy is no reason to run, so running weighs at least this share of the dearest actuator's cost."""
 FIGHT_LOSS = 1.5
 """At a negative price, cooling a room in order to heat it again weighs this many times what it earns."""
+RESERVE_FROM = 0.5
+RESERVE_WEIGHT = 0.4
+"""Above this share of its rated power, a level weighs more by the square of the excess. A plan that counted
+on full output would have nothing in hand for a defrost, a hot-water pause or a colder night than forecast."""
+STAGE_WEIGHT = 0.02
+"""Where stages are equally efficient, this makes a plan mix neighbours, and not the weakest with the
+strongest."""
 TERMINAL_WORTH = 0.9
 """Heat left at the horizon is worth a little less than its best price, so none is bought just to be left."""
 

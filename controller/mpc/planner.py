@@ -1,6 +1,6 @@
 """Plans one group of rooms. Pure and deterministic, and slow enough that the daemon runs it as a job."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from controller.mpc.problem import ChainedProblem
 from controller.mpc.request import AbstractSchedule, GroupPlan, PlanRequest, Switch
 from controller.mpc.solve import ChainedPlan, solve_chained
 from controller.planning import Action, Status
-from controller.site.timeline import Timeline
+from controller.site.calendar import steps_to_timeline
 from controller.site.units import HOUR_S
 from controller.thermal.dynamics import Floats
 
@@ -31,7 +31,7 @@ def _plan_chained(request: PlanRequest) -> GroupPlan:
         Switch(times_s[step + 1], names[j], bool(plan.on[step + 1, j]))
         for step, j in zip(*np.nonzero(np.diff(plan.on, axis=0)), strict=True)
     ]
-    return GroupPlan(
+    group_plan = GroupPlan(
         start_s=request.start_s,
         end_s=request.end_s,
         method="chained",
@@ -47,24 +47,29 @@ def _plan_chained(request: PlanRequest) -> GroupPlan:
         times_s=times_s,
         predicted_c=_by_room(request, plan.air),
         abstract=_abstract(request, problem, plan, untouched),
-        levels=dict(_levels(request, problem, plan)),
     )
+    return _with_levels(group_plan, request, problem, plan)
 
 
-def _levels(
-    request: PlanRequest, problem: ChainedProblem, plan: ChainedPlan
-) -> Iterator[tuple[str, Timeline[float]]]:
+def _with_levels(
+    group_plan: GroupPlan, request: PlanRequest, problem: ChainedProblem, plan: ChainedPlan
+) -> GroupPlan:
     assert plan.shares is not None
-    period, first = problem._period_at(plan.times_h[:-1]), 0
+    levels, powers_kw, outputs = {}, {}, {}
+    times_s, period, first = np.array(group_plan.times_s), problem._period_at(plan.times_h[:-1]), 0
     for actuator in problem.equipment:
-        modes = actuator.modes.output[period] if actuator.modes else np.ones((len(period), 1))
+        name, modes = (
+            actuator.name,
+            actuator.modes.output[period] if actuator.modes else np.ones((len(period), 1)),
+        )
         shares, first = plan.shares[:, first : first + modes.shape[1]], first + modes.shape[1]
-        if (driven := Driven.find(request, actuator.name)) and driven.drive.kind != "relay":
-            times_s, air_c = (
-                np.array(_wall_s(request, plan.times_h)),
-                plan.air[:, list(request.rooms).index(driven.room)],
-            )
-            yield actuator.name, driven.levels(times_s, shares, (shares * modes).sum(axis=1), air_c)
+        if (driven := Driven.find(request, name)) and driven.drive.kind != "relay":
+            output, air_c = (shares * modes).sum(axis=1), np.array(group_plan.predicted_c[driven.room])
+            levels[name] = driven.levels(times_s, shares, output, air_c)
+            outputs[name] = steps_to_timeline(zip(group_plan.times_s, output.round(3).tolist(), strict=False))
+            if driven.drive.is_continuous:
+                powers_kw[name] = driven.powers_kw(times_s, output, levels[name])
+    return replace(group_plan, levels=levels, powers_kw=powers_kw, outputs=outputs)
 
 
 def _abstract(

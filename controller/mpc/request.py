@@ -84,6 +84,10 @@ class GroupPlan:
     levels: Mapping[str, Timeline[float]] = field(default_factory=dict)
     """For each actuator that has one: its level, the index of its stage, or the setpoint that it regulates
     to. Temperatures are in °C. A value counts only while the actuator is on."""
+    powers_kw: Mapping[str, Timeline[float]] = field(default_factory=dict)
+    """What each of those is expected to draw while it is on, if its level is continuous."""
+    outputs: Mapping[str, Timeline[float]] = field(default_factory=dict)
+    """For each actuator in `levels`: its heat as a share of its rated effect, which is 0 while it is off."""
 
 
 @dataclass(frozen=True, slots=True)

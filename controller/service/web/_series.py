@@ -164,9 +164,7 @@ def _planned_output(
     actuator: Actuator, name: str, runs: Trace[bool], plan: GroupPlan | None
 ) -> tuple[Trace[float | None], Trace[float | None]]:
     """The level and the power, at each moment at which the plan changes either."""
-    planned_levels, planned_kw = (
-        (plan.levels.get(name), getattr(plan, "powers_kw", {}).get(name)) if plan else (None, None)
-    )
+    planned_levels, planned_kw = (plan.levels.get(name), plan.powers_kw.get(name)) if plan else (None, None)
     changes_s = {at_s for at_s, _ in runs}
     changes_s.update(*(timeline.starts_s for timeline in (planned_levels, planned_kw) if timeline))
     levels: list[tuple[float, float | None]] = []
