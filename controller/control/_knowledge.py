@@ -62,4 +62,7 @@ class Knowledge:
 
     def _cost_per_h(self, actuator: ActuatorState, wall_s: float) -> float:
         spec = actuator.spec
-        return spec.power_kw * self.prices.timeline(spec.tariff, wall_s, wall_s + 1).at(wall_s)
+        power_kw = self.estimator.steady_power_kw(
+            actuator.name, wall_s, 1.0
+        )  # A heat pump's follows the weather.
+        return power_kw * self.prices.timeline(spec.tariff, wall_s, wall_s + 1).at(wall_s)

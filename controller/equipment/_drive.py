@@ -109,7 +109,8 @@ class Drive:
     ) -> Floats:
         """The output in a row of short steps. `kept` is the share of the memory that outlasts one of them."""
         if not self.is_continuous:
-            return on * self.stage_outputs(outdoor_c)[np.arange(len(on)), self._stage(level)]
+            stage = np.clip(level, 0, max(len(self.stage_powers) - 1, 0)).astype(np.intp)
+            return np.asarray(on * self.stage_outputs(outdoor_c)[np.arange(len(on)), stage])
         wanted = (self.demand(level, air_c) - self.zero) / self._gain(outdoor_c)
         capacity = self.capacity(level, outdoor_c)
         if not self.recall:
@@ -129,7 +130,7 @@ class Drive:
         """A row for each outdoor temperature, and a column for each stage. A relay has one stage."""
         powers, outdoor = np.array(self.stage_powers or (1.0,)), np.asarray(outdoor_c, dtype=float)[:, None]
         if self.curve is None:
-            return powers + 0 * outdoor
+            return np.tile(powers, (len(outdoor), 1))
         full = self.curve.output(1.0, 0.0, outdoor)
         return np.asarray(self.curve.output(powers, 0.0, outdoor) * self.capacity(0.0, outdoor) / full)
 
@@ -153,9 +154,6 @@ class Drive:
             if self.curve and self.kind == "percent"
             else self.gain
         )
-
-    def _stage(self, level: Floats) -> Any:
-        return np.clip(level, 0, max(len(self.stage_powers) - 1, 0)).astype(np.intp)
 
 
 def varies(actuator: Actuator) -> bool:

@@ -17,7 +17,7 @@ from controller.mpc._rounds import make_real
 from controller.mpc._steps import Steps, make_steps
 from controller.mpc._verify import Verdict, verify_abstract, verify_commands
 from controller.mpc.problem import ChainedProblem
-from controller.planning import Mix, ScheduleError
+from controller.planning import ScheduleError
 from controller.thermal.dynamics import MASS, Floats
 
 _ROUND_OFF = 1e-7
@@ -107,18 +107,15 @@ def _abstract_schedule(
 def _epsilon_safe(
     model: Model, abstract: JointSchedule, air: Floats, outside_k: float, steps: Steps
 ) -> Verdict:
-    """Stages 4 and 5, with ever narrower rounds until they stray no further than ε from the abstract
-    schedule."""
+    """Stages 4 and 5. Narrower rounds are tried until they add no more than ε to the abstract schedule's
+    miss."""
     problem = model.problem
-    start_k = float(np.maximum(problem.low[0] - air[0], air[0] - problem.high[0]).max())
-    for swing_k in _tuning.SWINGS_K:
+    has_rounds = ((model.has_modes | ~model.paid) & ~model.continuous).any()
+    starts_outside = ((air[0] < problem.low[0]) | (air[0] > problem.high[0])).any()
+    for swing_k in _tuning.SWINGS_K if has_rounds else _tuning.SWINGS_K[:1]:
         verdict = verify_commands(model, make_real(model, abstract, air, swing_k), steps.times_h)
-        has_rounds = (
-            any(isinstance(step, Mix) for step in abstract.steps)
-            and not model.continuous[model.has_modes | ~model.paid].all()
-        )
-        settled = verdict.timetable.times_h[:-1] >= (_tuning.FIRST_PERIOD_H if start_k > 0 else 0)
-        if not has_rounds or verdict.outside_k[settled].max(initial=0) <= max(outside_k, 0) + problem.epsilon:
+        judged = verdict.timetable.times_h[:-1] >= _tuning.FIRST_PERIOD_H * starts_outside
+        if verdict.outside_k[judged].max(initial=0) <= outside_k + problem.epsilon:
             break
     return verdict
 

@@ -106,6 +106,18 @@ def test_an_abstract_schedule_is_judged_at_its_boundaries(shares, outside_k):
     assert air[1] == pytest.approx(19 + 6 * shares[0])
 
 
+def test_each_boundary_of_an_abstract_schedule_is_judged_by_its_own_bands():
+    model = model_of(HEATER, low=np.array([[15.0], [20]]), high=np.array([[21.5], [25]]))
+    for shares, outside_k in (([1 / 3, 0, 1, 1], 0), ([2 / 3, 0, 1, 1], 0.5), ([1 / 3, 0, 0, 1], 1)):
+        _, found_k = verify_abstract(model, timetable(range(5), *([share] for share in shares)))
+        assert found_k == pytest.approx(outside_k, abs=1e-6)
+
+
+def test_a_room_that_is_well_inside_its_band_has_no_excursion():
+    wide = model_of(HEATER, low=np.full((2, 1), 10.0), high=np.full((2, 1), 30.0))
+    assert verdict_of(wide, [0, 4], [0]).excursion_k == 0
+
+
 def test_a_level_may_lie_between_two_modes_but_a_stage_may_not():
     output, power = np.array([[0.2, 1]] * 2), np.array([[0.1, 1]] * 2)
     level, staged = (replace(HEATER, modes=_Modes(output, power, continuous)) for continuous in (True, False))
