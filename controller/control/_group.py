@@ -56,8 +56,11 @@ class GroupControl:
         self.group, self._knowledge, self._agenda, self._outbox = group, knowledge, agenda, outbox
         site, capped = knowledge.site, group.max_power_kw is not None
         self.actuators = tie_together(group.actuators, site.unit)
+        before = {name: read(SavedActuator, saved, f"actuator/{name}") for name in self.actuators}
         self.machines = {
-            actuator: ActuatorMachine(actuator, read(SavedActuator, saved, f"actuator/{name}"), capped, now)
+            actuator: ActuatorMachine(
+                actuator, before[name], capped, now, bool(actuator.source and before[actuator.source.name].on)
+            )
             for name, actuator in self.actuators.items()
         }
         serving: dict[str, list[ActuatorState]] = {name: [] for name in group.rooms}

@@ -62,12 +62,19 @@ class _DropOut(NamedTuple):
 
 
 class ActuatorMachine:
-    def __init__(self, state: ActuatorState, saved: SavedActuator, capped: bool, now: Moment) -> None:
+    def __init__(
+        self,
+        state: ActuatorState,
+        saved: SavedActuator,
+        capped: bool,
+        now: Moment,
+        source_was_on: bool = False,
+    ) -> None:
         self._state, spec = state, state.spec
         self._built_s, self._open_at_s = now.mono_s, -math.inf
         self._moves_paid_s = -math.inf
         """When its switches so far will have been paid for, at a battery's rate of one for each spell."""
-        self._restore(saved, now)
+        self._restore(saved, now, source_was_on)
         self._expectation, self._patience, self._echo = Expectation(state), Patience(state), SetpointEcho()
         self._disobeyed: bool | None = None
         """The command that it last answered without obeying. Only obeying that one is a recovery."""
@@ -163,7 +170,8 @@ class ActuatorMachine:
         left_running = spec.modulates or (spec.varies and spec.is_left_running)
         if bool(state.on or state.reported) != left_running:
             state.changed_s = mono_s
-        state.on, state.untold = None if left_running else False, left_running
+        if not (left_running and state.on):  # A run that simply goes on keeps its minimum time.
+            state.on, state.untold = None if left_running else False, left_running
         state.reported, state.held_until_s, state.paused = None, None, False
 
     # What time does.
@@ -294,7 +302,7 @@ class ActuatorMachine:
         if state.level:
             state.level.take_over(self._built_s)
 
-    def _restore(self, saved: SavedActuator, now: Moment) -> None:
+    def _restore(self, saved: SavedActuator, now: Moment, source_was_on: bool) -> None:
         """If the clock is behind what was saved, no time is taken to have passed."""
         state = self._state
         state.on, state.untold = saved.on, saved.on is None or saved.untold
@@ -303,7 +311,9 @@ class ActuatorMachine:
             state.known_since_s = min(now.to_mono_s(saved.known_since_s), now.mono_s)
         if saved.changed_s is not None:
             state.changed_s = min(now.to_mono_s(saved.changed_s), now.mono_s)
-            self._begin_opening(state.changed_s)
+            # With the clock behind, a running source is the only evidence that its valve had opened.
+            if not (source_was_on and state.changed_s == now.mono_s):
+                self._begin_opening(state.changed_s)
             state.opening &= self._open_at_s > now.mono_s
         if saved.held_until_s is not None and state.spec.manual_hold_s:
             state.held_until_s = min(now.to_mono_s(saved.held_until_s), now.mono_s + state.spec.manual_hold_s)

@@ -52,6 +52,14 @@ def test_f28_a_restart_does_not_cut_the_travel_short():
     assert after.switches == [(110, "boiler", True)]
 
 
+def test_f28_a_restart_with_the_clock_behind_does_not_stop_a_running_boiler():
+    before = Bench(sites.boiler(valve=[WAX]))
+    before.hold(400, a=18, b=21)
+    after = Bench(before.site, saved=before.saved(), start_s=START_S - DAY_S, on={"a", "boiler"})
+    after.hold(300, a=18, b=21)
+    assert after.switches == []
+
+
 def test_f28_a_valve_that_was_offline_must_open_again():
     bench = Bench(sites.boiler(valve=[WAX]))
     bench.hold(600, a=18, b=21)

@@ -2,15 +2,17 @@
 
 import json
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
 from controller.control.status import SiteStatus
 from controller.devices import topics
+from controller.devices._overrides import read_request
 from controller.devices._profiles import families
 from controller.site._presets import preset_kinds
-from tests.devices.sites import hear, site
+from tests.devices.sites import site
 from tests.devices.test_topics import PLAN, ROOM
 
 PAGES = {
@@ -39,6 +41,17 @@ def test_every_published_key_is_explained():
     assert json.loads(re.search(r"```json\n(.*?)```", PAGES["topics"], re.DOTALL)[1]).keys() == room.keys()
 
 
-@pytest.mark.parametrize("request_", re.findall(r"^\| `(\{.*?\})` \|", PAGES["topics"], re.MULTILINE))
-def test_each_override_is_understood(request_):
-    assert hear(site(), "leapstat/rooms/den/set", request_)
+def documented_requests(heading):
+    section = PAGES["topics"].split(f"### {heading}\n")[1].split("\n#")[0]
+    first_cells = re.findall(r"^\| (`\{.*?) \|", section, re.MULTILINE)
+    return [
+        (heading.replace("NAME", "den"), p) for cell in first_cells for p in re.findall(r"`(\{.*?\})`", cell)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("topic", "request_"), [*documented_requests("rooms/NAME/set"), *documented_requests("set")]
+)
+def test_each_request_is_understood(topic, request_):
+    room = "den" if "den" in topic else None
+    assert read_request(site(), room, json.loads(request_), datetime(2027, 1, 20, tzinfo=UTC).timestamp())
