@@ -104,6 +104,15 @@ def test_one_that_a_release_left_running_is_not_stopped_by_the_next_start(keys):
     assert (second.switches, second.written) == ([], [(0, 26)])
 
 
+def test_a_run_that_a_release_left_going_keeps_its_minimum_time():
+    first = PumpBench(pump_site(MODULATES, 'min_on = "20min"'), (0, 25))
+    first.run(5 * MINUTE, den=21)
+    first.supervisor.stop(first.now, ["pump"])
+    second = PumpBench(first.site, running=(), saved=first.saved(), start_s=first.start_s + 300, on=["pump"])
+    second.run(HOUR, den=21)
+    assert second.switches == [(pytest.approx(15 * MINUTE, abs=5), "pump", False)]
+
+
 def test_a_device_that_comes_back_online_is_sent_its_level_again():
     bench = PumpBench(pump_site(FLOW, 'availability = { topic = "online" }'), (0, 30))
     bench.run(20 * MINUTE, den=21)
