@@ -16,7 +16,7 @@ _ROW = "{:10} {:>12} {:>8} {:>6} {:>13} {:>8} {:>6}"
 
 # It runs under both trees, so it uses only what the release offers.
 _MEASURE = """
-import json, logging, resource, sys, time
+import json, logging, sys, time
 from controller.control.jobs import PlanJob
 from controller.service.logs import configure_logs
 from simulators.loop import ClosedLoop
@@ -35,7 +35,8 @@ site = packaged_site(sys.argv[1])
 site = site.model_copy(update={"control": site.control.model_copy(update={"replan_every_s": 3600.0})})
 ClosedLoop(ThermalPlant(site)).run(float(sys.argv[2]) * 3600)
 later_s = times_s[len(times_s) // 4 :]
-peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+# The peak that getrusage gives would include the process that started this one.
+peak_mib = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 print(json.dumps([1000 * sum(later_s) / len(later_s), peak_mib]))
 """
 
