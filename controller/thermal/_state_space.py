@@ -45,7 +45,7 @@ class StateSpace:
         return carry, (self.from_modal * gather_h(self.decay_per_h, time_h)) @ self.inputs.T
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=512)
 def state_space(dynamics: "Dynamics", emitter_lags_h: tuple[float, ...] = ()) -> StateSpace:
     size = EMITTERS + len(emitter_lags_h)
     lags_h, lagging = np.array([dynamics.lag_h, *emitter_lags_h]), np.arange(AIR, size)
