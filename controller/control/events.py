@@ -76,6 +76,20 @@ class OutdoorForecast:
 
 
 @dataclass(frozen=True, slots=True)
+class GridReading:
+    """A possible power from the main meter, where import is positive. A retained one has unknown age."""
+
+    power_kw: float
+    retained: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SolarForecast:
+    points: tuple[tuple[float, float], ...]
+    """Unix seconds and the panels' kW at that instant, in time order. The power is linear between them."""
+
+
+@dataclass(frozen=True, slots=True)
 class Prices:
     tariff: str
     slots: tuple[PriceSlot, ...]

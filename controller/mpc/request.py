@@ -10,6 +10,7 @@ from controller.planning.schedule import Action, Mix
 from controller.site.timeline import Band, Timeline
 
 if TYPE_CHECKING:
+    from controller.thermal._grid_outlook import GridOutlook
     from controller.thermal.model import Outlook
 
 
@@ -18,6 +19,16 @@ class RoomRequest:
     outlook: "Outlook"
     bands_c: Timeline[Band]
     """The band over the horizon, with overrides and frost protection already applied."""
+
+
+@dataclass(frozen=True, slots=True)
+class GridRequest:
+    outlook: "GridOutlook"
+    actuators: frozenset[str]
+    """Those whose power goes through the main meter."""
+    import_prices: Timeline[float]
+    export_prices: Timeline[float]
+    max_import_kw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,3 +117,4 @@ class PlanRequest:
     prices: Mapping[str, Timeline[float]]
     """The price of a kWh for each actuator of the group."""
     previous: GroupPlan | None = None
+    grid: GridRequest | None = None
