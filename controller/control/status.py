@@ -70,6 +70,34 @@ class ActuatorStatus:
 
 
 @dataclass(frozen=True, slots=True)
+class HygieneStatus:
+    """A tank's weekly cycle at a high temperature."""
+
+    state: Literal["waiting", "running", "failed"]
+    temp_c: float
+    """What the water has to reach."""
+    last_s: float | None = None
+    """When a cycle was last completed."""
+    due_s: float | None = None
+    """When the next cycle, or the next attempt, is due."""
+
+
+@dataclass(frozen=True, slots=True)
+class GridStatus:
+    """The whole building, at its main meter."""
+
+    power_kw: float | None
+    """Import is positive. None while the meter is silent or not believed."""
+    surplus_kw: float = 0.0
+    """What would be exported if Leapstat's actuators drew nothing."""
+    surplus_used_kw: float = 0.0
+    """The part of the surplus that they draw."""
+    max_import_kw: float | None = None
+    shed: tuple[str, ...] = ()
+    """The actuators that are wanted, but kept off or turned down to stay under the limit."""
+
+
+@dataclass(frozen=True, slots=True)
 class RoomStatus:
     temp_c: float | None
     band_c: Band
@@ -91,6 +119,11 @@ class RoomStatus:
     preset: Preset = "none"
     actuators: Mapping[str, ActuatorStatus] = field(default_factory=dict)
     """The room's actuators and their sources, by name."""
+    kind: Literal["room", "tank"] = "room"
+    hygiene: HygieneStatus | None = None
+    """None unless it is a tank with a hygiene cycle."""
+    surplus_kwh: float | None = None
+    """The part of `energy_kwh` that would have been exported. None on a site without a main meter."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,3 +139,5 @@ class SiteStatus:
     household: HouseholdStatus = HouseholdStatus()
     switches: Mapping[str, tuple[PastSwitch, ...]] = field(default_factory=dict)
     """The past week's, by actuator, oldest first."""
+    grid: GridStatus | None = None
+    """None on a site without a main meter."""
