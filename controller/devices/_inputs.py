@@ -8,10 +8,14 @@ from controller.site import Outdoor, Room, Sensor, Window
 _BEYOND_BAND_K = 15.0
 _HOTTEST_PROBE_C = 84.0
 """Just below the 85 °C that a DS18B20 reports when it has failed."""
+_POSSIBLE_IN_A_TANK_C = (-20.0, 99.0)
+"""A stove or a solar collector can bring a tank close to the boil."""
 
 
 def possible_range_c(room: Room) -> tuple[float, float]:
-    """The usual range, widened for a "room" such as a hot water tank."""
+    """A tank's range, or the usual one, widened for a room whose band is near its ends."""
+    if room.is_tank:
+        return _POSSIBLE_IN_A_TANK_C
     bands = [room.band_c, *(entry.band_c for entry in room.schedule)]
     return (
         min(POSSIBLE_C[0], *(low - _BEYOND_BAND_K for low, _ in bands)),

@@ -23,6 +23,8 @@ ANY_PROBE = "*."
 """Starts a path whose first key is whichever one probe the device has."""
 POSSIBLE_C = (-60.0, 60.0)
 """Sensors report a failure as a value such as 85, -127 or 999."""
+_FAILED_PROBE_C = 85.0
+"""What a DS18B20 reports after a loss of power. A tank may be hotter, but is seldom at just this value."""
 
 USUAL_WORDS = dict.fromkeys(("on", "true", "1", "yes", "open", "online"), True) | dict.fromkeys(
     ("off", "false", "0", "no", "close", "closed", "offline"), False
@@ -96,7 +98,7 @@ class Thermometer:
             stated = payloads.optional(parsed, self.unit_path)
         unit: Unit = "F" if stated == "F" else "C" if stated == "C" else self.unit
         temp_c = to_celsius(amount, unit)
-        if not self.possible_c[0] <= temp_c <= self.possible_c[1]:
+        if not self.possible_c[0] <= temp_c <= self.possible_c[1] or temp_c == _FAILED_PROBE_C:
             raise Unreadable(f"{amount:g} °{unit} is not a possible temperature")
         return temp_c
 

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 from controller._decoding import UNDECODED, refuse_undecoded
 from controller._typed import SHARED_BYTES, Spellings
 from controller.errors import InputError
-from controller.site._checks import check_references
+from controller.site._checks import check_import_limit, check_references
 from controller.site._depth import MAX_DEPTH, first_line_too_deep
 from controller.site._errors import SiteKeyError, explain, explain_syntax
 from controller.site._loose_toml import tidied
@@ -19,6 +19,7 @@ from controller.site.tables import (
     Actuator,
     BandEntry,
     Control,
+    Grid,
     HomeAssistant,
     Mqtt,
     PriceEntry,
@@ -44,6 +45,7 @@ __all__ = [
     "BandEntry",
     "CommandTopic",
     "Control",
+    "Grid",
     "HomeAssistant",
     "Horizon",
     "Mqtt",
@@ -87,6 +89,13 @@ class Site(Table):
     currency: Currency | None = Field(
         None, description='The ISO 4217 code of the prices\' currency, such as `"EUR"`. It labels costs.'
     )
+    grid: Grid | None = Field(None, description="The main meter, solar panels and the main fuse.")
+
+    @property
+    def _behind_meter(self) -> frozenset[str]:
+        """The actuators that pay the grid's tariff. Only they use surplus, or count against its limit."""
+        grid = self.grid
+        return frozenset(name for name, it in self.actuators.items() if grid and it.tariff == grid.tariff)
 
 
 def parse_site(text: str, name: str = "site file") -> Site:
@@ -133,7 +142,10 @@ def build_site(document: Mapping[str, Any], name: str) -> Site:
     site = _resolve_names(site)
     for key, problem in check_references(site, document):
         raise SiteKeyError(name, key, problem)
-    return site.model_copy(update={"mqtt": _resolve_tls(site.mqtt), "actuators": _resolve_actuators(site)})
+    site = site.model_copy(update={"mqtt": _resolve_tls(site.mqtt), "actuators": _resolve_actuators(site)})
+    for key, problem in check_import_limit(site):
+        raise SiteKeyError(name, key, problem)
+    return site
 
 
 def _resolve_names(site: Site) -> Site:
@@ -151,7 +163,23 @@ def _resolve_names(site: Site) -> Site:
         changed = {key: value for key, value in references.items() if value != getattr(actuator, key)}
         return actuator.model_copy(update=changed) if changed else actuator
 
-    return site.model_copy(update={"actuators": {name: resolved(it) for name, it in site.actuators.items()}})
+    return site.model_copy(
+        update={
+            "actuators": {name: resolved(it) for name, it in site.actuators.items()},
+            "grid": site.grid and _resolve_grid(site, site.grid),
+        }
+    )
+
+
+def _resolve_grid(site: Site, grid: Grid) -> Grid:
+    """The import tariff is the only one beside the feed-in tariff, or else the one named `grid`."""
+    tariffs, export_price = Spellings(site.tariffs), grid.export_price
+    if isinstance(export_price, str):
+        export_price = tariffs.name(export_price)
+    others = [name for name in site.tariffs if name != export_price] or list(site.tariffs)
+    usual = others[0] if len(others) == 1 else tariffs.name("grid")
+    tariff = tariffs.name(grid.tariff) if grid.tariff else usual if usual in others else None
+    return grid.model_copy(update={"tariff": tariff, "export_price": export_price})
 
 
 def _resolve_tls(mqtt: Mqtt) -> Mqtt:
@@ -165,13 +193,14 @@ def _resolve_tls(mqtt: Mqtt) -> Mqtt:
 def _resolve_actuators(site: Site) -> dict[str, Actuator]:
     """Fill in the default tariff, and make `excludes` hold both ways."""
     only_tariff = next(iter(site.tariffs)) if len(site.tariffs) == 1 else None
+    usual_tariff = site.grid.tariff if site.grid else only_tariff
     excludes = {name: dict.fromkeys(actuator.excludes) for name, actuator in site.actuators.items()}
     for name, actuator in site.actuators.items():
         for other in actuator.excludes:
             excludes[other][name] = None
     return {
         name: actuator.model_copy(
-            update={"tariff": actuator.tariff or only_tariff, "excludes": tuple(excludes[name])}
+            update={"tariff": actuator.tariff or usual_tariff, "excludes": tuple(excludes[name])}
         )
         for name, actuator in site.actuators.items()
     }

@@ -23,11 +23,74 @@ def check_references(site: "Site", document: Mapping[str, Any]) -> _Mistakes:
         for name, actuator in site.actuators.items():
             for key, problem in check(site, name, actuator):
                 yield ("actuators", name, *key), problem
+    yield from _grid_tariffs(site)
+    yield from _tanks_as_rooms(site)
     yield from _idle_actuators(site)
     yield from _clashing_commands(site)
     if site.home_assistant.url is None:
         fix = 'Add url = "http://HOST:8123" under [home_assistant].'
         yield from ((key, f"an entity needs Home Assistant's address. {fix}") for key in entity_keys(site))
+
+
+def least_imports_kw(site: "Site") -> dict[str, float]:
+    """The least that the main meter sees of each heater or cooler behind it, with its source."""
+    behind = site._behind_meter
+
+    def least_kw(name: str | None) -> float:
+        if name is None or name not in behind:
+            return 0.0
+        actuator = site.actuators[name]
+        if actuator.stages:
+            return actuator.stages[0].power_kw
+        return 0.0 if actuator.varies else actuator.power_kw
+
+    return {
+        name: round(least_kw(name) + least_kw(actuator.requires), 9)
+        for name, actuator in site.actuators.items()
+        if actuator.rooms and behind & {name, actuator.requires}
+    }
+
+
+def check_import_limit(site: "Site") -> _Mistakes:
+    """For a site whose actuators have been given their default tariff."""
+    limit_kw = site.grid.max_import_kw if site.grid else None
+    if limit_kw is None or not (needs_kw := least_imports_kw(site)):
+        return
+    smallest = min(needs_kw, key=needs_kw.__getitem__)
+    if needs_kw[smallest] > limit_kw:
+        yield (
+            ("grid", "max_import_kw"),
+            (
+                f'even the smallest actuator, "{smallest}", needs {needs_kw[smallest]:g} kW, so none could '
+                f"run within {limit_kw:g} kW. Raise the limit, or correct power_kw."
+            ),
+        )
+
+
+def _grid_tariffs(site: "Site") -> _Mistakes:
+    if (grid := site.grid) is None:
+        return
+    for key, name in (("export_price", grid.export_price), ("tariff", grid.tariff)):
+        if isinstance(name, str) and name not in site.tariffs:
+            fix = f"{suggest(name, site.tariffs)} If it is a new one, add its [tariffs.NAME] table.".lstrip()
+            yield ("grid", key), f'there is no tariff "{name}". {fix}'
+    if grid.tariff is None and site.tariffs:
+        yield ("grid", "tariff"), f"say which tariff the main meter bills. {suggest('', site.tariffs)}"
+    if grid.tariff is None and grid.export_price:
+        yield ("grid", "export_price"), "it needs a price for imports. Add [tariffs.grid] with its price."
+
+
+def _tanks_as_rooms(site: "Site") -> _Mistakes:
+    tanks = [name for name, room in site.rooms.items() if room.is_tank]
+    for tank in tanks:
+        if site.rooms[tank].windows:
+            yield ("rooms", tank, "window"), 'a tank has no window. Remove this, or kind = "tank".'
+        for name, actuator in site.actuators.items():
+            if tank in actuator.cools:
+                yield (
+                    ("actuators", name, "cools"),
+                    f'"{tank}" is a hot-water tank, which is only heated. Use "heats".',
+                )
 
 
 def _names_that_look_alike(document: Mapping[str, Any]) -> _Mistakes:

@@ -38,6 +38,7 @@ class PriceBook:
     def __init__(self, site: Site, saved: Mapping[str, Any] | None = None) -> None:
         self._zone = site.zone
         self._tariffs = site.tariffs
+        self._export_price = site.grid.export_price if site.grid else 0.0
         self._feeds = {name: Spans() for name, tariff in site.tariffs.items() if tariff.topics}
         self._screens = {name: PriceScreen(name, site.tariffs[name]) for name in self._feeds}
         for name, feed in self._feeds.items():
@@ -65,6 +66,12 @@ class PriceBook:
         table = _table_timeline(self._zone, self._tariffs[tariff], start_s, end_s)
         feed = self._feeds.get(tariff, Spans())
         return steps_to_timeline(self._steps(feed, table, start_s, end_s))
+
+    def _export_timeline(self, start_s: float, end_s: float) -> Timeline[float]:
+        """What a kWh earns when it is fed in."""
+        if isinstance(self._export_price, str):
+            return self.timeline(self._export_price, start_s, end_s)
+        return Timeline((start_s,), (self._export_price,))
 
     def estimated_from_s(self, tariff: str | None, wall_s: float) -> float | None:
         """Where the live prices that cover `wall_s` end: `wall_s` if there are none, None if not live."""

@@ -3,7 +3,9 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import time
 from difflib import get_close_matches
@@ -39,7 +41,9 @@ from controller.site.units import (
 )
 
 _CURRENCY_CODES = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP"}
-_POSSIBLE_C = (-40.0, 60.0)
+_AIR_C = (-40.0, 60.0)
+_WATER_C = (0.0, 90.0)
+_possible_c = ContextVar("possible_c", default=_AIR_C)
 _MAX_NAME_LENGTH = 100
 _MAX_TOPIC_BYTES = 1000
 
@@ -138,12 +142,22 @@ def _at_least_a_second(duration_s: float) -> float:
     return duration_s
 
 
+@contextmanager
+def _in_a_tank() -> Iterator[None]:
+    """The temperatures that are checked meanwhile are those of water, and may be hotter than a room."""
+    token = _possible_c.set(_WATER_C)
+    try:
+        yield
+    finally:
+        _possible_c.reset(token)
+
+
 def _temperature_c(value: float, info: ValidationInfo) -> float:
-    unit = site_unit(info)
+    unit, possible_c = site_unit(info), _possible_c.get()
     temp_c = to_celsius(value, unit)
-    if not _POSSIBLE_C[0] <= temp_c <= _POSSIBLE_C[1]:
+    if not possible_c[0] <= temp_c <= possible_c[1]:
         hint = ' For Fahrenheit, put unit = "F" at the top of the file.' if unit == "C" and value > 0 else ""
-        raise ValueError(f"{value:g} °{unit} is outside {format_band(_POSSIBLE_C, unit)}.{hint}")
+        raise ValueError(f"{value:g} °{unit} is outside {format_band(possible_c, unit)}.{hint}")
     return temp_c
 
 

@@ -3,6 +3,7 @@
 from controller.site.tables._actuator import Actuator
 from controller.site.tables._control import Control
 from controller.site.tables._entries import BandEntry, Entry, PriceEntry
+from controller.site.tables._grid import Grid
 from controller.site.tables._home_assistant import HomeAssistant
 from controller.site.tables._mqtt import Mqtt
 from controller.site.tables._room import Room
@@ -14,6 +15,7 @@ __all__ = [
     "BandEntry",
     "Control",
     "Entry",
+    "Grid",
     "HomeAssistant",
     "Mqtt",
     "PriceEntry",

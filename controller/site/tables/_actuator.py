@@ -75,7 +75,9 @@ class Actuator(Profiled, ActuatorEntity):
     meter: Meter | None = Field(None, description="Its measured power. `true`: that of its own `device`.")
     vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
     power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
-    tariff: Name | None = Field(None, description="Its tariff. Unset: the only one, or else a price of 1.")
+    tariff: Name | None = Field(
+        None, description="Its tariff. Unset: that of `[grid]`, or the only one, or else a price of 1."
+    )
     start_cost: Number = Field(0.0, ge=0, le=1e9, description="What a start costs in fuel and wear.")
     min_on_s: Duration = Field(0.0, alias="min_on", description="The shortest run.")
     min_off_s: Duration = Field(0.0, alias="min_off", description="The shortest rest.")

@@ -1,9 +1,10 @@
 """A `[rooms.NAME]` table."""
 
 import re
-from typing import Annotated, Any
+from contextlib import nullcontext
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from controller._typed import plain
 from controller.site.tables._entries import BandEntry
@@ -12,12 +13,19 @@ from controller.site.values import (
     Number,
     Table,
     Temperature,
+    _in_a_tank,
     as_list,
 )
 from controller.site.wires import (
     Sensor,
     Window,
 )
+
+
+def _kind(value: Any) -> str:
+    if (kind := plain(str(value)).removesuffix(".")) not in ("room", "tank"):
+        raise ValueError('this must be "room", or "tank" for a hot-water tank.')
+    return kind
 
 
 def _duty(value: Any) -> Any:
@@ -70,6 +78,20 @@ class Room(Table):
     away_c: BandValue | None = Field(
         None, alias="away", description="Its band while you are away, in place of `control.away`."
     )
+    kind: Annotated[Literal["room", "tank"], BeforeValidator(_kind)] = Field(
+        "room", description='`"tank"` for a hot-water tank, whose temperatures may be up to 90 °C.'
+    )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_by_kind(cls, table: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
+        is_tank = isinstance(table, dict) and "tank" in plain(str(table.get("kind")))
+        with _in_a_tank() if is_tank else nullcontext():
+            return check(table)
+
+    @property
+    def is_tank(self) -> bool:
+        return self.kind == "tank"
 
     @property
     def window(self) -> Window | None:
