@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.mpc import _tuning
 from controller.mpc._dips import allow_for_dips
+from controller.mpc._grid import formulate_grid
 from controller.mpc._levels import Driven
-from controller.mpc._periods import period_edges_s, period_means, price_steps
+from controller.mpc._periods import period_edges_s, period_means, timeline_steps
 from controller.mpc.problem import ChainedProblem, Equipment
 from controller.mpc.request import PlanRequest
 from controller.site.units import HOUR_S
@@ -26,8 +27,16 @@ def formulate(request: PlanRequest) -> ChainedProblem:
     bands_c = np.array([[room.bands_c.at(wall_s) for room in rooms] for wall_s in middles_s.tolist()])
     low, high = bands_c.transpose(2, 0, 1)
     floor, ceiling = _limits(request, low, high)
+    push_k_per_h = np.array([_push_k_per_h(room.outlook, names, steady, middles_s) for room in rooms]).T
+    for index, room in enumerate(rooms):
+        if draws := room.outlook.draws:
+            push_k_per_h[:, index] -= draws.mean_k_per_h(request.start_s + edges_s)
+            reserve_k = np.interp(middles_s, draws.times_s, draws.reserve_k).round()
+            reserve_k = np.minimum(reserve_k, _tuning.WIDEST_RESERVE * (high - low)[:, index])
+            floor[:, index] = np.maximum(floor[:, index], low[:, index] + reserve_k)
+    metered = request.grid.actuators if request.grid else frozenset()
     planned = tuple(_actuator(request, name, names, middles_s, np.diff(edges_s) / HOUR_S) for name in names)
-    price_times_s, prices = price_steps(request, names)
+    price_times_s, prices = timeline_steps(request, [request.prices[name] for name in names])
     costs = prices * [actuator.power_kw for actuator in planned]
     cap_kw = request.group.max_power_kw
     problem = ChainedProblem(
@@ -37,7 +46,7 @@ def formulate(request: PlanRequest) -> ChainedProblem:
         epsilon=request.epsilon_k,
         floor=floor,
         ceiling=ceiling,
-        push_k_per_h=np.array([_push_k_per_h(room.outlook, names, steady, middles_s) for room in rooms]).T,
+        push_k_per_h=push_k_per_h,
         cost_per_hour=period_means(edges_s, price_times_s, costs),
         dynamics=tuple(room.outlook.model.dynamics for room in rooms),
         start=np.array([room.outlook.state[:QUICK] for room in rooms]),
@@ -46,6 +55,12 @@ def formulate(request: PlanRequest) -> ChainedProblem:
         rolling=request.rolling,
         doubt_per_h=max(_doubt_per_h(room.outlook.model) for room in rooms),
         exact_costs=(price_times_s / HOUR_S, costs),
+        grid=formulate_grid(
+            request,
+            edges_s,
+            np.array([actuator.power_kw * (actuator.name in metered) for actuator in planned]),
+            sum(actuators[name].power_kw for name in steady if name in metered),
+        ),
     )
     return allow_for_dips(_without_false_choices(problem))
 

@@ -130,6 +130,7 @@ class Driven:
         does not hunt.
 
         Any change is free once the price or the band has changed, and the further a room is outside its band.
+        Under an import limit it may always be turned down.
         """
         free, now_s = np.full((len(middles_s), 1), np.inf), request.start_s
         planned = request.previous.outputs.get(self.name) if request.previous else None
@@ -143,7 +144,8 @@ class Driven:
         reach = _tuning.RAMP_PER_H * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
         changes_s = (*self.request.bands_c.starts_s[1:2], *request.prices[self.name].starts_s[1:2], np.inf)
         reach = np.where(middles_s[:, None] < min(changes_s), reach, free)
-        return min(anchors) - reach, max(anchors) + reach
+        limited = request.grid is not None and request.grid.max_import_kw is not None
+        return -free if limited else min(anchors) - reach, max(anchors) + reach
 
     def _settled(self, wanted: float, present: float | None) -> float:
         """The nearest step, unless the present level is nearly as good: many pumps write each one to

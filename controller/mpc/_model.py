@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.equipment._rules import members
+from controller.equipment._rules import mask_of, members
+from controller.mpc import _tuning
 from controller.mpc.problem import ChainedProblem
 from controller.thermal._state_space import AIR, CORE, EMITTERS, MASS, Floats, gather_h, state_space
 
@@ -84,12 +85,12 @@ class Model:
         """The actuators whose runs are planned whole, and not as shares of a mix.
 
         Those are the ones with a start cost, a minimum time, a lock, or levels to run at. So are those for
-        which the order of the modes matters: under a cap, or with both a conflict and a source, shares that
-        fit on average may not fit at any instant. A source follows its valves.
+        which the order of the modes matters: under a cap, behind a main meter, or with both a conflict and a
+        source, shares that fit on average may not fit at any instant. A source follows its valves.
         """
         rules, problem = self.rules, self.problem
         paid = (problem.start_costs + rules.min_on_h + rules.min_off_h + self.locked_h > 0) | rules.capped
-        paid |= self.has_modes
+        paid |= self.has_modes | (problem.grid.rated_kw > 0 if problem.grid else False)
         for source, valves in rules.valves.items():
             family = [source, *members(valves)]
             paid[family] |= any(rules.conflicts[j] for j in family)
@@ -106,6 +107,37 @@ class Model:
     def modulated(self) -> Flags:
         """The actuators whose heat can vary within a run, by their own mode or by their source's."""
         return self.has_modes | self.has_modes[self.sources]
+
+    @cached_property
+    def ripple_smoothing(self) -> Floats:
+        """By actuator and room: how many times smaller a slow emitter makes the ripple of switching."""
+        return 1 + _tuning.RIPPLE_SMOOTHING_PER_H * self.emitter_lag_h
+
+    @cached_property
+    def following(self) -> Flags:
+        """The actuators whose heat is not set by when they switch, but by how long they are on."""
+        serving = self.problem.effects_k_per_h.any(axis=1)
+        return np.asarray(serving & (self.modulated | self.emitter_lag_h.any(axis=1)))
+
+    @cached_property
+    def giving_way(self) -> int:
+        """The followers whose only conflicts are with relays of other rooms, as a mask.
+
+        A compressor that heats a floor gives way to its tank, since the floor will not notice a short pause.
+        """
+        serving, rivals = self.problem.effects_k_per_h != 0, self.rules.conflicts
+        return mask_of(
+            j
+            for j in np.flatnonzero(self.following).tolist()
+            if rivals[j]
+            and not any(self.following[k] or (serving[j] & serving[k]).any() for k in members(rivals[j]))
+        )
+
+    @cached_property
+    def grid_kw(self) -> Floats:
+        """By period and mode, the power that goes through the main meter."""
+        grid = self.problem.grid
+        return self.power * (grid.rated_kw[self.owner] if grid else 0)
 
     def by_actuator(self, by_mode: Floats) -> Floats:
         """Sum over each actuator's modes."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.mpc import _tuning
+from controller.mpc._grid import Grid, Tiers
 from controller.mpc._model import Model
 from controller.thermal.dynamics import MASS, Floats
 
@@ -23,6 +24,8 @@ class Objective:
     """For each room, what a kelvin left in the core and in the mass adds. Negative in a heated room."""
     heat_price: Floats
     """For each room, the usual cost of moving its core by a kelvin with its cheapest actuator."""
+    tiers: Tiers | None
+    """Of the main meter. `cost_per_hour` holds what each mode would pay there if it ran alone."""
 
     def modal_terminal_cost(self, model: Model) -> Floats:
         core, mass = self.terminal_cost.T[..., None]
@@ -38,16 +41,24 @@ def make_objective(model: Model) -> Objective:
     typical = np.maximum(np.abs(problem.cost_per_hour).mean(axis=0), 10 * _tuning.LEAST_COST * scale)
     trust = problem.trust[:, None]
     start_cost = np.maximum(problem.start_costs, _tuning.WEAR_H * typical) * trust
-    cost_per_hour = (rated * trust)[:, model.owner] * model.power
-    cost_per_hour += np.abs(rated * trust)[:, model.owner] * _strain(model)
-    relaxed = cost_per_hour + (_starts_per_hour(model) * start_cost)[:, model.owner] * model.output
+    full_price = (rated * trust)[:, model.owner]
+    surcharge = (_starts_per_hour(model) * start_cost)[:, model.owner] * model.output
+    discomfort = _tuning.DISCOMFORT_PER_K2 * scale
 
-    # The price of a kelvin in each room, from each mode. A valve is charged its part of its source.
-    per_output = np.where(model.output > 0, np.maximum(relaxed, 0) / np.maximum(model.output, 1e-9), np.inf)
-    best = np.minimum.reduceat(per_output, model.first_mode, axis=1) if len(model.owner) else per_output
-    best = np.where(np.isfinite(best), best, scale)
-    valves = np.bincount(model.sources[model.is_valve], minlength=len(model.sources))[model.sources]
-    best = best + (model.is_valve & model.modulated) * best[:, model.sources] / np.maximum(valves, 1)
+    def weighed(price: Floats) -> Floats:
+        return price * model.power + np.abs(price) * _strain(model)
+
+    cost_per_hour = weighed(full_price)
+    best = _best_per_output(model, cost_per_hour + surcharge, scale)
+    cheapest, tiers = best.min(axis=0), None
+    if grid := problem.grid:
+        saved = grid.saved_per_h(np.arange(len(trust))[:, None], model.grid_kw) * trust
+        cost_per_hour = weighed(full_price - (1 - _tuning.LEAST_COST) * saved / np.maximum(model.power, 1e-9))
+        best = _best_per_output(model, cost_per_hour + surcharge, scale)
+        cheapest += _tuning.TERMINAL_SURPLUS * (best.min(axis=0) - cheapest)
+        tiers = _tiers(model, grid, _tuning.OVER_THE_LIMIT * discomfort)
+        cost_per_hour += tiers.step_per_kwh[:, -1:] * (model.grid_kw - tiers.claims_kw[..., -1])
+
     strength = np.abs(problem.effects_k_per_h)
     per_k = np.where(strength > 0, 1 / np.maximum(strength, 1e-9), np.inf)
     usual = np.maximum(problem.hours @ best / problem.edges_h[-1], 1e-9 * scale)
@@ -55,11 +66,35 @@ def make_objective(model: Model) -> Objective:
     return Objective(
         cost_per_hour,
         start_cost,
-        relaxed,
-        _tuning.DISCOMFORT_PER_K2 * scale,
-        _terminal_cost(model, np.maximum(best.min(axis=0), 1e-12)[:, None] * per_k),
+        cost_per_hour + surcharge,
+        discomfort,
+        _terminal_cost(model, np.maximum(cheapest, 1e-12)[:, None] * per_k),
         np.where(np.isfinite(heat_price), heat_price, 0),
+        tiers,
     )
+
+
+def _best_per_output(model: Model, cost_per_hour: Floats, otherwise: float) -> Floats:
+    """By period and actuator, the cost of its heat in its best mode. A valve is charged part of its
+    source."""
+    per_output = np.where(
+        model.output > 0, np.maximum(cost_per_hour, 0) / np.maximum(model.output, 1e-9), np.inf
+    )
+    best = np.minimum.reduceat(per_output, model.first_mode, axis=1) if len(model.owner) else per_output
+    best = np.where(np.isfinite(best), best, otherwise)
+    valves = np.bincount(model.sources[model.is_valve], minlength=len(model.sources))[model.sources]
+    return best + (model.is_valve & model.modulated) * best[:, model.sources] / np.maximum(valves, 1)
+
+
+def _tiers(model: Model, grid: Grid, over_the_limit_per_kwh: float) -> Tiers:
+    cases = grid.surplus_kw.shape[1]
+    headroom_kw = np.where(
+        grid.headroom_kw < grid.rated_kw.sum(), grid.headroom_kw, model.grid_kw.sum(axis=1)
+    )
+    threshold_kw = np.column_stack([grid.surplus_kw, headroom_kw])
+    step_per_kwh = np.full_like(threshold_kw, over_the_limit_per_kwh)
+    step_per_kwh[:, :-1] = (np.maximum(grid.saving_per_kwh, 0) * model.problem.trust / cases)[:, None]
+    return Tiers(threshold_kw, step_per_kwh, np.minimum(model.grid_kw[..., None], threshold_kw[:, None]))
 
 
 def _strain(model: Model) -> Floats:
@@ -72,8 +107,7 @@ def _strain(model: Model) -> Floats:
 def _starts_per_hour(model: Model) -> Floats:
     """Roughly how many more starts one more hour of running takes. An actuator that modulates needs none."""
     problem = model.problem
-    smoothing = 1 + _tuning.RIPPLE_SMOOTHING_PER_H * model.emitter_lag_h
-    crossings = (np.abs(problem.effects_k_per_h) / problem.narrowest_k / smoothing).max(axis=1)
+    crossings = (np.abs(problem.effects_k_per_h) / problem.narrowest_k / model.ripple_smoothing).max(axis=1)
     np.maximum.at(crossings, model.sources, crossings.copy())
     starts: Floats = np.minimum(crossings * _tuning.STARTS_PER_CROSSING, _tuning.MOST_STARTS_PER_H)
     return starts * (model.paid & ~model.has_modes)

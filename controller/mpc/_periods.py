@@ -43,16 +43,15 @@ def period_edges_s(request: PlanRequest) -> Floats:
     return np.array(edges_s, dtype=float)
 
 
-def price_steps(request: PlanRequest, names: list[str]) -> tuple[Floats, Floats]:
-    """The seconds from the start at which any of these actuators' prices change, and the prices from each."""
-    timelines = [request.prices[name] for name in names]
+def timeline_steps(request: PlanRequest, timelines: list[Timeline[float]]) -> tuple[Floats, Floats]:
+    """The seconds from the start at which any of these prices change, and the prices from each."""
     changes_s = {round(t - request.start_s) for timeline in set(timelines) for t in timeline.starts_s[1:]}
     times_s = np.array(
         [0, *sorted(t for t in changes_s if 1 < t < request.end_s - request.start_s - 1)], float
     )
     middles_s = request.start_s + (times_s + np.append(times_s[1:], request.end_s - request.start_s)) / 2
     prices = {timeline: _values_at(timeline, middles_s) for timeline in set(timelines)}
-    return times_s, np.array([prices[timeline] for timeline in timelines]).reshape(len(names), len(times_s)).T
+    return times_s, np.array([prices[each] for each in timelines]).reshape(len(timelines), len(times_s)).T
 
 
 def period_means(edges_s: Floats, times_s: Floats, values: Floats) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from controller.equipment._rules import members
 from controller.mpc import _tuning
+from controller.mpc._grid import Tiers
 from controller.mpc._model import Flags, Indices, Model, Timetable
 from controller.mpc._objective import Objective
 from controller.mpc._table import Table
@@ -115,6 +116,21 @@ class Shares:
     def cap_power(self) -> Indices:
         rules = self._model.rules
         return self._at_most(list(range(len(self._open))), np.array(rules.powers_kw), rules.usable_kw)
+
+    def share_the_meter(self, tiers: Tiers, threshold_kw: Floats) -> tuple[Indices, Indices, Indices]:
+        """Rows that charge for crowding, where there can be any: their stretches, their tiers and the
+        rows."""
+        model, claims_kw = self._model, tiers.claims_kw[self._period]
+        most_kw = (np.maximum.reduceat(claims_kw, model.first_mode, axis=1) * self._most[..., None]).sum(
+            axis=1
+        )
+        stretch, tier = np.nonzero(most_kw > threshold_kw[self._period] + 1e-6)
+        period = self._period[stretch]
+        rows = self._table.rows(-inf, threshold_kw[period, tier])
+        self._table.enter(rows[:, None], self.columns[stretch], claims_kw[stretch, :, tier])
+        excess = self._table.columns(tiers.step_per_kwh[period, tier] * self._hours[stretch], 0, inf)
+        self._table.enter(rows, excess, -1)
+        return stretch, tier, rows
 
     def heat(self, rows: Indices, room: int, times_h: Floats) -> None:
         """Enter the effect of the open actuators on the air of one room at these instants."""

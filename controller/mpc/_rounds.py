@@ -62,7 +62,7 @@ def _cut(
     problem, total_h = model.problem, sum(hours)
     period = int(problem._period_at(np.array(begin_h)))
     output = model.delivered(Timetable(np.full(len(joint) + 1, begin_h), joint), model.output)
-    effects = problem.effects_k_per_h / (1 + _tuning.RIPPLE_SMOOTHING_PER_H * model.emitter_lag_h)
+    effects = problem.effects_k_per_h / model.ripple_smoothing
     rates = (path_c[1] - path_c[0]) / total_h + (output - np.array(hours) @ output / total_h) @ effects
     lowest_c, highest_c = path_c.min(axis=0), path_c.max(axis=0)
     low = np.minimum(np.maximum(problem.floor[period], lowest_c - swing_k), lowest_c)

@@ -81,7 +81,7 @@ def _teams(request: PlanRequest) -> _Teams | None:
     """
     problem = formulate(request)
     actuators = problem.equipment
-    if len(actuators) < len(request.group.actuators) or any(actuator.modes for actuator in actuators):
+    if len(actuators) < len(request.group.actuators) or problem.grid or any(a.modes for a in actuators):
         return None
     masks = [mask for mask in range(1 << len(actuators)) if problem._rules.allow(mask)]
     if any(a.start_cost and sum(mask >> j & 1 for mask in masks) > 1 for j, a in enumerate(actuators)):

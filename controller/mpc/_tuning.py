@@ -23,6 +23,8 @@ EPSILON_FOR_ERROR = 0.6
 """The share of ε that may absorb the model's error. An error beyond that moves the limits into the band."""
 WIDEST_MARGIN = 0.25
 """As a share of the band, so that even a poor model leaves half of the band to work in."""
+WIDEST_RESERVE = 0.65
+"""A tank's reserve for its draws may take this share of its band. The rest is left for its runs."""
 DOUBT_PER_K = 0.05
 """The hourly discount on later costs, for each K/h that a room wanders from its model."""
 YOUNG_DOUBT = 0.03
@@ -76,6 +78,9 @@ SHORTFALL_KNOTS_K = (0.3, 1.0)
 SHORTFALL_SPREAD = 0.15
 """The LPs follow that square in three pieces. Where a shortfall is already known, their knots lie around
 it."""
+OVER_THE_LIMIT = 100.0
+"""A kWh beyond the import limit weighs this many hours of a room a kelvin outside its limits. The guard would
+shed it in any case, so a plan must not count on it."""
 WEAR_H = 10 / 3600
 """A start weighs at least this much running, since it wears a relay even when it costs nothing."""
 LEAST_COST = 1e-3
@@ -91,6 +96,8 @@ STAGE_WEIGHT = 0.02
 strongest."""
 TERMINAL_WORTH = 0.9
 """Heat left at the horizon is worth a little less than its best price, so none is bought just to be left."""
+TERMINAL_SURPLUS = 0.5
+"""The sun may not come again, so heat left at the horizon is priced with only this share of its saving."""
 
 # Stage 1: the relaxation
 

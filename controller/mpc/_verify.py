@@ -75,6 +75,10 @@ def verify_commands(model: Model, commands: Timetable, also_at_h: Floats) -> Ver
 
     cost_per_hour = prices[np.searchsorted(price_times_h[1:], times_h[:-1] + 1e-9)]
     energy = hours @ (model.delivered(commands, model.power) * cost_per_hour).sum(axis=1)
+    if problem.grid:
+        energy -= hours @ problem.grid.saved_per_h(
+            period, model.delivered(commands, model.grid_kw).sum(axis=1)
+        )
     cost = float(energy + (on & ~before).sum(axis=0) @ problem.start_costs)
     return Verdict(commands, trajectory.air, np.maximum(outside_k, 0), cost_per_hour, cost)
 

@@ -6,6 +6,7 @@ actuator is off or in one of its modes, and a mode has an output (a share of the
     choose      the mode of each actuator j at each time t
 
     minimise    Σ_j ∫ trust(t) × price_j(t) × power_j(t) dt          energy
+              − ∫ trust(t) × (import − export price) × min(Σ_j power_j(t), surplus(t)) dt
               + Σ_j Σ_starts trust(t) × start_cost_j                 starts
               + Σ_rooms ∫ discomfort × (kelvins outside the limits)² dt
               + Σ_rooms terminal_cost · state(horizon)               heat left for later
@@ -13,8 +14,11 @@ actuator is off or in one of its modes, and a mode has an output (a share of the
     subject to  state' = A state + B (push(t) + Σ_j effect_j × output_j(t))    each room's model
                 floor(t) ≤ air(t) ≤ ceiling(t)                       soft, through the discomfort term
                 sources, exclusions, the power cap and minimum times `Rules`
+                Σ_j power_j(t) ≤ headroom(t)                         soft, but before any comfort
 
-The floor and the ceiling are the owner's band, less a margin where the model is unsure. Discomfort weighs far
+The surplus and the headroom under the import limit apply to the actuators behind the main meter (`_grid`).
+The floor and the ceiling are the owner's band, less a margin where the model is unsure, and less a tank's
+reserve. Discomfort weighs far
 more than any price, so a plan has first the least shortfall and then the least cost. `_objective` computes
 the weights. The cost that a plan reports is only its energy and starts, at the true prices.
 
@@ -30,6 +34,7 @@ from numpy.typing import NDArray
 
 from controller.equipment._rules import Rules, mask_of
 from controller.mpc import _tuning
+from controller.mpc._grid import Grid
 from controller.thermal.dynamics import Dynamics, Floats
 
 
@@ -94,6 +99,7 @@ class ChainedProblem:
     """How fast costs are discounted, so that heat is not stored on the word of an unsure forecast."""
     exact_costs: tuple[Floats, Floats] | None = None
     """Where periods average over several prices: the hour from which each holds, and its `cost_per_hour`."""
+    grid: Grid | None = None
 
     @cached_property
     def hours(self) -> Floats:

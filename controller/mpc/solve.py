@@ -132,7 +132,7 @@ def _forced_overflow_k(model: Model) -> float:
             max(rules.min_off_h[j], rules.min_off_h[source]),
         )
         swing_k = np.maximum(np.abs(effect + drift) * on_h, np.abs(drift) * off_h) * (not model.modulated[j])
-        smoothed_k = swing_k / (1 + _tuning.RIPPLE_SMOOTHING_PER_H * model.emitter_lag_h[j])
+        smoothed_k = swing_k / model.ripple_smoothing[j]
         np.minimum(gentlest_k, smoothed_k, out=gentlest_k, where=(effect + drift) * drift < 0)
     overflow_k = (gentlest_k - problem.high + problem.low) / 2
     return float(overflow_k.max(initial=0, where=np.isfinite(overflow_k)))

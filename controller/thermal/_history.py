@@ -20,10 +20,12 @@ _MOST_POINTS = 4000
 
 
 class Series:
-    """Values in time order, at least `spacing_s` apart, for the last week."""
+    """Values in time order, at least `spacing_s` apart, for the last `kept_s`."""
 
-    def __init__(self, spacing_s: float = 0.0, saved: Mapping[str, Any] | None = None) -> None:
-        self._spacing_s = spacing_s
+    def __init__(
+        self, spacing_s: float = 0.0, saved: Mapping[str, Any] | None = None, kept_s: float = KEPT_S
+    ) -> None:
+        self._spacing_s, self._kept_s = spacing_s, kept_s
         self.times_s = array("d", accumulate(saved["gaps_s"]) if saved else ())
         self.values = array("d", saved["values"] if saved else ())
         self._added = 0
@@ -40,7 +42,7 @@ class Series:
         self.values.append(value)
         self._added += 1
         # One older point stays, as it says what held when the week began.
-        first = max(bisect_right(self.times_s, wall_s - KEPT_S) - 1, len(self) - _MOST_POINTS, 0)
+        first = max(bisect_right(self.times_s, wall_s - self._kept_s) - 1, len(self) - _MOST_POINTS, 0)
         self._keep(first, len(self))
 
     def shift(self, step_s: float) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from controller.equipment._drive import Drive
 from controller.equipment._efficiency import ROOM_C
 from controller.site import Site
 from controller.site.units import HOUR_S
+from controller.thermal._draws import SMALLEST_DRAW_K, Draws
 from controller.thermal._history import History
 from controller.thermal._meter import Meter
 from controller.thermal._supply import STEP_S, Running
@@ -22,7 +24,9 @@ from controller.thermal.model import SLOW, Outlook, RoomModel, first_model, like
 
 _FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)
 _FEWEST_READINGS = 4
-_NORMAL_DEVIATION_K = 0.1
+_NORMAL_DEVIATION_K, _NORMAL_TANK_DEVIATION_K = 0.1, 1.5
+_TANK_RISE_DOUBT, _TANK_KNOWN_H = 0.4, 20.0
+"""Once a tank has been seen for a day, a rise that falls this far short of the expected one hides a draw."""
 _ABRUPT_K = 0.7
 _FASTEST_IDLE_K_PER_H = 6.0
 _FASTEST_WORKING_K_PER_H = 25.0
@@ -39,10 +43,12 @@ class _Prediction(Protocol):
 
 
 class _Room:
-    def __init__(self, first: RoomModel, saved: Mapping[str, Any] | None) -> None:
+    def __init__(self, first: RoomModel, saved: Mapping[str, Any] | None, zone: tzinfo) -> None:
         model = saved and RoomModel.from_json(saved["model"])
-        if not model or model.learns != first.learns or not _same_equipment(model, first):
+        alike = model and (model.learns, model.is_tank) == (first.learns, first.is_tank)
+        if not model or not alike or not _same_equipment(model, first):
             saved = None
+        self.draws = Draws(zone, saved and saved["draws"]) if first.is_tank else None
         self.first = first
         self.history = History(first.effects_k_per_h, saved and saved["history"], first.drives)
         self.tracker: Tracker | None = None
@@ -66,6 +72,18 @@ class _Room:
         return abs(miss_k) > _ABRUPT_K + hours * (
             _FASTEST_WORKING_K_PER_H if self.working else _FASTEST_IDLE_K_PER_H
         )
+
+    def is_drawn(self, draws: Draws, wall_s: float, temp_c: float) -> bool:
+        """Pass a tank's reading on to its draws, and say whether it shows one."""
+        assert self.tracker
+        if self.reading is None or self.interrupted:
+            draws.restart(wall_s)
+            return False
+        model, expected_c = self.tracker.model, float(self.tracker.state[AIR]) + self.offset_k
+        doubt = _TANK_RISE_DOUBT if model.learned_from_h > _TANK_KNOWN_H else 1
+        doubt_k, step_k = doubt * max(expected_c - self.reading[1], 0), model.noise_k * 12**0.5
+        draws.note(wall_s, expected_c - temp_c, doubt_k, step_k)
+        return expected_c - temp_c > SMALLEST_DRAW_K + step_k + doubt_k
 
 
 def _same_equipment(saved: RoomModel, first: RoomModel) -> bool:
@@ -106,7 +124,7 @@ class Estimator:
         self._site = site
         self._weather = Weather(saved.get("weather"))
         self._rooms = {
-            room: _Room(first_model(site, room, tuple(names)), saved.get(f"room/{room}"))
+            room: _Room(first_model(site, room, tuple(names)), saved.get(f"room/{room}"), site.zone)
             for room, names in serving.items()
         }
         self._working: frozenset[str] = frozenset()
@@ -128,8 +146,10 @@ class Estimator:
             known.fitted_s = wall_s
         else:
             self._advance(known, wall_s)
-            known.interrupted |= known.is_abrupt(wall_s, temp_c - float(known.tracker.state[AIR]))
-            known.tracker.correct(temp_c, trusted=not known.interrupted)
+            drawn = known.draws is not None and known.is_drawn(known.draws, wall_s, temp_c)
+            if not known.draws:
+                known.interrupted |= known.is_abrupt(wall_s, temp_c - float(known.tracker.state[AIR]))
+            known.tracker.correct(temp_c, trusted=not (known.interrupted or drawn))
         known.reading, known.offset_k = (wall_s, temp_c), temp_c - known.tracker.state[AIR]
         if known.disturbed:
             return
@@ -223,6 +243,8 @@ class Estimator:
         for known in self._rooms.values():
             known.history.shift(step_s)
             known.fitted_s += step_s
+            if known.draws:
+                known.draws.shift(step_s)
             known.reading = known.reading and (known.reading[0] + step_s, known.reading[1])
             if known.tracker:
                 known.tracker.shift(step_s)
@@ -242,7 +264,8 @@ class Estimator:
         if state is None or known.tracker is None or room not in plan.predicted_c:
             return 0.0
         planned_c = np.interp(wall_s, plan.times_s, plan.predicted_c[room])
-        return max(float(abs(state[AIR] - planned_c)) - max(_NORMAL_DEVIATION_K, known.tracker.error_k), 0.0)
+        normal_k = _NORMAL_TANK_DEVIATION_K if known.draws else _NORMAL_DEVIATION_K
+        return max(float(abs(state[AIR] - planned_c)) - max(normal_k, known.tracker.error_k), 0.0)
 
     def prediction_error_k(self, room: str) -> float | None:
         """The recent error of predictions 15 minutes ahead, or to the next reading if that is later."""
@@ -265,6 +288,7 @@ class Estimator:
             supply.emitting,
             supply.memories,
             running.levels,
+            known.draws.expected(wall_s) if known.draws else None,
         )
 
     def due_fits(self, wall_s: float) -> list[FitRequest]:
@@ -296,6 +320,7 @@ class Estimator:
                 "tracker": known.tracker.to_json(),
                 "history": known.history.to_json(),
                 "fitted_s": known.fitted_s,
+                **({"draws": known.draws.to_json()} if known.draws else {}),
             }
             for room, known in self._rooms.items()
             if known.tracker
@@ -337,7 +362,7 @@ class Estimator:
         guess = self._site.rooms[room].drift_k_per_h
         if guess is None and not self._weather.known:
             guess = likely_drift_k_per_h(model.effects_k_per_h)
-        if model.learns and guess is not None:
+        if model.learns and not model.is_tank and guess is not None:
             difference_k = self._weather.temp_c(wall_s) - temp_c
             typical = model.dynamics.loss_per_h * difference_k + model.gain_k_per_h(wall_s)
             tracker.state[SLOW] = (guess - typical) * (0.5 if self._weather.known else 1)

@@ -19,6 +19,7 @@ from controller.thermal._history import KEPT_S
 from controller.thermal._misses import Misses, likeliest_noise
 from controller.thermal._prior import Unknowns
 from controller.thermal._record import Record
+from controller.thermal._tank_fit import fit_tank
 from controller.thermal._tracker import Tracker
 from controller.thermal.dynamics import MASS, Floats
 from controller.thermal.fit import Fit, FitRequest
@@ -46,13 +47,16 @@ def fit_room(request: FitRequest) -> Fit:
     model = replace(
         request.current,
         noise_k=max(request.current.noise_k, record.rounding_k),
-        usual_outdoor_c=float(record.outdoor_c.mean()),
         learned_from_h=max(request.current.learned_from_h, span_s / HOUR_S),
     )
-    for _ in range(2 if span_s < 2 * DAY_S else 1):
-        model = _with_fitted_drives(record, model, request.first)
-        model, misses_k = _best_fit(record, model, like, request.first)
-        model = likeliest_noise(record, model, misses_k)
+    if model.is_tank:
+        model = fit_tank(record, model, request.first)
+    else:
+        model = replace(model, usual_outdoor_c=float(record.outdoor_c.mean()))
+        for _ in range(2 if span_s < 2 * DAY_S else 1):
+            model = _with_fitted_drives(record, model, request.first)
+            model, misses_k = _best_fit(record, model, like, request.first)
+            model = likeliest_noise(record, model, misses_k)
     model = _with_fitted_drives(record, model, request.first)
     return Fit(request.room, request.wall_s, _track(request, record, model))
 

@@ -4,15 +4,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.equipment._drive import Drive, first_drive, varies
-from controller.site import Site
+from controller.equipment._efficiency import ROOM_C
+from controller.site import Actuator, Site
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal.dynamics import AIR, Dynamics, Floats
+
+if TYPE_CHECKING:
+    from controller.thermal._draws import ExpectedDraws
 
 GAIN_POINTS = 12
 """The daily gains are a line through this many points, evenly spaced from midnight."""
@@ -32,6 +36,12 @@ TYPICAL_DYNAMICS = Dynamics(loss_per_h=0.06, to_mass_per_h=0.4, mass_rate_per_h=
 _TYPICAL_EFFECT_K_PER_H = 3.0
 _TYPICAL_NOON_K = 2.0
 _HOTTEST_FLOOR_C, _FLOOR_LAG_H, _RADIATOR_LAG_H = 45.0, 3.0, 0.7
+
+_TANK_DYNAMICS = Dynamics(loss_per_h=0.01, lag_h=0.05)
+_TANK_KWH_PER_K, _TANK_COP, _TANK_EFFECTS_K_PER_H = 0.25, 2.7, (4.0, 40.0)
+"""A tank of about 200 litres, and the limits of the first guess at its heaters."""
+_TANK_FLUTTER_K = 1.0
+"""A tank's layers shift, so the filter follows its sensor closely and infers no lasting disturbance."""
 
 _WEEK_POINTS_S = np.arange(7 * GAIN_POINTS + 1) * DAY_S / GAIN_POINTS
 _WEEKEND = np.array([0, 0, 1, 1, 0, 0, 0])  # Unix time began on a Thursday.
@@ -66,6 +76,8 @@ class RoomModel:
     flutter_k: float = 0.0
     """The usual size of the passing swings that people, cooking and doors cause. They say nothing of the
     building."""
+    is_tank: bool = False
+    """A tank has no mass, gains or weather. It loses heat to `usual_outdoor_c`, and to its draws."""
 
     def outdoor_k_per_h(self, outdoor_c: _Temperature) -> _Temperature:
         return self.dynamics.loss_per_h * outdoor_c - self.shelter_per_h * (outdoor_c - self.usual_outdoor_c)
@@ -120,6 +132,8 @@ class Outlook:
     memories: Mapping[str, float] = field(default_factory=dict)
     levels: Mapping[str, float] = field(default_factory=dict)
     """Each drive's memory, and the level that is in force."""
+    draws: "ExpectedDraws | None" = None
+    """Of a tank. They are not part of `push_k_per_h`."""
 
     @property
     def temp_c(self) -> float:
@@ -137,12 +151,25 @@ class Outlook:
 
 def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
     """The model before any learning: the site file's rates, and a typical room for the rest."""
-    effects = {}
+    effects, is_tank = {}, site.rooms[room].is_tank
     for name in actuators:
         actuator = site.actuators[name]
         sign, guess = (1, actuator.heats[room]) if room in actuator.heats else (-1, actuator.cools[room])
-        effects[name] = sign * (guess or _TYPICAL_EFFECT_K_PER_H)
+        typical = _tank_effect_k_per_h(site, actuator) if is_tank else _TYPICAL_EFFECT_K_PER_H
+        effects[name] = sign * (guess or typical)
     drives = _first_drives(site, actuators)
+    if site.control.learn and is_tank:
+        return RoomModel(
+            _TANK_DYNAMICS,
+            effects,
+            (0.0,) * GAIN_POINTS,
+            shelter_per_h=_TANK_DYNAMICS.loss_per_h,
+            usual_outdoor_c=ROOM_C,
+            wander_k_per_h=0.03,
+            drives=drives,
+            flutter_k=_TANK_FLUTTER_K,
+            is_tank=True,
+        )
     if site.control.learn:
         # Water that is never hot must be going to a floor.
         lags_h = {
@@ -163,6 +190,12 @@ def first_model(site: Site, room: str, actuators: tuple[str, ...]) -> RoomModel:
     drift = site.rooms[room].drift_k_per_h
     gains = (likely_drift_k_per_h(effects) if drift is None else drift,) * GAIN_POINTS
     return RoomModel(Dynamics(), effects, gains, learns=False, drives=drives)
+
+
+def _tank_effect_k_per_h(site: Site, actuator: Actuator) -> float:
+    parts = (actuator, site.actuators[actuator.requires]) if actuator.requires else (actuator,)
+    heat_kw = sum(part.power_kw * (_TANK_COP if part.heat_pump else 1) for part in parts)
+    return float(np.clip(heat_kw / _TANK_KWH_PER_K, *_TANK_EFFECTS_K_PER_H))
 
 
 def _first_drives(site: Site, actuators: tuple[str, ...]) -> dict[str, Drive]:

@@ -1,27 +1,33 @@
-"""Joins the stores' bids into one choice of actuators that keeps to sources, conflicts and the cap."""
+"""Joins the stores' bids into one choice of actuators that keeps to sources, conflicts and the cap.
+
+Behind a main meter, actuators that run together also pay for crowding.
+"""
 
 from collections.abc import Iterator
 from functools import cache
 from math import inf
 
-from controller.equipment._rules import Rules, members
+from controller.equipment._rules import members
 from controller.mpc._actions._store_modes import StoreModes
+from controller.mpc._actions._stores import Stores
 
 Bid = tuple[float, int]
 """A store's cost to go, and the actuators that would be on for it."""
 
 
 class Dispatcher:
-    def __init__(self, rules: Rules, modes: StoreModes) -> None:
+    def __init__(self, stores: Stores, modes: StoreModes) -> None:
+        rules, self._tiers, self._giving_way = stores.rules, stores.tiers, stores.giving_way
+        self._crowding_per_h, self._period, self._step_h = cache(self._crowd), 0, 0.0
         self._shared, self._seen = modes.shared, modes.seen
         self._limited = rules.capped or any(rules.conflicts)
         self._power_kw, self._barred_by = cache(rules.power_kw), cache(rules.barred_by)
         self._fit_together = cache(rules.fit_together)
         self._outlets = {source: mask for source, mask in rules.outlets.items() if modes.shared >> source & 1}
 
-    def choose(self, bids: list[list[Bid]], on: int, locked: int) -> int:
+    def choose(self, bids: list[list[Bid]], on: int, locked: int, period: int, step_h: float) -> int:
         """The actuators to have on next. `bids` has, for each store, the modes that the locks allow."""
-        best_cost, best = inf, on
+        best_cost, best, self._period, self._step_h = inf, on, period, step_h
         for shared in self._shared_choices(on & self._shared, locked):
             barred = self._barred_by(shared)
             fitting = [
@@ -29,7 +35,7 @@ class Dispatcher:
                 for store, seen in zip(bids, self._seen, strict=True)
             ]
             if all(fitting) and (picks := self._pick(fitting, shared)):
-                cost = sum(cost for cost, _ in picks)
+                cost = sum(cost for cost, _ in picks) + self._crowding(_union(picks))
                 if cost < best_cost:
                     best_cost, best = cost, _union(picks)
         return best
@@ -45,7 +51,10 @@ class Dispatcher:
 
     def _pick(self, bids: list[list[Bid]], shared: int) -> list[Bid] | None:
         picks = [min(store) for store in bids]
-        if not self._fits(_union(picks)):
+        if self._giving_way and (barred := self._giving_way & self._barred_by(_union(picks))):
+            bids = [[bid for bid in store if not bid[1] & barred] or store for store in bids]
+            picks = [min(store) for store in bids]
+        if not self._fits(_union(picks)) or self._crowding(_union(picks)):
             picks = self._ration(bids)
         for source, outlets in self._outlets.items():
             if shared >> source & 1 and not _union(picks) & outlets:
@@ -73,9 +82,18 @@ class Dispatcher:
         on = _union(picks)
         for _, index, bid in sorted(upgrades):
             upgraded = on & ~picks[index][1] | bid[1]
-            if bid[0] < picks[index][0] and self._fits(upgraded):
+            dearer = self._crowding(upgraded) - self._crowding(on)
+            if bid[0] + dearer < picks[index][0] and self._fits(upgraded):
                 picks[index], on = bid, upgraded
         return picks
+
+    def _crowding(self, on: int) -> float:
+        return self._step_h * self._crowding_per_h(self._period, on) if self._tiers else 0.0
+
+    def _crowd(self, period: int, on: int) -> float:
+        assert self._tiers
+        claimed_kw = self._tiers.claims_kw[period, list(members(on))].sum(axis=0)
+        return float(self._tiers.crowding_per_h(period, claimed_kw))
 
     def _fits(self, on: int) -> bool:
         return not self._limited or self._fit_together(on)

@@ -20,15 +20,15 @@ _State = tuple[float, float, float]
 def follow_values(stores: Stores, steps: Steps) -> Flags:
     """Which actuators are on in each step."""
     modes, rules = StoreModes(stores), stores.rules
-    bidder, dispatcher = _Bidder(stores, modes, steps), Dispatcher(rules, modes)
+    bidder, dispatcher = _Bidder(stores, modes, steps), Dispatcher(stores, modes)
     on, free_at_h = modes.on_now, dict(enumerate(stores.locked_h.tolist()))
     states: list[_State] = stores.start.tolist()
-    masks = []
+    masks, periods, hours = [], steps.period.tolist(), steps.hours.tolist()
     for step, time_h in enumerate(steps.times_h[:-1].tolist()):
         free_at_h = {j: at_h for j, at_h in free_at_h.items() if at_h > time_h + 1e-6}
         locked = mask_of(free_at_h) if free_at_h else 0
         bids = [bidder.bids(step, store, state, on, locked) for store, state in enumerate(states)]
-        chosen = dispatcher.choose(bids, on, locked)
+        chosen = dispatcher.choose(bids, on, locked, periods[step], hours[step])
         for j in members(chosen ^ on):
             free_at_h[j] = time_h + (rules.min_on_h[j] if chosen >> j & 1 else rules.min_off_h[j])
         on = chosen

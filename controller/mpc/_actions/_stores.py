@@ -8,13 +8,14 @@ it is on. Such an actuator is a store of its own. Its state is how far its runni
 relaxation's duty, as kelvins of ripple, and it pays for the square of that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from controller.equipment._rules import Rules
+from controller.equipment._rules import Rules, members
 from controller.mpc import _tuning
+from controller.mpc._grid import Tiers
 from controller.mpc._model import Flags, Model
 from controller.mpc._objective import Objective, mass_ratio
 from controller.mpc._relax import Relaxation
@@ -47,6 +48,9 @@ class Stores:
     rules: Rules
     on_now: Flags
     locked_h: Floats
+    giving_way: int
+    tiers: Tiers | None
+    """With a claim for each actuator, which is that of its weakest mode."""
 
     dynamics: tuple[Dynamics, ...]
     start: Floats
@@ -89,8 +93,7 @@ class Stores:
 
 def make_stores(model: Model, objective: Objective, relaxation: Relaxation, margin_k: float) -> Stores:
     problem, timetable = model.problem, relaxation.timetable
-    serving = problem.effects_k_per_h.any(axis=1)
-    following = serving & (model.modulated | model.emitter_lag_h.any(axis=1))
+    following, tiers = model.following, objective.tiers
     output, duty = model.delivered(timetable, model.output), model.by_actuator(timetable.shares)
     stores = _room_stores(model, objective, relaxation, following, output, margin_k)
     stores += [
@@ -108,6 +111,8 @@ def make_stores(model: Model, objective: Objective, relaxation: Relaxation, marg
         rules=model.rules,
         on_now=model.on_now,
         locked_h=model.locked_h,
+        giving_way=model.giving_way,
+        tiers=tiers and replace(tiers, claims_kw=tiers.claims_kw[:, model.first_mode]),
         dynamics=tuple(store.dynamics for store in stores),
         start=stacked("start").T,
         effect_k_per_h=strength[..., None] * stacked("effect_k_per_h"),
@@ -121,7 +126,8 @@ def make_stores(model: Model, objective: Objective, relaxation: Relaxation, marg
         holding_per_k_h=stacked("holding_per_k_h"),
         terminal_cost=stacked("terminal_cost"),
         cost_per_hour=_running_costs(model, objective, relaxation, following, supply),
-        start_cost=objective.start_cost + _tuning.OPPOSING_K2_H * objective.discomfort_per_k2_h * opposing,
+        start_cost=_start_costs(model, objective, duty)
+        + _tuning.OPPOSING_K2_H * objective.discomfort_per_k2_h * opposing,
         cost_shares=_cost_shares(model, stacked("worth"), stacked("effect_k_per_h") != 0),
         turns=np.where(following, 1, _turns(model, relaxation, duty)),
     )
@@ -175,8 +181,7 @@ def _followers_heat(model: Model, following: Flags, output: Floats) -> Floats:
 
 def _duty_store(model: Model, objective: Objective, relaxation: Relaxation, j: int, output: Floats) -> _Store:
     problem, first, source = model.problem, model.first_mode[j], model.sources[j]
-    smoothing = 1 + _tuning.RIPPLE_SMOOTHING_PER_H * model.emitter_lag_h[j]
-    rippling = np.abs(problem.effects_k_per_h[j]) / smoothing
+    rippling = np.abs(problem.effects_k_per_h[j]) / model.ripple_smoothing[j]
     room, nothing = int(rippling.argmax()), np.zeros_like(problem.hours)
 
     # An actuator with several modes gives the same heat with fewer starts by running longer in a weaker one.
@@ -218,13 +223,22 @@ def _running_costs(
     shares = relaxation.timetable.shares.copy()
     shares[:, model.first_mode] += 1e-9
     duty = model.by_actuator(shares)
-    usual_cost = model.by_actuator(shares * objective.cost_per_hour) / duty
+    usual_cost = model.by_actuator(shares * (objective.cost_per_hour + relaxation.rent_per_hour)) / duty
     usual_supply = np.where(
         model.is_valve, (model.by_actuator(shares * model.output) / duty)[:, model.sources], 1
     )
-    earned = relaxation.heat_worth.sum(axis=2)[:, model.owner] * model.output
+    earned = relaxation.heat_worth.sum(axis=2)[:, model.owner] * model.output - relaxation.rent_per_hour
     net = np.minimum.reduceat(objective.relaxed_cost_per_hour - earned, model.first_mode, axis=1)
     return np.where(following, net * usual_supply, usual_cost * supply)
+
+
+def _start_costs(model: Model, objective: Objective, duty: Floats) -> Floats:
+    """A relay also pays for starting again the follower that gives way to it."""
+    cost = objective.start_cost.copy()
+    for j in members(model.giving_way):
+        restart = objective.start_cost[:, j] * (duty[:, j] > _tuning.IDLING)
+        cost[:, list(members(model.rules.conflicts[j]))] += restart[:, None]
+    return cost
 
 
 def _mass_costate(model: Model, objective: Objective, relaxation: Relaxation) -> Floats:
@@ -286,7 +300,8 @@ def _turns(model: Model, relaxation: Relaxation, duty: Floats) -> Floats:
     turns, contested = np.ones_like(duty), relaxation.contested
     for j in np.flatnonzero(contested.any(axis=0)):
         periods = np.flatnonzero(contested[:, j])
-        even = min(rules.usable_kw / sum(rules.powers_kw) if rules.usable_kw else 1, 0.5)
+        usable_kw = min(rules.usable_kw, problem.grid.headroom_kw[periods].mean() if problem.grid else np.inf)
+        even = min(usable_kw / sum(rules.powers_kw) if usable_kw else 1, 0.5)
         for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1):
             shared = duty[run][contested[run]].mean()
             mean_duty = shared if short[run].any() else np.average(duty[run, j], weights=problem.hours[run])

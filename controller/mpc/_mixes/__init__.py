@@ -172,6 +172,8 @@ class _Stage:
         running = model.by_actuator(timetable.shares).round() * model.paid
         duty = running, np.where(model.paid, running, 1)
         shares = Shares(table, model, objective, times_h, objective.cost_per_hour, duty, self._open)
+        if objective.tiers:
+            shares.share_the_meter(objective.tiers, objective.tiers.threshold_kw)
         for room in np.flatnonzero(model.problem.effects_k_per_h[self._open].any(axis=0)).tolist():
             shares.heat(rows[checks.rooms == room], room, checks.times_h[checks.rooms == room])
         return shares, rows
@@ -179,6 +181,11 @@ class _Stage:
     def _outlay(self, switches: Switches, timetable: Timetable) -> float:
         model, objective, starts = self._model, self._objective, switches.signs > 0
         energy = np.diff(timetable.times_h) @ model.delivered(timetable, objective.cost_per_hour).sum(axis=1)
+        if tiers := objective.tiers:
+            claims_kw = np.moveaxis(tiers.claims_kw, -1, 0)
+            claimed_kw = np.column_stack([model.delivered(timetable, each).sum(axis=1) for each in claims_kw])
+            crowding = tiers.crowding_per_h(model.problem._period_at(timetable.times_h[:-1]), claimed_kw)
+            energy += np.diff(timetable.times_h) @ crowding
         periods = model.problem._period_at(switches.times_h[starts])
         starting = objective.start_cost[periods, switches.actuators[starts]].sum()
         return float(energy + starting)

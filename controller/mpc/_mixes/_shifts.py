@@ -78,8 +78,10 @@ class Shifts:
         self._later = table.columns(toll + cost, 0, np.clip(latest_h - times_h, 0, self._reach_h))
         self._earlier = table.columns(toll - cost, 0, np.clip(times_h - earliest_h, 0, self._reach_h))
         self._keep_orders([*self._minimum_times(), *self._sequences(), *self._sources()])
+        if problem.grid and problem.grid.limited:
+            self._keep_the_cap(problem.grid.rated_kw, problem.grid.headroom_kw)
         if model.rules.capped:
-            self._keep_the_cap()
+            self._keep_the_cap(problem.powers_kw, np.full_like(problem.hours, model.rules.max_power_kw))
 
     def heat(self, rows: Indices, checks: Checks, trajectory: Trajectory) -> None:
         model, switches = self._model, self._switches
@@ -119,10 +121,13 @@ class Shifts:
         self._table.enter(rows, self._earlier[switches], -np.asarray(per_hour_later))
 
     def _windows_h(self, period: Indices) -> tuple[Floats, Floats]:
-        """No switch moves before its lock ends, or across a change of its price or of its rooms' limits."""
+        """No switch moves before its lock ends, or across a change of price, headroom or its rooms'
+        limits."""
         problem, actuators = self._model.problem, self._switches.actuators
         limits = np.diff([problem.floor, problem.ceiling], axis=1).any(axis=0)
         hard = np.diff(problem.cost_per_hour, axis=0).astype(bool) | limits @ (problem.effects_k_per_h != 0).T
+        if problem.grid:
+            hard |= np.outer(np.diff(problem.grid.headroom_kw) != 0, problem.grid.rated_kw > 0)
         edges_h = np.where(
             np.pad(hard, ((1, 1), (0, 0)), constant_values=True), problem.edges_h[:, None], np.nan
         )
@@ -186,19 +191,20 @@ class Shifts:
         self._enter(rows, second[at_risk], 1.0)
         self._enter(rows, first[at_risk], -1.0)
 
-    def _keep_the_cap(self) -> None:
-        """Wherever longer runs could pass the cap, no start may overtake a stop that came before it.
+    def _keep_the_cap(self, powers_kw: Floats, cap_kw: Floats) -> None:
+        """Wherever longer runs could pass the period's cap, no start may overtake a stop that came before it.
 
         Runs that did not overlap then still do not. Each such instant gets a barrier, which may slide: its
         stops stay before it, its starts after it, and the barriers stay in order.
         """
-        switches, table, powers_kw = self._switches, self._table, self._model.problem.powers_kw
+        switches, table = self._switches, self._table
         stretched_h = switches.times_h - switches.signs * self._reach_h
         order = np.lexsort((-switches.signs, stretched_h))
         most_kw = powers_kw @ switches.on_before + np.cumsum(
             (switches.signs * powers_kw[switches.actuators])[order]
         )
-        over = np.append(powers_kw @ switches.on_before, most_kw) > self._model.rules.max_power_kw
+        periods = self._model.problem._period_at(np.append(0, switches.times_h[order]))
+        over = np.append(powers_kw @ switches.on_before, most_kw) > cap_kw[periods]
         count = np.append(0, np.cumsum(over))
         first = np.searchsorted(stretched_h[order], switches.times_h - self._reach_h - 1e-9)
         last = np.searchsorted(stretched_h[order], switches.times_h + self._reach_h + 1e-9)
