@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from controller.site.units import Unit
 
 _SERVICE_CONFIG, _SERVICE_STATE = Path("/etc/leapstat/site.toml"), Path("/var/lib/leapstat")
-_HEADINGS = ("Cost", "Thermostat (estimate)", "Saved", "kWh", "Starts", "In band", "Mean")
+_SURPLUS = "Surplus kWh"
+_HEADINGS = ("Cost", "Thermostat (estimate)", "Saved", "kWh", _SURPLUS, "Starts", "In band", "Mean")
 
 
 @click.command()
@@ -84,10 +85,12 @@ def _show(report: "Report", by_date: bool, unit: "Unit") -> None:
     if report.totals:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         table.add_column("Date" if by_date else "Room", overflow="fold")
-        for heading in _HEADINGS:
+        headings = [heading for heading in _HEADINGS if heading != _SURPLUS or report.used_surplus]
+        for heading in headings:
             table.add_column(heading, justify="right", overflow="fold")
         for line in (*(report.parts if by_date else report.rooms), *report.totals):
-            table.add_row(*map(printable, _cells(line, unit)))
+            cells = dict(zip(_HEADINGS, _cells(line, unit), strict=True))
+            table.add_row(*map(printable, (line.name, *(cells[heading] for heading in headings))))
         console.print("", table, "")
     else:
         console.print("The figures are saved every hour, and when Leapstat stops.")
@@ -100,11 +103,11 @@ def _cells(line: "Line", unit: "Unit") -> Sequence[str]:
     from controller.site.units import from_celsius
 
     return (
-        line.name,
         money(line.cost, line.currency),
         "withheld" if line.thermostat_cost is None else money(line.thermostat_cost, line.currency),
         "" if line.saving_share is None else f"{line.saving_share:z.0%}",
         f"{line.energy_kwh:.1f}",
+        f"{line.surplus_kwh:.1f}",
         str(line.starts),
         "" if line.in_band is None else f"{line.in_band:.0%}",
         "" if line.mean_c is None else f"{from_celsius(line.mean_c, unit):.1f} °{unit}",

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,7 +16,7 @@ from controller.text import printable
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from controller.service.mqtt.published import Published, RoomReport
+    from controller.service.mqtt.published import Published, RoomReport, _GridReport
 
 
 @click.command()
@@ -42,7 +42,7 @@ def command(
     if room is not None:
         _narrow(published, typed_name(room))
     if as_json:
-        click.echo(json.dumps(published.model_dump(mode="json", exclude=None if switches else {"switches"})))
+        click.echo(json.dumps(_document(published)))
     elif switches:
         _show_switches(published)
     elif published.status is not None:
@@ -80,6 +80,18 @@ def _read(config: Path, dry_run: bool, switches: bool) -> tuple["Published", str
         return published, "none for this site is running on this machine"
     where = printable(f"{published.prefix}/status at {site.mqtt.host}:{site.mqtt.port}")
     return published, f"{where} says so" if published.status else f"there is nothing on {where}"
+
+
+def _document(published: "Published") -> dict[str, Any]:
+    """The keys of a main meter, a tank or the switches appear only where there are such things."""
+    unused = {key for key in ("switches", "grid") if getattr(published, key) is None}
+    document = published.model_dump(mode="json", exclude=unused)
+    for room in filter(None, document["rooms"].values()):
+        if room["surplus_kwh"] is None:
+            del room["surplus_kwh"]
+        if room["kind"] != "tank":
+            del room["kind"], room["hygiene"]
+    return document
 
 
 def _narrow(published: "Published", name: str) -> None:
@@ -121,7 +133,11 @@ def _show(published: "Published") -> None:
         }
         for note in filter(notes.get, notes):
             click.echo(note)
+    if published.grid:
+        click.echo(printable(" ".join(_grid_sentences(published.grid))))
     plain_console().print(_table(published.rooms))
+    for sentence in (*_surplus_sentences(published.rooms), *_hygiene_sentences(published.rooms)):
+        click.echo(printable(sentence))
     reasons = [f"  {name}: {room.reason}" for name, room in published.rooms.items() if room and room.reason]
     if reasons:
         click.echo("\n".join(["Why:", *map(printable, reasons)]))
@@ -131,6 +147,39 @@ def _show(published: "Published") -> None:
     click.echo(
         "\n".join(["Faults:", *(f"  {printable(fault)}" for fault in faults)]) if faults else "No faults."
     )
+
+
+def _grid_sentences(grid: "_GridReport") -> Iterator[str]:
+    limit = "" if grid.max_import_kw is None else f" The import limit is {grid.max_import_kw:g} kW."
+    if grid.power_kw is None:
+        yield f"There is no reading from the main meter.{limit}"
+    else:
+        flow = "exports" if grid.power_kw < 0 else "imports"
+        yield f"The building {flow} {abs(grid.power_kw):.1f} kW.{limit}"
+    if round(grid.surplus_kw, 1):
+        yield f"Leapstat uses {grid.surplus_used_kw:.1f} kW of a surplus of {grid.surplus_kw:.1f} kW."
+    if grid.shed:
+        yield f"Shed to stay under the limit: {', '.join(grid.shed)}."
+
+
+def _surplus_sentences(rooms: Mapping[str, "RoomReport | None"]) -> Iterator[str]:
+    reports = [room for room in rooms.values() if room]
+    if surplus_kwh := sum(room.surplus_kwh or 0.0 for room in reports):
+        energy_kwh = sum(room.energy_kwh for room in reports)
+        yield f"Solar surplus has supplied {surplus_kwh:.1f} of the {energy_kwh:.1f} kWh used so far."
+
+
+def _hygiene_sentences(rooms: Mapping[str, "RoomReport | None"]) -> Iterator[str]:
+    for name, room in rooms.items():
+        if room and (cycle := room.hygiene):
+            due = f"is due {cycle.due:%a %d %b %H:%M}" if cycle.due else "is waiting"
+            state = {"running": "is running", "failed": "has failed"}.get(cycle.state, due)
+            last = (
+                f"It was last completed {cycle.last:%a %d %b %H:%M}."
+                if cycle.last
+                else "None has been completed yet."
+            )
+            yield f"The hygiene cycle of {name}, to {cycle.temperature:g} °{room.unit}, {state}. {last}"
 
 
 def _table(rooms: Mapping[str, "RoomReport | None"]) -> "Table":
@@ -143,7 +192,8 @@ def _table(rooms: Mapping[str, "RoomReport | None"]) -> "Table":
             heading, overflow="fold", justify="right" if heading in ("Now", "Cost", "Starts") else "left"
         )
     for name, room in rooms.items():
-        table.add_row(*map(printable, (name, *(_cells(room) if room else ("", "", "no report")))))
+        label = f"{name} (hot water)" if room and room.kind == "tank" else name
+        table.add_row(*map(printable, (label, *(_cells(room) if room else ("", "", "no report")))))
     return table
 
 

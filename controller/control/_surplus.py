@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from controller.control._saved import Documents
 from controller.control._time import Moment
 from controller.control.status import GridStatus
+from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
 
 _CLEAR_EXPORT_KW = 0.2
@@ -37,7 +38,9 @@ class _Saved(BaseModel):
 
 
 class Surplus:
-    def __init__(self, saved: Documents) -> None:
+    def __init__(self, site: Site, saved: Documents) -> None:
+        self.users = site._behind_meter
+        """The actuators that can use it."""
         self.net_kw: float | None = None
         """The main meter's last reading, while it is believed. Import is positive."""
         self.own_kw = 0.0

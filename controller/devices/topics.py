@@ -8,7 +8,16 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from controller.control.status import ActuatorStatus, Answer, Fault, HouseholdStatus, RoomStatus, SiteStatus
+from controller.control.status import (
+    ActuatorStatus,
+    Answer,
+    Fault,
+    GridStatus,
+    HouseholdStatus,
+    HygieneStatus,
+    RoomStatus,
+    SiteStatus,
+)
 from controller.devices.message import Message
 from controller.mpc.request import AbstractSchedule, GroupPlan
 from controller.site import Site
@@ -35,6 +44,10 @@ def set_topic(site: Site, name: str) -> str:
 
 def site_topic(site: Site) -> str:
     return f"{site.mqtt.prefix}/site"
+
+
+def grid_topic(site: Site) -> str:
+    return f"{site.mqtt.prefix}/grid"
 
 
 def site_set_topic(site: Site) -> str:
@@ -81,13 +94,14 @@ def own_topics(site: Site) -> list[str]:
         faults_topic(site),
         site_topic(site),
         answer_topic(site),
+        *([grid_topic(site)] if site.grid else []),
         *rooms,
     ]
 
 
 def room_message(site: Site, name: str, room: RoomStatus) -> Message:
     switch = room.next_switch
-    document = {
+    document: dict[str, Any] = {
         "temperature": _temperature(site, room.temp_c),
         "unit": site.unit,
         "low": _temperature(site, room.band_c[0]),
@@ -108,7 +122,22 @@ def room_message(site: Site, name: str, room: RoomStatus) -> Message:
         "preset": room.preset,
         "actuators": {name: _actuator(site, actuator) for name, actuator in room.actuators.items()},
     }
+    if room.surplus_kwh is not None:
+        document["surplus_kwh"] = _rounded(room.surplus_kwh, 2)
+    if room.kind == "tank":
+        document |= {"kind": room.kind, "hygiene": room.hygiene and _hygiene(site, room.hygiene)}
     return _retained(room_topic(site, name), document)
+
+
+def grid_message(site: Site, grid: GridStatus) -> Message:
+    document = {
+        "power_kw": _rounded(grid.power_kw, 2),
+        "surplus_kw": _rounded(grid.surplus_kw, 2),
+        "surplus_used_kw": _rounded(grid.surplus_used_kw, 2),
+        "max_import_kw": grid.max_import_kw,
+        "shed": list(grid.shed),
+    }
+    return _retained(grid_topic(site), document)
 
 
 def site_message(site: Site, household: HouseholdStatus) -> Message:
@@ -202,6 +231,15 @@ def _actuator(site: Site, actuator: ActuatorStatus) -> dict[str, Any]:
         "stage": actuator.stage,
         "power_kw": _rounded(actuator.power_kw, 2),
         "metered": actuator.metered,
+    }
+
+
+def _hygiene(site: Site, hygiene: HygieneStatus) -> dict[str, Any]:
+    return {
+        "state": hygiene.state,
+        "temperature": _temperature(site, hygiene.temp_c),
+        "last": _time(site, hygiene.last_s),
+        "due": _time(site, hygiene.due_s),
     }
 
 

@@ -96,6 +96,8 @@ class Callers:
             "faults": engine.last_said(topics.faults_topic(site)),
             "site": engine.last_said(topics.site_topic(site)),
         }
+        if site.grid:
+            document["grid"] = engine.last_said(topics.grid_topic(site))
         if with_switches:
             document["switches"] = topics.past_switches(site, engine.supervisor.status(now))
         return document

@@ -141,3 +141,23 @@ def test_the_services_site_file_goes_with_the_services_state(show, tmp_path, mon
     monkeypatch.setattr(report, "_SERVICE_STATE", tmp_path)
     result = CliRunner().invoke(cli, ["report", "2027", "--config", str(tmp_path / "site.toml")])
     assert "2027 cost 3.00 EUR" in result.stdout
+
+
+def whole_home():
+    water = Figures(2.0, 6, 1, 24, outside_h=12, outside_kh=50, temp_ch=24 * 50, tank_h=24, surplus_kwh=3)
+    return {("2027-01-14", "EUR"): {"den": figures(surplus_kwh=1), "attic": water}}
+
+
+def test_a_tank_counts_in_the_money_but_not_in_the_sites_comfort_or_saving(show):
+    result = show(whole_home(), "2027-01")
+    assert "attic 2.00 EUR withheld 6.0 3.0 1 50% 50.0 °C" in rows(result)
+    assert "Total 5.00 EUR 6.00 EUR 17% 16.0 4.0 3 95% 20.5 °C" in rows(result)
+    text = " ".join(rows(result))
+    assert "no estimate for attic (1 day): what a tank's own thermostat" in text
+    assert "Solar surplus supplied 4.0 kWh, or 25% of the energy." in text
+
+
+def test_csv_gains_the_surplus_and_the_kind_as_its_last_columns(show):
+    heading, *lines = csv.reader(io.StringIO(show(whole_home(), "2027-01", "--csv").stdout))
+    assert heading[-3:] == ["mean_temperature_c", "surplus_kwh", "kind"]
+    assert [line[-2:] for line in lines] == [["1.000", "room"], ["3.000", "tank"]]

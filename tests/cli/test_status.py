@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
-from controller.control.status import ActuatorStatus, Fault, NextSwitch, RoomStatus
-from controller.devices.topics import faults_message, room_message
+from controller.control.status import ActuatorStatus, Fault, GridStatus, HygieneStatus, NextSwitch, RoomStatus
+from controller.devices.topics import faults_message, grid_message, room_message
 from controller.site import parse_site
 from tests.site.test_site import site_text
 
@@ -18,8 +18,8 @@ ROOM = RoomStatus(19.5, (20, 22), "auto", "idle", (), SWITCH, None, None, 1.5, 5
 class Stage:
     """Leaves on the broker what a daemon would, and runs `leapstat status` against it."""
 
-    def __init__(self, path, port, watcher):
-        text = site_text(top=f'[mqtt]\nhost = "127.0.0.1"\nport = {port}')
+    def __init__(self, path, port, watcher, top=""):
+        text = site_text(top=f'{top}[mqtt]\nhost = "127.0.0.1"\nport = {port}')
         text = text.replace('"den"', f'"{NAME}"').replace("rooms.den", f'rooms."{NAME}"')
         path.write_text(text)
         self.path, self.site, self.watcher = path, parse_site(text), watcher
@@ -59,6 +59,31 @@ def test_it_shows_each_actuators_level_and_the_present_reason(stage):
     shown = stage.status().stdout
     assert "heating, pump at 34.5 °C, fan at low" in shown
     assert f"Why:\n  {NAME}: heating steadily\n" in shown
+
+
+def test_it_shows_the_main_meter_and_a_tank(tmp_path, broker, watch):
+    meter = 'grid.meter = { topic = "house", unit = "W" }\n'
+    stage = Stage(tmp_path / "site.toml", broker.port, watch(broker.port), meter)
+    grid = grid_message(stage.site, GridStatus(-0.9, 3.4, 2.5, 9.0, ("heater",)))
+    stage.watcher.publish(grid.topic, grid.payload, retain=True)
+    stage.leave("online", replace(ROOM, kind="tank", surplus_kwh=2.0, hygiene=HygieneStatus("failed", 60)))
+    shown = stage.status().stdout
+    for words in (
+        "The building exports 0.9 kW. The import limit is 9 kW.",
+        "uses 2.5 kW of a surplus of 3.4 kW. Shed to stay under the limit: heater.",
+        "(hot water)",
+        "supplied 2.0 of the 5.0 kWh",
+        "to 60 °C, has failed. None has been completed yet.",
+    ):
+        assert words in shown
+    document = json.loads(stage.status("--json").stdout)
+    assert (document["grid"]["shed"], document["rooms"][NAME]["hygiene"]["state"]) == (["heater"], "failed")
+
+
+def test_json_has_no_keys_for_a_meter_or_a_tank_that_the_site_lacks(stage):
+    stage.leave("online")
+    document = json.loads(stage.status("--json").stdout)
+    assert not {"grid", "switches", "kind", "hygiene", "surplus_kwh"} & {*document, *document["rooms"][NAME]}
 
 
 def test_an_offline_daemons_reports_are_not_passed_off_as_current(stage):

@@ -5,8 +5,10 @@ from dataclasses import dataclass, fields
 from operator import add, attrgetter
 from typing import Literal, NamedTuple
 
-Obstacle = Literal["unmeasured_h", "learning_h", "inaccurate_h", "modulating_h"]
+Obstacle = Literal["unmeasured_h", "learning_h", "inaccurate_h", "modulating_h", "tank_h"]
 """Why the thermostat cannot be estimated, named by the figure that counts the hours of it."""
+
+_ALWAYS_SAVED = 12
 
 
 @dataclass(slots=True)
@@ -30,12 +32,20 @@ class Figures:
     learning_h: float = 0.0
     inaccurate_h: float = 0.0
     modulating_h: float = 0.0
+    tank_h: float = 0.0
+    """How much of the time with a temperature it was a hot-water tank."""
+    surplus_kwh: float = 0.0
+    """The part of the energy that would have been exported."""
 
     def __add__(self, other: "Figures") -> "Figures":
         return Figures(*map(add, _values(self), _values(other)))
 
     def to_json(self) -> list[float]:
-        return [round(value, 5) or 0 for value in _values(self)]
+        """The newest figures are left out where they are zero, so that an earlier release can read the row."""
+        row = [round(value, 5) or 0 for value in _values(self)]
+        while len(row) > _ALWAYS_SAVED and not row[-1]:
+            row.pop()
+        return row
 
     @classmethod
     def from_json(cls, saved: Iterable[float]) -> "Figures":

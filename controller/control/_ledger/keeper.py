@@ -6,6 +6,7 @@ to summer time has 23 hours, and a step of the clock can misdate figures but nev
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
@@ -95,7 +96,8 @@ class Ledger:
                 temp_c = estimator.temperature_c(name, now.wall_s)
                 assert temp_c is not None
                 temps_c[name], (low_c, high_c) = temp_c, thermostat.room.comfort.target_c
-                outside_k = max(low_c - temp_c, temp_c - high_c, 0.0)
+                # Water that is hotter than its band, as after a hygiene cycle, is no discomfort.
+                outside_k = max(low_c - temp_c, 0.0 if thermostat.is_tank else temp_c - high_c, 0.0)
                 figures.temp_ch += temp_c * hours
                 figures.outside_kh += outside_k * hours
                 figures.outside_h += hours * (outside_k > epsilon_k)
@@ -110,17 +112,15 @@ class Ledger:
         before, self._booked = self._booked, self._totals()
         for room, total in self._booked.items():
             if total != before[room]:
-                self._sheet[room] += Figures(
-                    *(new - old for new, old in zip(total, before[room], strict=True))
-                )
+                self._sheet[room] += Figures(**{key: total[key] - before[room][key] for key in total})
         if self._sheet:
             days = add_days(self._untaken, {self._day: dict(self._sheet)})
             self._untaken = dict(list(days.items())[-_MOST_UNTAKEN_DAYS:])
             self._sheet.clear()
 
-    def _totals(self) -> dict[str, tuple[float, float, float]]:
+    def _totals(self) -> dict[str, dict[str, float]]:
         return {
-            room: (account.cost, account.energy_kwh, account.starts)
+            room: asdict(account)
             for control in self._groups
             for room, account in control.accounts.rooms.items()
         }

@@ -44,6 +44,7 @@ class Thermostat:
         """`saved_k` is an earlier `difference_k`, which has been fading for `away_h` since."""
         self.room, self._knowledge = room, knowledge
         self.modulates = any(_modulates(part) for actuator in room.actuators for part in actuator.with_source)
+        self.is_tank = knowledge.site.rooms[room.name].is_tank
         self.refresh_s = -math.inf
         """When the model and the bands are next due to be fetched."""
         self._model: RoomModel | None = None
@@ -63,11 +64,13 @@ class Thermostat:
     @property
     def is_in_charge(self) -> bool:
         """Otherwise it is taken to do whatever really happens."""
-        return self.room.need.known and self._model is not None and not self.modulates
+        return self.room.need.known and self._model is not None and not (self.modulates or self.is_tank)
 
     def obstacle(self) -> Obstacle | None:
         if not self.room.need.known:
             return "unmeasured_h"
+        if self.is_tank:
+            return "tank_h"
         if self.modulates:
             return "modulating_h"
         if self._model is None or (self._model.learns and self._model.learned_from_h < LEAST_LEARNING_H):

@@ -30,6 +30,21 @@ class _ActuatorReport(BaseModel, extra="allow"):
     stage: str | None = None
 
 
+class _HygieneReport(BaseModel, extra="allow"):
+    state: str
+    temperature: float
+    last: datetime | None = None
+    due: datetime | None = None
+
+
+class _GridReport(BaseModel, extra="allow"):
+    power_kw: float | None
+    surplus_kw: float = 0.0
+    surplus_used_kw: float = 0.0
+    max_import_kw: float | None = None
+    shed: list[str] = []
+
+
 class RoomReport(BaseModel, extra="allow"):
     """The keys of `rooms/NAME` that `leapstat status` shows. The others are carried along."""
 
@@ -47,6 +62,10 @@ class RoomReport(BaseModel, extra="allow"):
     waiting: bool = False
     preset: str = "none"
     actuators: dict[str, _ActuatorReport] = {}
+    energy_kwh: float = 0.0
+    surplus_kwh: float | None = None
+    kind: str = "room"
+    hygiene: _HygieneReport | None = None
 
 
 class SiteReport(BaseModel):
@@ -74,6 +93,7 @@ class Published(BaseModel):
     site: SiteReport | None = None
     switches: list[PastSwitchReport] | None = None
     """Only a daemon on this machine gives them, and only when asked."""
+    grid: _GridReport | None = None
 
 
 def read_published(site: Site, dry_run: bool) -> Published:
@@ -107,6 +127,7 @@ def _read_local(address: Callable[[bool], str], dry_run: bool, switches: bool = 
         raise InputError(FORBIDDEN)
     prefix = reply["prefix"] + ("/dry-run" if reply["dry_run"] else "")
     published = _published(prefix, reply["dry_run"], "online", reply["rooms"], reply["faults"], reply["site"])
+    published.grid = _parse(_GRID, reply.get("grid", ""))
     if switches:
         published.switches = _SWITCHES.validate_python(reply["switches"])
     return published
@@ -124,13 +145,16 @@ class _Reader:
             topics.status_topic(self.site),
             topics.faults_topic(self.site),
             topics.site_topic(self.site),
+            *([topics.grid_topic(self.site)] if self.site.grid else []),
             *rooms,
         ]
 
     def read(self, heard: dict[str, str]) -> Published:
-        status, faults, site, *rooms = (heard.get(topic, "") for topic in self.topics)
-        by_name = dict(zip(self.site.rooms, rooms, strict=True))
-        return _published(self.site.mqtt.prefix, self.dry_run, status, by_name, faults, site)
+        status, faults, site, *_ = (heard.get(topic, "") for topic in self.topics)
+        rooms = {name: heard.get(topics.room_topic(self.site, name), "") for name in self.site.rooms}
+        published = _published(self.site.mqtt.prefix, self.dry_run, status, rooms, faults, site)
+        published.grid = _parse(_GRID, heard.get(topics.grid_topic(self.site), ""))
+        return published
 
 
 def _published(
@@ -152,7 +176,7 @@ def _published(
 
 
 _ROOM, _FAULTS, _SITE = TypeAdapter(RoomReport), TypeAdapter(list[str]), TypeAdapter(SiteReport)
-_SWITCHES = TypeAdapter(list[PastSwitchReport])
+_SWITCHES, _GRID = TypeAdapter(list[PastSwitchReport]), TypeAdapter(_GridReport)
 
 
 def _parse(kind: TypeAdapter[Any], payload: str) -> Any:

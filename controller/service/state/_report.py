@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import get_args
 
@@ -28,6 +28,7 @@ _REASONS: Mapping[Obstacle, str] = {
     "learning_h": "the model was still being learned, which takes a day or two",
     "inaccurate_h": "the model's predictions were poor",
     "modulating_h": "an on/off thermostat is no fair comparison for a heat pump or equipment that modulates",
+    "tank_h": "what a tank's own thermostat would cost depends on a setting and a timer that are not known",
 }
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 """Where a spreadsheet would find a formula. In many countries it begins a new cell at a semicolon."""
@@ -69,6 +70,14 @@ class Line:
     @property
     def energy_kwh(self) -> float:
         return self.figures.energy_kwh
+
+    @property
+    def surplus_kwh(self) -> float:
+        return self.figures.surplus_kwh
+
+    @property
+    def is_tank(self) -> bool:
+        return self.figures.tank_h > 0
 
     @property
     def starts(self) -> int:
@@ -116,6 +125,12 @@ class Report:
     notes: tuple[str, ...]
     found: Found
     site_currency: str
+    has_meter: bool = False
+    """Whether the site has a main meter, or used any surplus in the period."""
+
+    @property
+    def used_surplus(self) -> bool:
+        return any(line.surplus_kwh for line in self.totals)
 
 
 def make_report(site: Site, days: Days, period: str, wall_s: float) -> Report:
@@ -133,16 +148,26 @@ def make_report(site: Site, days: Days, period: str, wall_s: float) -> Report:
         part = date if span.days <= _MOST_DAILY_PARTS else date[:7]
         for room, figures in (sheet or {}).items():
             saving = _saving(figures)
-            for lines, name in ((rooms, room), (parts, part), (totals, "Total")):
+            summed = _without_comfort(figures) if figures.tank_h else figures
+            for lines, name, more in (
+                (rooms, room, figures),
+                (parts, part, summed),
+                (totals, "Total", summed),
+            ):
                 if (name, currency) not in lines:
                     lines[name, currency] = Line(name, currency)
-                lines[name, currency].add(figures, saving)
+                lines[name, currency].add(more, saving)
             if obstacle := _obstacle(figures):
                 withheld[obstacle][room] += 1
     place = {room: index for index, room in enumerate(site.rooms)}
     by_room = tuple(sorted(rooms.values(), key=lambda line: place.get(line.name, len(place))))
     whole = tuple(totals.values())
-    notes = [*_estimate_notes(whole, withheld, site.unit)]
+    notes = [*_surplus_notes(whole), *_estimate_notes(whole, withheld, site.unit)]
+    if tanks := list(dict.fromkeys(line.name for line in by_room if line.is_tank)):
+        notes.append(
+            f"Hot water ({_listed(tanks)}) counts as in its band unless it is too cold, "
+            "and is left out of the whole site's comfort figures."
+        )
     if gone := list(dict.fromkeys(line.name for line in by_room if line.name not in place)):
         notes.append(f"No longer in the site file: {_listed(gone)}. A renamed room begins a new line.")
     if len(whole) > 1:
@@ -150,8 +175,17 @@ def make_report(site: Site, days: Days, period: str, wall_s: float) -> Report:
     if damaged:
         notes.append(f"The saved figures are damaged, and left out, for {_listed(damaged)}.")
     headline = _headline(span, whole)
+    has_meter = site.grid is not None or any(line.surplus_kwh for line in whole)
     return Report(
-        span, by_room, tuple(parts.values()), whole, headline, tuple(notes), found, site.currency or ""
+        span,
+        by_room,
+        tuple(parts.values()),
+        whole,
+        headline,
+        tuple(notes),
+        found,
+        site.currency or "",
+        has_meter,
     )
 
 
@@ -159,14 +193,18 @@ def csv_text(report: Report) -> str:
     """A row for each day and room. An estimate that is withheld is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(_CSV_HEADINGS)
+    tanks = {line.name for line in report.rooms if line.is_tank}
+    writer.writerow((*_CSV_HEADINGS, *["surplus_kwh"] * report.has_meter, *["kind"] * bool(tanks)))
     for date, currency, sheet in _labelled(report.found, report.site_currency):
         for room, figures in (sheet or {}).items():
             line = Line(room, currency, figures, _saving(figures))
             money = (_number(value, 4) for value in (line.cost, line.thermostat_cost, line.saving))
             use = _number(line.energy_kwh, 3), line.starts, _number(figures.recorded_h, 2)
             comfort = _number(line.in_band, 3), _number(line.outside_kh, 3), _number(line.mean_c, 2)
-            writer.writerow((_as_text(date), _as_text(room), _as_text(currency), *money, *use, *comfort))
+            surplus = [_number(line.surplus_kwh, 3)] * report.has_meter
+            kind = ["tank" if room in tanks else "room"] * bool(tanks)
+            names = map(_as_text, (date, room, currency))
+            writer.writerow((*names, *money, *use, *comfort, *surplus, *kind))
     return text.getvalue()
 
 
@@ -180,6 +218,11 @@ def _labelled(found: Found, site_currency: str) -> Iterator[tuple[str, str, Shee
     for day, sheet in found:
         later = (other.currency for other in named if other.date >= day.date)
         yield day.date, day.currency or next(later, site_currency), sheet
+
+
+def _without_comfort(figures: Figures) -> Figures:
+    """A tank's money and energy, to be added to those of rooms."""
+    return replace(figures, unmeasured_h=figures.recorded_h, outside_h=0, outside_kh=0, temp_ch=0, tank_h=0)
 
 
 def _obstacle(figures: Figures) -> Obstacle | None:
@@ -208,6 +251,15 @@ def _headline(period: Period, totals: tuple[Line, ...]) -> str:
     return (
         f"{headline} A plain thermostat would have cost an estimated {rival}, so Leapstat {outcome}{share}."
     )
+
+
+def _surplus_notes(totals: tuple[Line, ...]) -> Iterator[str]:
+    if surplus_kwh := sum(line.surplus_kwh for line in totals):
+        share = surplus_kwh / max(sum(line.energy_kwh for line in totals), surplus_kwh)
+        yield (
+            f"Solar surplus supplied {surplus_kwh:.1f} kWh, or {share:.0%} of the energy. "
+            "It is charged at the export price, which it would otherwise have earned."
+        )
 
 
 def _estimate_notes(

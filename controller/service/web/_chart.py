@@ -9,7 +9,14 @@ import re
 from controller.service.web._history import Line, Trace, step_at
 from controller.service.web._output import has_level, level_share, shows_power
 from controller.service.web._plot import MARGINS_HEIGHT, Plot
-from controller.service.web._series import SPANS, ActuatorSeries, actuators_of, gather, tariffs_of
+from controller.service.web._series import (
+    SPANS,
+    ActuatorSeries,
+    actuators_of,
+    gather,
+    tariffs_of,
+    uses_surplus,
+)
 from controller.service.web.board import View
 from controller.site.units import from_celsius
 
@@ -17,6 +24,7 @@ WIDTH = 440
 WIDTHS = (240, 1500)
 _ROOM_HEIGHT, _WIDE_ROOM_HEIGHT, _WIDE_FROM = 150, 280, 800
 _RUN_HEIGHT, _LEVEL_HEIGHT, _AMOUNT_HEIGHT, _OUTDOOR_HEIGHT, _GAP = 14, 26, 24, 34, 9
+_SURPLUS_HEIGHT = 34
 _LABEL_LENGTH = 9
 
 
@@ -26,6 +34,7 @@ def chart_height(view: View, room: str, width: int = WIDTH) -> int:
     lanes = [_LEVEL_HEIGHT if has_level(actuator) else _RUN_HEIGHT for actuator in actuators]
     lanes += [_AMOUNT_HEIGHT for actuator in actuators if shows_power(actuator)]
     lanes += [_AMOUNT_HEIGHT + _GAP] * len(tariffs_of(view, room))
+    lanes += [_SURPLUS_HEIGHT + _GAP] * uses_surplus(view, room)
     lanes += [_OUTDOOR_HEIGHT + 2 * _GAP] * (view.site.outdoor is not None)
     return sum(lane + _GAP for lane in lanes) + _GAP + _room_height(width) + MARGINS_HEIGHT
 
@@ -34,6 +43,8 @@ def draw_chart(view: View, room: str, span: str = "day", width: int = WIDTH, inl
     plot = Plot(view.site, gather(view, room, SPANS[span]))
     for prices in plot.series.prices.values():
         _add_prices(plot, prices)
+    if plot.series.surplus_kw is not None:
+        _add_surplus(plot, plot.series.surplus_kw)
     for actuator in reversed(plot.series.actuators):
         if shows_power(actuator.actuator):
             _add_power(plot, actuator)
@@ -62,6 +73,18 @@ def _add_prices(plot: Plot, prices: Trace[float]) -> None:
         height(price): f"{round(price, 2 if abs(price) < 10 else 0):g}" for price in (least, most)
     }
     plot.top += _AMOUNT_HEIGHT + 2 * _GAP
+
+
+def _add_surplus(plot: Plot, past_kw: list[Line]) -> None:
+    bottom = plot.top
+    areas = [*(("surplus", line) for line in past_kw), ("surplus planned", plot.series.surplus_ahead_kw)]
+    most_kw = max(math.ceil(max((kw for _, line in areas for _, kw in line), default=0)), 1)
+    plot.add_boxes("lane", [(*plot.ends, bottom, bottom + _SURPLUS_HEIGHT)])
+    for kind, line in areas:
+        if edge := [(plot.hours(at_s), bottom + _SURPLUS_HEIGHT * kw / most_kw) for at_s, kw in line]:
+            plot.add_lines(kind, [[(edge[0][0], bottom), *edge, (edge[-1][0], bottom)]])
+    plot.labels |= {bottom + _SURPLUS_HEIGHT / 2: "surplus", bottom + _SURPLUS_HEIGHT: f"{most_kw} kW"}
+    plot.top += _SURPLUS_HEIGHT + 2 * _GAP
 
 
 def _short_name(actuator: str, room: str) -> str:

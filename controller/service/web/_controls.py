@@ -72,7 +72,9 @@ def add_controls(app: Flask, settings: Web, board: Board, ask: Ask, view: Callab
 def _payload() -> dict[str, Any]:
     """The form as it would be sent over MQTT. The control loop checks the values."""
     form = request.form
-    payload: dict[str, Any] = {key: form[key] for key in ("mode", "change", "away_until") if key in form}
+    payload: dict[str, Any] = {
+        key: form[key] for key in ("mode", "change", "preset", "away_until") if key in form
+    }
     if "change" in form and form.get("for"):
         payload["for"] = form["for"]
     if "back_home" in form:

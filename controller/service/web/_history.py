@@ -25,16 +25,17 @@ PAST_S = 12 * 3600.0
 WEEK_S = 7 * 86400.0
 THINNED_TO_S = 900.0
 OUTDOOR = "outdoor"
+SURPLUS = "surplus"
 
 _BLOCK_S = 6 * 3600.0
 _BLOCKS_KEPT = round(WEEK_S / _BLOCK_S)
 _BLOCK_PREFIX = "history/"
 _MAX_POINTS = 600
-_SAMPLED = ("temps_c", "outdoor_c")
+_SAMPLED = ("temps_c", "outdoor_c", "surplus_kw")
 
 
 class Traces(BaseModel, allow_inf_nan=False):
-    """Each kind of trace, by room, actuator or tariff. Temperatures are samples, and the rest are steps."""
+    """Each kind of trace, by room, actuator or tariff. All but those in `_SAMPLED` are steps."""
 
     temps_c: dict[str, Trace[float]] = {}
     outdoor_c: dict[str, Trace[float]] = {}
@@ -43,11 +44,12 @@ class Traces(BaseModel, allow_inf_nan=False):
     levels: dict[str, Trace[float | None]] = {}
     powers_kw: dict[str, Trace[float | None]] = {}
     prices: dict[str, Trace[float]] = {}
+    surplus_kw: dict[str, Trace[float]] = {}
 
     def fitted_to(self, site: Site) -> "Traces":
         """With a trace for everything in this site, and for nothing else."""
         names: dict[str, Iterable[str]] = {"outdoor_c": [OUTDOOR], "prices": site.tariffs}
-        names |= {"temps_c": site.rooms, "bands_c": site.rooms}
+        names |= {"temps_c": site.rooms, "bands_c": site.rooms, "surplus_kw": [SURPLUS] if site.grid else []}
         fitted: dict[str, Any] = {
             kind: {name: traces.get(name, ()) for name in names.get(kind, site.actuators)}
             for kind, traces in self

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.control.status import RoomStatus
+from controller.control.status import GridStatus, HygieneStatus, RoomStatus
 from controller.mpc.request import GroupPlan
 from controller.service.web._output import Output
 from controller.service.web._series import planned_outputs
@@ -17,10 +17,13 @@ from controller.service.web.board import View
 T = TypeVar("T")
 _Table = Mapping[str, tuple[str, Callable[[T], float | None]]]
 
-_ROOM: _Table[RoomStatus] = {
+_TEMPERATURES: _Table[RoomStatus] = {
     "temperature_celsius": ("The last valid reading.", lambda room: room.temp_c),
     "band_low_celsius": ("The bottom of the band.", lambda room: room.band_c[0]),
     "band_high_celsius": ("The top of the band.", lambda room: room.band_c[1]),
+}
+"""A tank's have names of their own, so that a chart or a mean of the rooms' does not take it in."""
+_ROOM: _Table[RoomStatus] = {
     "heating": ("1 while it is being heated.", lambda room: room.action == "heating"),
     "cooling": ("1 while it is being cooled.", lambda room: room.action == "cooling"),
     "faults": ("How many faults it has.", lambda room: len(room.faults)),
@@ -29,6 +32,26 @@ _ROOM: _Table[RoomStatus] = {
     "cost": ("Its cost so far, in the tariff's currency.", lambda room: room.cost),
     "energy_kwh_total": ("Its energy so far.", lambda room: room.energy_kwh),
     "starts_total": ("Its equipment's starts so far.", lambda room: room.starts),
+}
+_SURPLUS: _Table[RoomStatus] = {
+    "surplus_kwh_total": (
+        "The part of its energy that would have been exported.",
+        lambda room: room.surplus_kwh,
+    ),
+}
+_HYGIENE: _Table[HygieneStatus] = {
+    "running": ("1 while the hygiene cycle runs.", lambda cycle: cycle.state == "running"),
+    "failed": ("1 while the hygiene cycle has failed.", lambda cycle: cycle.state == "failed"),
+    "timestamp_seconds": ("When a hygiene cycle was last completed.", lambda cycle: cycle.last_s),
+}
+_GRID: _Table[GridStatus] = {
+    "power_kw": ("The main meter's reading. Import is positive.", lambda grid: grid.power_kw),
+    "surplus_kw": ("What would be exported if the actuators drew nothing.", lambda grid: grid.surplus_kw),
+    "surplus_used_kw": (
+        "The part of the surplus that the actuators draw.",
+        lambda grid: grid.surplus_used_kw,
+    ),
+    "max_import_kw": ("The building's import limit.", lambda grid: grid.max_import_kw),
 }
 _PLAN: _Table[GroupPlan] = {
     "cost": ("The predicted cost of the group's plan.", lambda plan: plan.cost),
@@ -67,7 +90,11 @@ class _ViewCollector(Collector):
             "leapstat_broker_connected", "1 while the broker is connected.", view.connected
         )
         yield GaugeMetricFamily("leapstat_faults", "How many faults belong to no one room.", len(view.faults))
+        rooms = {name: room for name, room in view.status.rooms.items() if room.kind != "tank"}
+        yield from _families("room", "room", _TEMPERATURES, rooms)
         yield from _families("room", "room", _ROOM, view.status.rooms)
+        yield from _tank_families(view)
+        yield from _grid_families(view)
         yield from _families("plan", "group", _PLAN, view.status.plans)
         yield from _families("actuator", "actuator", _ACTUATOR, view.outputs)
         yield from _families("actuator_planned", "actuator", _PLANNED, planned_outputs(view))
@@ -82,6 +109,23 @@ class _ViewCollector(Collector):
         )
         prices = {tariff: prices.at(view.wall_s) for tariff, prices in view.prices.items() if tariff}
         yield from _families("tariff", "tariff", {"price": ("The price of a kWh now.", float)}, prices)
+
+
+def _tank_families(view: View) -> Iterator[Metric]:
+    if tanks := {name: room for name, room in view.status.rooms.items() if room.kind == "tank"}:
+        cycles = {name: tank.hygiene for name, tank in tanks.items() if tank.hygiene}
+        yield from _families("tank", "room", _TEMPERATURES, tanks)
+        yield from _families("tank_hygiene", "room", _HYGIENE, cycles)
+
+
+def _grid_families(view: View) -> Iterator[Metric]:
+    if grid := view.status.grid:
+        for suffix, (meaning, value_of) in _GRID.items():
+            yield GaugeMetricFamily(f"leapstat_grid_{suffix}", meaning, value_of(grid))
+        shed = {name: name in grid.shed for name in view.site.actuators}
+        meaning = "1 while it is held back to keep the building under its import limit."
+        yield from _families("actuator", "actuator", {"shed": (meaning, float)}, shed)
+        yield from _families("room", "room", _SURPLUS, view.status.rooms)
 
 
 def _families(subject: str, label: str, table: _Table[T], things: Mapping[str, T]) -> Iterator[Metric]:

@@ -11,7 +11,7 @@ from jinja2 import StrictUndefined
 from controller.control.status import PastSwitch, RoomStatus
 from controller.service.web._chart import WIDTH, chart_height
 from controller.service.web._output import describe_output, has_level, shows_power
-from controller.service.web._series import actuators_of
+from controller.service.web._series import actuators_of, uses_surplus
 from controller.service.web.board import View
 from controller.site._moments import name_moment
 from controller.site.calendar import format_moment
@@ -50,6 +50,7 @@ def render_page(template: str, view: View, stalled: bool, **more: Any) -> str:
         durations={format_duration(it): it == usual_s for it in sorted({usual_s, *_USUAL_DURATIONS_S})},
         degree=2 if unit == "F" else 1,
         chart_height=partial(chart_height, view),
+        uses_surplus=partial(uses_surplus, view),
         outputs=partial(_outputs, view),
         switches=partial(_switches, view),
         temperature=partial(format_temperature, unit=unit),
@@ -75,7 +76,7 @@ def _trouble(room: RoomStatus) -> str | None:
         return "window"
     if room.mode != "off" and room.temp_c < room.band_c[0] - _NOTICEABLE_K:
         return "cold"
-    if room.mode != "off" and room.temp_c > room.band_c[1] + _NOTICEABLE_K:
+    if room.mode != "off" and room.kind != "tank" and room.temp_c > room.band_c[1] + _NOTICEABLE_K:
         return "warm"
     return None
 

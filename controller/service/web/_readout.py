@@ -58,8 +58,14 @@ def _columns(site: Site, series: RoomSeries) -> Iterator[_Column]:
 
         return text_at
 
-    yield "room", temperature([*series.measured_c, series.predicted_c])
+    def surplus_at(at_s: float) -> str | None:
+        lines = (*(series.surplus_kw or ()), series.surplus_ahead_kw)
+        return next((f"{kw:.1f} kW" for line in lines if (kw := line_at(line, at_s)) is not None), None)
+
+    yield "water" if series.is_tank else "room", temperature([*series.measured_c, series.predicted_c])
     yield "band", band_at
     yield "outdoor", temperature([*series.outdoor_c, series.forecast_c])
     yield from ((actuator.name, output(actuator)) for actuator in series.actuators)
+    if series.surplus_kw is not None:
+        yield "surplus", surplus_at
     yield from ((tariff if len(series.prices) > 1 else "price", price(tariff)) for tariff in series.prices)

@@ -10,6 +10,7 @@ from controller.mpc.request import GroupPlan
 from controller.service.web._history import (
     OUTDOOR,
     PAST_S,
+    SURPLUS,
     THINNED_TO_S,
     WEEK_S,
     Line,
@@ -63,6 +64,10 @@ class RoomSeries:
     bands_c: Trace[Band]
     actuators: list[ActuatorSeries]
     prices: dict[str, Trace[float]]
+    surplus_kw: list[Line] | None
+    """None if the room's equipment cannot use any."""
+    surplus_ahead_kw: Line
+    is_tank: bool
 
 
 def gather(view: View, room: str, span: Span) -> RoomSeries:
@@ -94,6 +99,9 @@ def gather(view: View, room: str, span: Span) -> RoomSeries:
         bands_c=_past(view, "bands_c", room),
         actuators=[_actuator_series(view, name, plan) for name in actuators_of(view, room)],
         prices={tariff: prices(tariff) for tariff in tariffs_of(view, room)},
+        surplus_kw=lines("surplus_kw", SURPLUS) if uses_surplus(view, room) else None,
+        surplus_ahead_kw=_ahead(view.surplus_ahead_kw, now_s),
+        is_tank=view.site.rooms[room].is_tank,
     )
 
 
@@ -118,6 +126,10 @@ def actuators_of(view: View, room: str) -> list[str]:
 def tariffs_of(view: View, room: str) -> list[str]:
     used = (view.site.actuators[name].tariff for name in actuators_of(view, room))
     return list(dict.fromkeys(tariff for tariff in used if tariff))
+
+
+def uses_surplus(view: View, room: str) -> bool:
+    return view.has_solar and not view.site._behind_meter.isdisjoint(actuators_of(view, room))
 
 
 def _past(view: View, kind: str, name: str) -> Trace[Any]:

@@ -5,12 +5,13 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import Any, Protocol, TypeVar
 
 from controller.control.events import Instant
-from controller.control.status import Fault, RoomStatus, SiteStatus
+from controller.control.status import Fault, GridStatus, RoomStatus, SiteStatus
 from controller.service.web import _history
-from controller.service.web._history import OUTDOOR, Blocks, Trace, Traces, before, extend, line_at
+from controller.service.web._history import OUTDOOR, SURPLUS, Blocks, Trace, Traces, before, extend, line_at
 from controller.service.web._output import Output, present_outputs
 from controller.site import Site
 from controller.site.timeline import Band, Timeline
@@ -22,6 +23,7 @@ AHEAD_S = 18 * 3600.0
 SAMPLE_EVERY_S = 300.0
 
 _UPDATE_EVERY_S = 1.0
+_OUTLOOK_EVERY_S = 60.0
 _STALLED_AFTER_S = 60.0
 
 
@@ -55,10 +57,22 @@ class View:
     """The outdoor reading and the forecast, as far as there are any."""
     outputs: Mapping[str, Output] = field(default_factory=dict)
     """By actuator."""
+    surplus_ahead_kw: Trace[float] = ()
+    """The surplus that is expected."""
 
     @property
     def outdoor_now_c(self) -> float | None:
         return line_at(self.outdoor_c, self.wall_s)
+
+    @property
+    def has_solar(self) -> bool:
+        """A main meter may be there only for the import limit, and then the page says nothing of surplus."""
+        grid, live = self.site.grid, self.status.grid
+        if grid is None or live is None:
+            return False
+        used = any(room.surplus_kwh for room in self.status.rooms.values())
+        expected = any(power_kw for _, power_kw in self.surplus_ahead_kw)
+        return bool(grid.solar_forecast_topic or live.surplus_kw or used or expected)
 
 
 class Board:
@@ -80,6 +94,10 @@ class Board:
         self._heard_real_s = real_s()
         self._updated_mono_s = self._sampled_mono_s = -math.inf
         self._hurried = False
+        self._surplus_ahead_kw: Trace[float] = ()
+        self._outlook_mono_s = -math.inf
+        self._surpluses_kw: list[float] = []
+        """Those seen since the last sample."""
         self._prices: dict[str | None, Timeline[float]] = {}
         self._recent = _history.read_traces(saved or {}).fitted_to(site)
         self._blocks = _history.read_blocks(week or {})
@@ -105,6 +123,7 @@ class Board:
         connected: bool = True,
         faults: Sequence[Fault] = (),
         outdoor_outlook: Callable[[Instant], Trace[float]] = lambda _: (),
+        surplus_outlook: Callable[[Instant], Trace[float]] = lambda _: (),
     ) -> None:
         """Call on every pass of the loop: most calls only note that it is alive."""
         self._heard_real_s = self._real_s()
@@ -120,6 +139,10 @@ class Board:
             self._sampled_mono_s = now.mono_s
             self._note_prices(supervisor, wall_s)
         _sample(self._recent.outdoor_c, OUTDOOR, wall_s, line_at(outdoor_c, wall_s), sample_due)
+        if status.grid:
+            self._note_surplus(status.grid, wall_s, sample_due)
+            if now.mono_s - self._outlook_mono_s >= _OUTLOOK_EVERY_S:
+                self._outlook_mono_s, self._surplus_ahead_kw = now.mono_s, surplus_outlook(now)
         household_changed = self.view is not None and self.view.status.household != status.household
         for name, room in status.rooms.items():
             if sample_due or household_changed or self._band_changed(name, room):
@@ -142,6 +165,7 @@ class Board:
             blocks=self._blocks,
             outdoor_c=outdoor_c,
             outputs=outputs,
+            surplus_ahead_kw=self._surplus_ahead_kw,
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -173,6 +197,14 @@ class Board:
         switched = _step(self._recent.runs, name, wall_s, output.on, idle=False)
         if _step(self._recent.levels, name, wall_s, output.level, idle=None) or switched or sample_due:
             _step(self._recent.powers_kw, name, wall_s, round(output.power_kw or 0.0, 2), idle=0.0)
+
+    def _note_surplus(self, grid: GridStatus, wall_s: float, sample_due: bool) -> None:
+        """A sample is the mean since the last one, or every cloud and kettle would show as a spike."""
+        if grid.power_kw is not None:
+            self._surpluses_kw.append(grid.surplus_kw)
+        if sample_due and self._surpluses_kw:
+            _sample(self._recent.surplus_kw, SURPLUS, wall_s, fmean(self._surpluses_kw), due=True)
+            self._surpluses_kw.clear()
 
     def _note_prices(self, supervisor: Source, wall_s: float) -> None:
         one_user = {actuator.tariff: name for name, actuator in self._site.actuators.items()}

@@ -19,6 +19,7 @@ from controller.service.state._days import Days
 from controller.service.web.board import Board
 from controller.site.timeline import Timeline
 from tests.service.web.building import REASON, at, board_at_noon, site_of
+from tests.service.web.home import Home
 from tests.support.waiting import PATIENCE_S
 
 STAGES = """stages = [
@@ -184,7 +185,7 @@ def test_metrics_are_labelled_by_room_and_in_celsius(serve):
 
 
 def test_the_manual_lists_every_metric(serve):
-    _, text = get(serve(board_at_noon(site_of("den"))[0]), "/metrics")
+    _, text = get(serve(Home().board), "/metrics")
     manual = (Path(__file__).parents[3] / "docs/status-page.md").read_text(encoding="utf-8")
     assert set(re.findall(r"leapstat_\w+", manual)) == set(re.findall(r"leapstat_\w+", text))
 
