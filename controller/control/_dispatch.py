@@ -102,6 +102,7 @@ class Dispatch:
             equipment={name: _state(actuator, rooms, now) for name, actuator in control.actuators.items()},
             prices={name: prices[actuator.spec.tariff] for name, actuator in control.actuators.items()},
             previous=control.plans.plan,
+            grid=control.grid.request(start_s, end_s) if control.grid and site._behind_meter else None,
         )
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState, Condition
 from controller.control._aims import Aims
+from controller.control._grid import GridControl
 from controller.control._guard import Guard
 from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
@@ -32,7 +33,7 @@ from controller.control.events import (
     MeterReading,
     Reading,
 )
-from controller.equipment.groups import Group
+from controller.equipment.groups import Group, _has_main_meter
 from controller.mpc.request import GroupPlan
 
 RoomEvent = SensorEvent
@@ -77,6 +78,14 @@ class GroupControl:
             self.rooms, self.machines, knowledge.prices, knowledge.estimated_kw, saved, now.mono_s
         )
         self._metering = Metering(self.accounts, self.machines, knowledge.estimator, agenda, outbox)
+        self.tariffs: set[object] = {spec.tariff for spec in group.actuators.values()}
+        """Those whose prices its plans rest on."""
+        self.grid = None
+        if site.grid and _has_main_meter(site, group):
+            self.grid = GridControl(
+                knowledge, self.machines, self.accounts, agenda, outbox, self.ask_for_plan, saved, now
+            )
+            self.tariffs |= {site.grid.export_price}
         self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
         self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
         self._variable = [actuator for actuator in self.machines if actuator.level]
@@ -88,6 +97,8 @@ class GroupControl:
 
     def review(self, now: Moment) -> None:
         """Have everything looked at afresh: rooms, then the decision, then actuators."""
+        if self.grid:
+            self.grid.review(now)
         for task in self._room_tasks.values():
             self._agenda.run(task, now)
         self._decide_soon(now)
@@ -128,6 +139,8 @@ class GroupControl:
     def reconnected(self, lost_from_s: float, now: Moment) -> None:
         for machine in self.machines.values():
             machine.reconnected(now.mono_s, lost_from_s)
+        if self.grid:
+            self.grid.reconnected(now)
         self.review(now)
 
     def clock_stepped(self, now: Moment) -> None:
@@ -262,6 +275,8 @@ class GroupControl:
         if self._outbox.connected:  # A command made now would be lost, and its minimum time would be false.
             self._switch(now)
         self._note_working(now)
+        if self.grid:
+            self.grid.note_decision(now)
         self.journal.note(now)
 
     def _restrain(self, now: Moment) -> None:

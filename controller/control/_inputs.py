@@ -24,6 +24,8 @@ class Inputs:
         self._weather_faults: list[Fault] = []
         self._price_faults: list[tuple[str, Fault]] = []
         self.faults: tuple[Fault, ...] = ()
+        self.grid_faults: tuple[Fault, ...] = ()
+        """Those of the main meter and the solar forecast, which `_grid` watches."""
 
     @property
     def freezing_outside(self) -> bool:
@@ -59,7 +61,10 @@ class Inputs:
         self.faults = (*self._weather_faults, *(fault for _, fault in self._price_faults))
 
     def faults_for(self, tariffs: Container[str | None]) -> list[Fault]:
-        return self._weather_faults + [fault for name, fault in self._price_faults if name in tariffs]
+        faults = self._weather_faults + [fault for name, fault in self._price_faults if name in tariffs]
+        return (
+            [*faults, *self.grid_faults] if self._site.grid and self._site.grid.tariff in tariffs else faults
+        )
 
     def _check_weather(self, now: Moment) -> Iterator[Fault]:
         outdoor = self._site.outdoor

@@ -8,6 +8,7 @@ from controller.control._inputs import Inputs
 from controller.control.status import Fault
 from controller.site import Site
 from controller.site.tariffs import PriceBook
+from controller.thermal._grid import GridEstimator
 from controller.thermal.estimator import Estimator
 
 _LEAST_EFFECT_K_PER_H = 0.01
@@ -17,10 +18,14 @@ class Knowledge:
     def __init__(self, site: Site, saved: Mapping[str, Any], mono_s: float) -> None:
         self.site = site
         self.faults: tuple[Fault, ...] = ()
+        self.meter_is_new = saved.get("grid/meter") != _main_meter(site)
+        """What was learned from another main meter, or with the wrong sign or unit, is not kept."""
         try:
             self.estimator, self.prices = Estimator(site, saved), PriceBook(site, saved.get("prices"))
+            self.grid = _grid_estimator(site, None if self.meter_is_new else saved.get("grid/model"))
         except (AttributeError, LookupError, TypeError, ValueError):
             self.estimator, self.prices = Estimator(site), PriceBook(site)
+            self.grid = _grid_estimator(site, None)
             message = "The saved models and prices could not be read, and are being learned again."
             self.faults = (Fault("models_lost", message),)
         self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
@@ -58,11 +63,26 @@ class Knowledge:
         return cost_per_h / max(abs(outlook.model.effects_k_per_h[actuator.name]), _LEAST_EFFECT_K_PER_H)
 
     def snapshot(self) -> dict[str, Any]:
-        return self.estimator.snapshot() | {"prices": self.prices.snapshot()}
+        documents = self.estimator.snapshot() | {"prices": self.prices.snapshot()}
+        if self.grid:
+            documents |= {"grid/model": self.grid.to_json(), "grid/meter": _main_meter(self.site)}
+        return documents
+
+    def shift_clock(self, step_s: float) -> None:
+        self.estimator.shift_clock(step_s)
+        if self.grid:
+            self.grid.shift(step_s)
 
     def _cost_per_h(self, actuator: ActuatorState, wall_s: float) -> float:
-        spec = actuator.spec
-        power_kw = self.estimator.steady_power_kw(
-            actuator.name, wall_s, 1.0
-        )  # A heat pump's follows the weather.
-        return power_kw * self.prices.timeline(spec.tariff, wall_s, wall_s + 1).at(wall_s)
+        """A heat pump's power follows the weather."""
+        power_kw = self.estimator.steady_power_kw(actuator.name, wall_s, 1.0)
+        return power_kw * self.prices.timeline(actuator.spec.tariff, wall_s, wall_s + 1).at(wall_s)
+
+
+def _grid_estimator(site: Site, saved: Mapping[str, Any] | None) -> GridEstimator | None:
+    return GridEstimator(site, saved) if site.grid else None
+
+
+def _main_meter(site: Site) -> dict[str, Any]:
+    meters = site.grid.meters if site.grid else ()
+    return {"meters": [meter.model_dump(mode="json", exclude_defaults=True) for meter in meters]}

@@ -26,7 +26,7 @@ class MeterState:
         self._rated_kw, self._may_idle = spec.power_kw, spec.is_thermostat or spec.heat_pump
         self.power_kw: float | None = None
         """The last reading, while it is believed."""
-        self._heard_s = -math.inf
+        self.heard_s = -math.inf
         self._working, self._switched_s = False, -math.inf
         self._awaited_since_s = math.inf
         """When the actuator first started or stopped with no reading since."""
@@ -35,7 +35,7 @@ class MeterState:
         self._silent = False
 
     def hear(self, power_kw: float, mono_s: float) -> None:
-        self._heard_s, self._awaited_since_s, self._silent = mono_s, math.inf, False
+        self.heard_s, self._awaited_since_s, self._silent = mono_s, math.inf, False
         self._impossible = self._objection(power_kw, mono_s)
         self.power_kw = None if self._impossible else max(power_kw, 0.0)
 
@@ -44,11 +44,11 @@ class MeterState:
         if working != self._working:
             self._working, self._switched_s = working, now.mono_s
             self._awaited_since_s = min(self._awaited_since_s, now.mono_s)
-        if self._may_idle and self._heard_s > -math.inf:
+        if self._may_idle and self.heard_s > -math.inf:
             # It need not draw more when it is told to run, so its meter may have nothing new to say.
-            stale_s = max(self._heard_s, self._awaited_since_s if self._is_awaited else 0.0) + _STALE_AFTER_S
+            stale_s = max(self.heard_s, self._awaited_since_s if self._is_awaited else 0.0) + _STALE_AFTER_S
         else:
-            after_a_reading_s = self._heard_s + _STALE_AFTER_S if self._heard_s > -math.inf else math.inf
+            after_a_reading_s = self.heard_s + _STALE_AFTER_S if self.heard_s > -math.inf else math.inf
             stale_s = min(self._awaited_since_s + _FOLLOWS_A_SWITCH_S, after_a_reading_s)
         stale = now.reached(stale_s)
         if stale:

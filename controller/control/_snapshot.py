@@ -36,6 +36,7 @@ def all_documents(controls: Iterable[GroupControl], now: Moment) -> dict[str, An
         others |= {f"offset/{each.name}": offset.save().model_dump() for each, offset in offsets.items()}
         others |= {f"account/{name}": asdict(total) for name, total in control.accounts.rooms.items()}
         others |= control.journal.snapshot(now.wall_s)
+        others |= control.grid.snapshot() if control.grid else {}
     handover = Handover(
         wall_s=now.wall_s,
         mono_s=now.mono_s,
@@ -85,3 +86,5 @@ def take_over(
             control.machines[actuator].take_over(handover.reported[name])
         if name in handover.offline and (actuator.spec.availability or actuator.spec.device):
             control.machines[actuator].set_online(False, now.mono_s)
+    for grid in {control.grid for control in of_room.values() if control.grid}:
+        grid.take_over(now)

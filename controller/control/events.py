@@ -171,6 +171,8 @@ Event = (
     | LimitAvailability
     | OutdoorReading
     | OutdoorForecast
+    | GridReading
+    | SolarForecast
     | Prices
     | ActuatorReport
     | MeterReading

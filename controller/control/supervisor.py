@@ -18,7 +18,17 @@ from controller.control._outbox import Outbox
 from controller.control._report import Reporter
 from controller.control._snapshot import all_documents, take_over, urgent_documents
 from controller.control._time import Agenda, Moment
-from controller.control.events import Command, Event, Instant, Link, OutdoorForecast, OutdoorReading, Prices
+from controller.control.events import (
+    Command,
+    Event,
+    GridReading,
+    Instant,
+    Link,
+    OutdoorForecast,
+    OutdoorReading,
+    Prices,
+    SolarForecast,
+)
 from controller.control.jobs import Job
 from controller.control.status import Answer, Fault, HouseholdStatus, RoomStatus, SiteStatus
 from controller.equipment.groups import find_groups
@@ -43,6 +53,7 @@ class Supervisor:
         ]
         self._of_room = {name: control for control in self._groups for name in control.rooms}
         self._of_actuator = {name: control for control in self._groups for name in control.actuators}
+        self._grid = next((control.grid for control in self._groups if control.grid), None)
         self._dispatch = Dispatch(self._knowledge, self._agenda, self._outbox, self._of_room)
         self._reporter = Reporter(self._knowledge)
         self.ledger = Ledger(self._knowledge, self._groups, saved, moment)
@@ -60,6 +71,9 @@ class Supervisor:
             self._of_room[event.room].handle_room(event, moment)
         elif isinstance(event, ActuatorEvent):
             self._of_actuator[event.actuator].handle_actuator(event, moment)
+        elif isinstance(event, GridReading | SolarForecast):
+            if self._grid:
+                self._grid.hear(event, moment)
         elif isinstance(event, Request):
             self._household.hear(event, moment)
         elif isinstance(event, Link):
@@ -134,7 +148,7 @@ class Supervisor:
         return self._reporter.room_status(self._of_room[room], room, Moment(now))
 
     def site_faults(self) -> tuple[Fault, ...]:
-        return self._knowledge.faults + self._knowledge.inputs.faults
+        return self._knowledge.faults + self._knowledge.inputs.faults + self._knowledge.inputs.grid_faults
 
     def changed_rooms(self) -> list[str]:
         """The rooms whose status may have changed since this was last asked."""
@@ -184,7 +198,7 @@ class Supervisor:
         step_s = (now.wall_s - self._now.wall_s) - (now.mono_s - self._now.mono_s)
         self._now, moment = now, Moment(now)
         if abs(step_s) > _CLOCK_STEP_S:
-            self._knowledge.estimator.shift_clock(step_s)
+            self._knowledge.shift_clock(step_s)
             self._agenda.run(self._check_inputs, now)
             for control in self._groups:
                 control.clock_stepped(moment)
@@ -215,11 +229,7 @@ class Supervisor:
 
     def _hear_prices(self, event: Prices, now: Moment) -> None:
         book, span_s = self._knowledge.prices, (now.wall_s, now.wall_s + _PRICES_COMPARED_S)
-        paying = [
-            control
-            for control in self._groups
-            if any(spec.tariff == event.tariff for spec in control.group.actuators.values())
-        ]
+        paying = [control for control in self._groups if event.tariff in control.tariffs]
         for control in paying:
             control.settle_accounts(now)
         before = book.timeline(event.tariff, *span_s)

@@ -1,0 +1,133 @@
+"""Whether to believe the main meter, and whether there is a current solar forecast."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.control._time import Moment
+from controller.control.status import Fault
+from controller.site import Site
+from controller.site.units import DAY_S, HOUR_S, format_duration
+
+_FIRST_READING_S = 30.0
+_LARGEST_KW, _TIMES_RATED = 100.0, 20.0
+"""No building draws or exports more than 100 kW, unless its heating shows that it is a large one."""
+_TIMES_LIMIT, _OVER_LIMIT_KW = 5.0, 30.0
+"""The limit may come from a tariff, and be far below the fuse."""
+
+_LEAST_REPEATS = 10
+_SHOWS_KW, _SHOWS_WITHIN_S = 0.5, 15 * 60.0
+"""A switch of this much power must change the reading."""
+_STEADY_FOR_S, _ZERO_FOR_S = 6 * HOUR_S, DAY_S
+"""A home battery may hold the import at exactly zero all night, whatever is switched."""
+
+_FIRST_FORECAST_S = HOUR_S
+_FORECAST_SILENT_S = 26 * HOUR_S
+"""Some sources are asked only once a day."""
+_DARK_KW, _NIGHT_S = 0.05, 12 * HOUR_S
+"""A forecast that lists only the daylight also covers the night after it."""
+_INSTEAD = "Plans assume no solar surplus, and the usual load."
+
+
+class Heard(BaseModel):
+    """What the meter has said. Times are monotonic, so this outlives a reload but not a restart."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    heard_s: float
+    """When the last possible reading came, or else when Leapstat started."""
+    power_kw: float | None = None
+    changed_s: float = 0.0
+    repeats: int = 0
+    switched_s: float | None = None
+    """When a large load was first switched since the reading last changed."""
+    impossible: bool = False
+
+
+class MainMeter:
+    def __init__(self, site: Site, mono_s: float) -> None:
+        assert site.grid
+        self._stale_after_s, limit_kw = site.grid.stale_after_s, site.grid.max_import_kw
+        rated_kw = sum(site.actuators[name].power_kw for name in site._behind_meter)
+        self._largest_kw = max(_LARGEST_KW, _TIMES_RATED * rated_kw, _TIMES_LIMIT * (limit_kw or 0))
+        self._most_import_kw = (
+            max(_TIMES_LIMIT * limit_kw, limit_kw + rated_kw + _OVER_LIMIT_KW)
+            if limit_kw
+            else self._largest_kw
+        )
+        self.heard = Heard(heard_s=mono_s)
+        self.fault: Fault | None = None
+        self._awaited_until_s = mono_s + _FIRST_READING_S
+
+    @property
+    def power_kw(self) -> float | None:
+        """The last reading, while it is believed."""
+        return None if self.fault else self.heard.power_kw
+
+    def is_awaited(self, now: Moment) -> bool:
+        """Whether there is no reading to go by, but one is likely to come in a moment."""
+        return self.power_kw is None and not now.reached(self._awaited_until_s)
+
+    def reconnected(self, mono_s: float) -> None:
+        self._awaited_until_s = mono_s + _FIRST_READING_S
+
+    def hear(self, power_kw: float, mono_s: float) -> bool:
+        """Say whether the reading is possible. Call `update` next."""
+        heard = self.heard
+        heard.impossible = not -self._largest_kw <= power_kw <= self._most_import_kw
+        if heard.impossible:
+            return False
+        if power_kw != heard.power_kw:
+            heard.power_kw, heard.changed_s, heard.repeats, heard.switched_s = power_kw, mono_s, 0, None
+        heard.heard_s, heard.repeats = mono_s, heard.repeats + 1
+        return True
+
+    def note_switch(self, step_kw: float, mono_s: float) -> None:
+        if abs(step_kw) >= _SHOWS_KW and self.heard.switched_s is None:
+            self.heard.switched_s = mono_s
+
+    def update(self, now: Moment) -> None:
+        if not now.reached(self.heard.heard_s + self._stale_after_s):
+            message = f"The main meter keeps repeating one value. {_INSTEAD}"
+            self.fault = Fault("main_meter_frozen", message) if self._is_frozen else None
+        elif self.heard.impossible:
+            message = f'The main meter reads an impossible power. Check its "unit" and "path". {_INSTEAD}'
+            self.fault = Fault("main_meter_implausible", message)
+        else:
+            message = f"The main meter has been silent for over {format_duration(self._stale_after_s)}."
+            self.fault = Fault("main_meter_silent", f"{message} {_INSTEAD}")
+
+    @property
+    def _is_frozen(self) -> bool:
+        heard = self.heard
+        if heard.repeats < _LEAST_REPEATS:
+            return False
+        if heard.power_kw == 0:
+            return heard.heard_s >= heard.changed_s + _ZERO_FOR_S
+        missed = heard.switched_s is not None and heard.heard_s >= heard.switched_s + _SHOWS_WITHIN_S
+        return missed or heard.heard_s >= heard.changed_s + _STEADY_FOR_S
+
+
+class ForecastWatch:
+    """Judges the forecast's age by the wall clock, since a saved forecast is still of use after a restart."""
+
+    def __init__(self, expected: bool, mono_s: float) -> None:
+        self._expected = expected
+        self.started_s = mono_s
+        self.points: Sequence[tuple[float, float]] = ()
+        self.heard_wall_s = -math.inf
+
+    def faults(self, now: Moment) -> Iterator[Fault]:
+        if not self._expected or not now.reached_wall(self._current_until_s):
+            return
+        # An old forecast is reported at once. With none, the source gets time to send its first.
+        if self.points or now.reached(self.started_s + _FIRST_FORECAST_S):
+            yield Fault("solar_forecast_stale", f"There is no current solar forecast. {_INSTEAD}")
+
+    @property
+    def _current_until_s(self) -> float:
+        if not self.points:
+            return -math.inf
+        last_s, last_kw = self.points[-1]
+        return min(last_s + (_NIGHT_S if last_kw < _DARK_KW else 0.0), self.heard_wall_s + _FORECAST_SILENT_S)
