@@ -41,7 +41,7 @@ class Figures:
         return Figures(*map(add, _values(self), _values(other)))
 
     def to_json(self) -> list[float]:
-        """The newest figures are left out where they are zero, so that an earlier release can read the row."""
+        """The newest figures are left out if they are zero, so that an earlier release can read the row."""
         row = [round(value, 5) or 0 for value in _values(self)]
         while len(row) > _ALWAYS_SAVED and not row[-1]:
             row.pop()
