@@ -13,9 +13,10 @@ from controller.devices._device import (
     plain_word,
     words,
 )
+from controller.devices._inputs import wire_meter
 from controller.devices._known import Known
 from controller.devices._level_wires import Gauge
-from controller.devices._levels import conditions, wire_meter, with_level, with_stages, without_level
+from controller.devices._levels import conditions, with_level, with_stages, without_level
 from controller.devices._profiles import ActuatorProfile, SetpointProfile
 from controller.devices._zigbee.wiring import address, zigbee_wire
 from controller.devices.message import Message

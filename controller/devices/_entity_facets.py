@@ -11,7 +11,7 @@ from controller.site.units import to_celsius, to_kelvins
 
 MEASUREMENTS = ("temperature", "power")
 """Facets that are sent whenever the entity reports, even unchanged, since silence means a dead sensor."""
-FEEDS = ("prices", "forecast")
+FEEDS = ("prices", "forecast", "solar")
 """Facets that may have to be fetched."""
 PRESENCE = ("available", "online")
 
@@ -148,4 +148,5 @@ _FACETS: dict[str, Callable[[Entity, str | None], str | None]] = {
     "cooling": lambda entity, _path: _thermostat(entity, "cool"),
     "prices": _prices,
     "forecast": lambda entity, _path: _feed(entity),
+    "solar": lambda entity, _path: _feed(entity),
 }

@@ -15,21 +15,15 @@ from controller.devices import payloads
 from controller.devices.payloads import Absent, Unreadable
 
 STARTS = (
-    *(
-        "start",
-        "starttime",
-        "startsat",
-        "validfrom",
-        "deliverystart",
-        "from",
-        "datetime",
-        "timeepoch",
-        "time",
-    ),
-    *("dt", "starttimestamp", "timestart", "startdate", "timeutc", "hourutc", "timestamp", "unixseconds"),
-    *("hour", "date"),
+    *("start", "starttime", "startsat", "validfrom", "deliverystart", "from", "datetime", "timeepoch"),
+    *("time", "dt", "starttimestamp", "timestart", "startdate", "timeutc", "hourutc", "timestamp"),
+    *("unixseconds", "hour", "date"),
 )
 """Where a row has several of these, the first counts. The same goes for every such list of keys."""
+ENDS = (
+    *("end", "endtime", "endsat", "validto", "deliveryend", "to", "till", "endtimestamp", "timeend"),
+    "enddate",
+)
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d")
 
@@ -91,10 +85,12 @@ def narrow(parsed: Any, path: str | None) -> tuple[Any, Place, str | None]:
     return value, place, None
 
 
-def find_rows(value: Any, place: Place, start_key: str | None) -> Iterator[Row]:
+def find_rows(
+    value: Any, place: Place, start_key: str | None, usual: Sequence[str] = STARTS
+) -> Iterator[Row]:
     """Rows may be objects, arrays of `[start, value]` or `[start, end, value]`, columns or keyed by time."""
     if isinstance(value, dict):
-        times = Row(value, place).cell(start_key, STARTS)
+        times = Row(value, place).cell(start_key, usual)
         if times and isinstance(times.value, list) and times.value and _is_time(times.value[0]):
             yield from _columns(value, len(times.value), Place(place.path, (value, *place.around)))
             return
@@ -103,16 +99,16 @@ def find_rows(value: Any, place: Place, start_key: str | None) -> Iterator[Row]:
                 cells = value[key] if isinstance(value[key], dict) else {"value": value[key]}
                 yield Row({"start": key} | cells, Place(place.path, (value, *place.around)))
             else:
-                yield from find_rows(value[key], place.inside(value, key), start_key)
+                yield from find_rows(value[key], place.inside(value, key), start_key, usual)
     elif isinstance(value, list):
         for index, item in enumerate(value):
             row = Row(item if isinstance(item, dict) else _array_cells(item, start_key), place)
-            start = row.cell(start_key, STARTS)
+            start = row.cell(start_key, usual)
             if start and start.value is not None and not isinstance(start.value, dict | list):
                 yield row
             # A row may hold rows of its own, as a day holds its hours.
             if isinstance(item, dict | list):
-                yield from find_rows(item, place.inside(value, str(index)), start_key)
+                yield from find_rows(item, place.inside(value, str(index)), start_key, usual)
 
 
 def time_s(cell: Cell, zone: tzinfo) -> float:

@@ -1,15 +1,21 @@
-"""The wires of what only speaks: thermometers and window contacts."""
+"""The wires of what only speaks: thermometers, window contacts and meters."""
+
+from dataclasses import replace
 
 from controller.devices import payloads
 from controller.devices._device import Device, Key, availability_flags, mistake, words
+from controller.devices._level_wires import Gauge
+from controller.devices._meters import MainMeterWire, MeterWire
 from controller.devices.wires import POSSIBLE_C, ContactWire, Flag, SensorWire, Thermometer
-from controller.site import Outdoor, Room, Sensor, Window
+from controller.site import Grid, Outdoor, Room, Sensor, Window
+from controller.site._modulation import Meter
 
 _BEYOND_BAND_K = 15.0
 _HOTTEST_PROBE_C = 84.0
 """Just below the 85 °C that a DS18B20 reports when it has failed."""
 _POSSIBLE_IN_A_TANK_C = (-20.0, 99.0)
 """A stove or a solar collector can bring a tank close to the boil."""
+_LARGEST_CONNECTION_KW = 10_000.0
 
 
 def possible_range_c(room: Room) -> tuple[float, float]:
@@ -76,3 +82,29 @@ def _contact(key: Key, window: Window) -> Flag:
     device.profile({"contact": device.family.window})
     device.choose_channel()
     return device.flags([device.family.window])[0]
+
+
+def wire_meter(key: Key, meter: Meter, adds_phases: bool = False) -> MeterWire:
+    if meter.topic:
+        return MeterWire((Gauge(meter.topic, meter.path),), meter.unit, adds_phases=adds_phases)
+    device = Device(key, meter)
+    profile = device.profile(device.family.meters)
+    channel = device.choose_channel()
+    device.values["channel_index"] = str(int(channel) - 1) if channel.isdecimal() else "0"
+    adds_phases = adds_phases and meter.channel is None
+    sources = [
+        Gauge(device.fill(place.topic), meter.path or (place.path and device.fill(place.path)))
+        for place in profile.sources
+        if not (adds_phases and "{channel_index}" in (place.path or ""))
+    ]
+    return MeterWire(tuple(dict.fromkeys(sources)), meter.unit, profile.no_value, adds_phases)
+
+
+def wire_main_meter(grid: Grid) -> MainMeterWire:
+    key = ("grid", "meter")
+    parts = [replace(wire_meter(key, it, adds_phases=True), inverted=it.inverted) for it in grid.meters]
+    if len({part.sources for part in parts}) < len(parts):
+        raise mistake(key, "two entries read the same value. Give each its own topic, path or channel.")
+    # No fuse lets this much through, so such a value must not shed every heater.
+    possible_kw = max(100.0, 20 * grid.max_import_kw) if grid.max_import_kw else _LARGEST_CONNECTION_KW
+    return MainMeterWire(tuple(parts), possible_kw, grid.stale_after_s)

@@ -1,18 +1,13 @@
-"""The wires of a level, of stages and of a meter."""
+"""The wires of a level and of stages."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 from controller.devices import payloads
 from controller.devices.message import Message
-from controller.devices.payloads import Absent
 from controller.site._modulation import LEVEL, Level
 from controller.site.units import from_celsius, to_celsius
-
-_WITH_POWER_UNIT = re.compile(r"(.{1,40}?) ?(mW|W|kW|MW)")
-_KW_IN = {"mW": 1e-6, "W": 1e-3, "kW": 1.0, "MW": 1e3}
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,25 +71,6 @@ class StageWire:
     """All that it takes to start the actuator in this stage."""
     signs: tuple[tuple[Gauge, str], ...] = ()
     """The places that report the stage, each with the word that it says then. All must hold."""
-
-
-@dataclass(frozen=True, slots=True)
-class MeterWire:
-    sources: tuple[Gauge, ...]
-    """The usual one first. Some firmware reports the same value in several places."""
-    unit: str = "W"
-    no_value: float | None = None
-
-    def read_kw(self, topic: str, parsed: Any) -> float:
-        *first, last = (source for source in self.sources if source.topic == topic)
-        numbers = (payloads.optional(parsed, it.path or "") for it in first)
-        value: Any = next((it for it in numbers if isinstance(it, int | float)), None)
-        value, unit = payloads.at_path(parsed, last.path) if value is None else value, self.unit
-        if value is None or value == self.no_value:
-            raise Absent("the meter has no value")
-        if isinstance(value, str) and (found := _WITH_POWER_UNIT.fullmatch(value.strip())):
-            value, unit = found.groups()
-        return payloads.number(value) * _KW_IN[unit]
 
 
 def _without_percent(value: Any) -> Any:

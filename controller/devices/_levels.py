@@ -1,15 +1,15 @@
-"""Adds an actuator's level, stages and meter to its wire."""
+"""Adds an actuator's level and stages to its wire."""
 
 from dataclasses import replace
 
 from controller.control.status import Fault
 from controller.devices import payloads
-from controller.devices._device import Device, Key, words
-from controller.devices._level_wires import Gauge, LevelWire, MeterWire, StageWire
+from controller.devices._device import words
+from controller.devices._level_wires import Gauge, LevelWire, StageWire
 from controller.devices.message import Message
 from controller.devices.wires import ActuatorWire
 from controller.site import Actuator
-from controller.site._modulation import LEVEL, Level, Meter, Stage
+from controller.site._modulation import LEVEL, Level, Stage
 from controller.site._presets import Condition, preset_for
 
 
@@ -63,20 +63,6 @@ def with_stages(wire: ActuatorWire, actuator: Actuator) -> ActuatorWire:
         signs = _signs(actuator, stage, own) if actuator.reports_level else ()
         stages.append(StageWire((*start, *own), signs))
     return replace(wire, on=stages[0].messages, stages=tuple(stages))
-
-
-def wire_meter(key: Key, meter: Meter) -> MeterWire:
-    if meter.topic:
-        return MeterWire((Gauge(meter.topic, meter.path),), meter.unit)
-    device = Device(key, meter)
-    profile = device.profile(device.family.meters)
-    channel = device.choose_channel()
-    device.values["channel_index"] = str(int(channel) - 1) if channel.isdecimal() else "0"
-    sources = [
-        Gauge(device.fill(place.topic), meter.path or (place.path and device.fill(place.path)))
-        for place in profile.sources
-    ]
-    return MeterWire(tuple(dict.fromkeys(sources)), meter.unit, profile.no_value)
 
 
 def _replaces(message: Message, other: Message) -> bool:

@@ -8,25 +8,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from controller.devices import payloads
-from controller.devices._feed_rows import STARTS, Cell, Place, Row, find_rows, narrow, time_s
+from controller.devices._feed_rows import ENDS, STARTS, Cell, Place, Row, find_rows, narrow, time_s
 from controller.devices.payloads import Absent, Unreadable
 from controller.devices.wires import NO_VALUE
 from controller.site import Tariff
 from controller.site.tariffs import PriceSlot
 from controller.site.units import DAY_S
 
-_ENDS = (
-    "end",
-    "endtime",
-    "endsat",
-    "validto",
-    "deliveryend",
-    "to",
-    "till",
-    "endtimestamp",
-    "timeend",
-    "enddate",
-)
 _PRICES = (
     *("valueincvat", "total", "price", "value", "entryperarea", "marketprice", "perkwh", "priceperkwh"),
     *("pricectperkwh", "pricepenceperkwh", "priceeurpermwh", "pricegbppermwh"),
@@ -104,7 +92,7 @@ def _slot(row: Row, cell: Cell, tariff: Tariff, zone: tzinfo) -> PriceSlot:
             example = ".".join((cell.key, *sorted(price)[-1:]))
             raise Unreadable(f"the rows hold several prices; set `path`, as in {payloads.quoted(example)}")
         (price,) = price.values()
-    start, end = row.cell(tariff.fields.start, STARTS), row.cell(tariff.fields.end, _ENDS)
+    start, end = row.cell(tariff.fields.start, STARTS), row.cell(tariff.fields.end, ENDS)
     assert start
     start_s = time_s(start, zone)
     end_s = None if end is None or end.value is None else time_s(end, zone)

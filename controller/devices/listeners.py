@@ -23,11 +23,13 @@ from controller.devices import payloads, topics
 from controller.devices._announced import Announcements
 from controller.devices._entity_reports import thermostat_listener
 from controller.devices._feeds import SplitRows, forecast_event, prices_event
+from controller.devices._meters import MainMeterSum
 from controller.devices._overrides import read_request
 from controller.devices._reports import Reports, first_flag
+from controller.devices._solar_feeds import SolarFeed
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
-from controller.devices.wires import FeedWire, Flag, SensorWire, Thermometer
+from controller.devices.wires import FeedWire, Flag, SensorWire, Thermometer, Wiring
 from controller.devices.wiring import wire
 from controller.site import Site
 from controller.site._entities import domain_of
@@ -38,6 +40,7 @@ OVERRIDE = "override"
 AVAILABILITY = "availability"
 OWN_TEMPERATURE = "own temperature"
 
+_MAIN_METER = "main meter"
 _NOBODY = ("not_home", "away", "off", "false", "0")
 
 
@@ -57,7 +60,8 @@ class Listener:
     def is_sensor(self) -> bool:
         """Whether control goes blind while this cannot be read, so that a bad payload is named at once."""
         return (
-            self.role.startswith(("sensor", "limit", "window", "presence")) and AVAILABILITY not in self.role
+            self.role.startswith(("sensor", "limit", "window", "presence", _MAIN_METER))
+            and AVAILABILITY not in self.role
         )
 
 
@@ -103,6 +107,7 @@ def listeners(site: Site, announced: Announcements | None = None) -> Iterator[Li
         yield from _thermometers(site, "outdoor", "sensor", wiring.outdoor, stale_after_s, OutdoorReading)
     if wiring.forecast:
         yield Listener("outdoor", "forecast", wiring.forecast.topics[0], partial(_forecast, site))
+    yield from _grid_listeners(site, wiring)
     yield from _presence_listeners(site)
     for name, feed in wiring.tariffs.items():
         yield from _PriceFeed(site, name, feed).listeners()
@@ -147,6 +152,17 @@ def _override(site: Site, room: str, parsed: Any, message: Message, now: Instant
     if message.retain or parsed == "":
         raise Absent("a retained request is not acted on again")
     return read_request(site, room, parsed, now.wall_s)
+
+
+def _grid_listeners(site: Site, wiring: Wiring) -> Iterator[Listener]:
+    if wiring.main_meter:
+        meter = MainMeterSum(wiring.main_meter)
+        yield from (Listener("grid", _MAIN_METER, topic, meter.hear) for topic in wiring.main_meter.topics)
+    if site.grid and wiring.solar_forecast:
+        feed, named = SolarFeed(site.grid, site.zone), site.grid.solar_forecast_topics
+        for topic in wiring.solar_forecast.topics:
+            number = named.index(topic if topic in named else topic.rpartition("/")[0]) + 1
+            yield Listener("grid", f"forecast {number}" if len(named) > 1 else "forecast", topic, feed.hear)
 
 
 def _presence_listeners(site: Site) -> Iterator[Listener]:

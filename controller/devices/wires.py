@@ -7,7 +7,8 @@ from typing import Any
 
 from controller.control.status import Fault
 from controller.devices import payloads
-from controller.devices._level_wires import LevelWire, MeterWire, StageWire
+from controller.devices._level_wires import LevelWire, StageWire
+from controller.devices._meters import MainMeterWire, MeterWire
 from controller.devices._stated_unit import stated_unit
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
@@ -227,7 +228,7 @@ class ActuatorWire:
 
 @dataclass(frozen=True, slots=True)
 class FeedWire:
-    """Live prices, or the outdoor forecast."""
+    """Live prices, or a forecast."""
 
     topics: tuple[str, ...]
     path: str | None
@@ -251,3 +252,5 @@ class Wiring:
     """By room, all its contacts."""
     limits: Mapping[str, SensorWire] = field(default_factory=dict)
     """By room, its `limit` probe."""
+    main_meter: MainMeterWire | None = None
+    solar_forecast: FeedWire | None = None

@@ -8,10 +8,16 @@ from controller.devices._actuators import two_targets_topic, wire_actuator, wire
 from controller.devices._announced import announcement_topics
 from controller.devices._device import mistake
 from controller.devices._feeds import SplitRows
-from controller.devices._inputs import possible_range_c, wire_contact, wire_limit, wire_sensor
+from controller.devices._inputs import (
+    possible_range_c,
+    wire_contact,
+    wire_limit,
+    wire_main_meter,
+    wire_sensor,
+)
 from controller.devices._known import Known
 from controller.devices.wires import POSSIBLE_C, ActuatorWire, FeedWire, Wiring
-from controller.site import Site
+from controller.site import Grid, Site
 from controller.site._modulation import LEVEL
 
 
@@ -48,6 +54,8 @@ def wire(site: Site) -> Wiring:
             for name, room in site.rooms.items()
             if room.limit
         },
+        main_meter=wire_main_meter(site.grid) if site.grid else None,
+        solar_forecast=_solar_feed(site.grid) if site.grid else None,
     )
     _refuse_twins(wiring.actuators)
     _refuse_misplaced_levels(site, wiring)
@@ -56,6 +64,13 @@ def wire(site: Site) -> Wiring:
         subscriptions=tuple(dict.fromkeys(_subscriptions(site, wiring))),
         publications=tuple(dict.fromkeys(_publications(site, wiring))),
     )
+
+
+def _solar_feed(grid: Grid) -> FeedWire | None:
+    """Some versions of evcc publish the rows one level further down."""
+    named = grid.solar_forecast_topics
+    below = (f"{topic}/timeseries" for topic in named if topic.endswith("/site/forecast/solar"))
+    return FeedWire((*named, *below), grid.solar_forecast_path) if named else None
 
 
 def _refuse_twins(wires: Mapping[str, ActuatorWire]) -> None:
@@ -105,6 +120,8 @@ def _subscriptions(site: Site, wiring: Wiring) -> Iterator[str]:
     for feed in filter(None, [*wiring.tariffs.values(), wiring.forecast]):
         yield from feed.topics
         yield from (topic + SplitRows.CELLS for topic in feed.topics if topic.endswith(SplitRows.SUFFIX))
+    yield from wiring.main_meter.topics if wiring.main_meter else ()
+    yield from wiring.solar_forecast.topics if wiring.solar_forecast else ()
     yield from topics.request_topics(site)
     yield from topics.presence_topics(site)
     yield from home_assistant.subscriptions(site)

@@ -350,7 +350,7 @@ def entity_keys(value: Any, key: tuple[str | int, ...] = ()) -> Iterator[tuple[s
         fields = [
             (field.alias or name, getattr(value, name)) for name, field in type(value).model_fields.items()
         ]
-        yield from ((*key, name) for name, given in fields if name in ("entity", "forecast_entity") and given)
+        yield from ((*key, name) for name, given in fields if name.endswith("entity") and given)
         for name, given in fields:
             yield from entity_keys(given, (*key, name))
     elif isinstance(value, dict):

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from controller.devices._levels import wire_meter
+from controller.devices._inputs import wire_meter
 from controller.devices.recognition._found import Evidence, Found
 from controller.devices.recognition._spoken import Values
 from controller.errors import InputError

@@ -21,6 +21,10 @@ from controller.site._entities import Address
 _REFRESH_EVERY_S = 900.0
 _FORECAST_TYPES = {2: "hourly", 4: "twice_daily", 1: "daily"}
 """By the bit of `supported_features` that offers each, best first."""
+_NO_SOLAR_ROWS = (
+    "its attributes have no rows, and the Energy dashboard has no forecast from its integration; "
+    "choose it there, under the solar panels' production forecast"
+)
 _NORD_POOL_ZONE = ZoneInfo("Europe/Oslo")
 """Its delivery days follow Central European time in every area."""
 _NORD_POOL_SOURCE = """
@@ -70,7 +74,8 @@ class Feeds:
     def faults(self) -> Iterator[Fault]:
         for feed in self._feeds:
             if feed.problem:
-                what = f"The {feed.address.facet} of {feed.address.entity}"
+                noun = "solar forecast" if feed.address.facet == "solar" else feed.address.facet
+                what = f"The {noun} of {feed.address.entity}"
                 yield Fault("feed_unreadable", f"{what} could not be fetched: {feed.problem}.")
 
     def _read(self, feed: _Feed, entity: Entity, again: bool) -> None:
@@ -85,6 +90,8 @@ class Feeds:
             if entity.domain == "weather":
                 self._fetch_forecast(feed, entity)
             return entity.domain == "weather"
+        if feed.address.facet == "solar":
+            return self._fetch_solar(feed, entity)
         # The custom Nord Pool integration has the same name as the built-in one, but lists its prices.
         source = None if has_lists(entity) else self._client.render(_NORD_POOL_SOURCE, entity=entity.id)
         if not isinstance(source, list):
@@ -105,6 +112,16 @@ class Feeds:
         target = {"entity_id": entity.id}
         self._call("weather", "get_forecasts", heard, service_data={"type": kind}, target=target)
 
+    def _fetch_solar(self, feed: _Feed, entity: Entity) -> bool:
+        """Forecast.Solar's entities have no rows. The Energy dashboard has them, for each config entry."""
+        if has_lists(entity):
+            feed.problem = None
+            return False
+        source = self._client.render("{{ [config_entry_id(entity)] }}", entity=entity.id)
+        heard = partial(self._hear_solar, feed, source[0] if isinstance(source, list) else None)
+        self._expect(self._client.send("energy/solar_forecast"), heard)
+        return True
+
     def _call(self, domain: str, service: str, heard: Callable[[Reply], None], **fields: Any) -> None:
         fields |= {"domain": domain, "service": service, "return_response": True}
         self._expect(self._client.send("call_service", **fields), heard)
@@ -114,6 +131,12 @@ class Feeds:
         if feed.problem is None:
             rows = reply["result"]["response"].get(entity.id, {}).get("forecast")
             self._say(feed, {"temperature_unit": entity.attributes.get("temperature_unit"), "forecast": rows})
+
+    def _hear_solar(self, feed: _Feed, config_entry: str | None, reply: Reply) -> None:
+        forecast = None if refusal(reply) else (reply["result"] or {}).get(config_entry)
+        feed.problem = None if forecast else _NO_SOLAR_ROWS
+        if forecast:
+            self._say(feed, forecast)
 
     def _hear_prices(self, feed: _Feed, area: str, reply: Reply, required: bool) -> None:
         """Tomorrow's prices are not `required`, because they are published in the afternoon."""

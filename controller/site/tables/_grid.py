@@ -1,9 +1,11 @@
 """The `[grid]` table."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError, model_validator
 
+from controller.site._entities import Address, EntityId
+from controller.site._feed_fields import SolarFields
 from controller.site._modulation import Meter
 from controller.site._quantities import read_number
 from controller.site.values import Name, Number, PositiveDuration, Price, Table, Topic, as_list
@@ -53,6 +55,22 @@ class Grid(Table):
         alias="solar_forecast_topic",
         description="Where the panels' forecast is published: one topic, or a list.",
     )
+    solar_forecast_entities: Annotated[tuple[EntityId, ...], BeforeValidator(as_list)] = Field(
+        (), alias="solar_forecast_entity", description="The Home Assistant entity that has it, or a list."
+    )
+    solar_forecast_path: str | None = Field(None, description="Where the forecast's list is in its payload.")
+    solar_forecast_fields: SolarFields = Field(
+        SolarFields(), description="The keys and unit of a forecast that Leapstat does not know."
+    )
+
+    @model_validator(mode="after")
+    def _entities_as_topics(self) -> Self:
+        entities = (Address(entity, "solar").topic for entity in self.solar_forecast_entities)
+        topics = tuple(dict.fromkeys((*self.solar_forecast_topics, *entities)))
+        idle = sorted({"solar_forecast_path", "solar_forecast_fields"} & self.model_fields_set)
+        if idle and not topics:
+            raise ValueError(f'"{idle[0]}" applies to a forecast. Add "solar_forecast_topic", or remove it.')
+        return self.model_copy(update={"solar_forecast_topics": topics})
 
     @property
     def meter(self) -> MainMeter:
