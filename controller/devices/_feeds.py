@@ -13,7 +13,8 @@ def prices_event(
     site: Site, tariff: str, parsed: Any, wall_s: float, topic: str = "", retained: bool = False
 ) -> Prices:
     """Raises `Unreadable`. Prices that come with no times are dated from `wall_s`."""
-    prices = read_prices(parsed, site.tariffs[tariff], site.zone, wall_s, topic)
+    is_feed_in = site.grid is not None and site.grid.export_price == tariff != site.grid.tariff
+    prices = read_prices(parsed, site.tariffs[tariff], site.zone, wall_s, topic, is_feed_in)
     return Prices(tariff, prices.slots, unknown_age=retained and not prices.is_dated)
 
 

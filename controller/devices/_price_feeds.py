@@ -41,7 +41,9 @@ class PriceList(NamedTuple):
     """False if the payload gave no times, so that they were taken from the time of its arrival."""
 
 
-def read_prices(parsed: Any, tariff: Tariff, zone: tzinfo, wall_s: float, topic: str = "") -> PriceList:
+def read_prices(
+    parsed: Any, tariff: Tariff, zone: tzinfo, wall_s: float, topic: str = "", is_feed_in: bool = False
+) -> PriceList:
     value, place, row_path = narrow(parsed, tariff.path)
     rows, price_key = list(find_rows(value, place, tariff.fields.start)), tariff.fields.price or row_path
     has_own_prices = isinstance(value, dict) and Row(value, place).cell(
@@ -49,7 +51,9 @@ def read_prices(parsed: Any, tariff: Tariff, zone: tzinfo, wall_s: float, topic:
     )
     if has_own_prices and not any(row.cell(price_key, _PRICES) for row in rows):
         rows = []  # They are a list of something else.
-    if rows:
+    if is_feed_in and (earnings := [row for row in rows if _is_ambers_feed_in(row)]):
+        slots = [replace(it, price=-it.price) for it in _timed_slots(earnings, tariff, price_key, zone)]
+    elif rows:
         slots = _timed_slots(rows, tariff, price_key, zone)
     elif row_path or value == [] or payloads.word(value) in NO_VALUE:
         raise Absent("the payload holds no prices")
@@ -83,6 +87,11 @@ def _timed_slots(rows: list[Row], tariff: Tariff, price_key: str | None, zone: t
 
 def _is_other_product(row: Row) -> bool:
     return any(row.cells.get(key) in words for key, words in _OTHER_PRODUCTS.items())
+
+
+def _is_ambers_feed_in(row: Row) -> bool:
+    """Amber's API gives it as a cost, so what is earned is negative."""
+    return row.cells.get("channelType") == "feedIn"
 
 
 def _slot(row: Row, cell: Cell, tariff: Tariff, zone: tzinfo) -> PriceSlot:

@@ -3,10 +3,13 @@
 A wrong unit moves every price by a factor of 100 or 1,000. A spike moves a few hours. So a message is judged
 by the median of its prices, and one that covers only a short time is judged together with the hours before.
 The factors are wide, because `price` is often a retail price beside a wholesale feed.
+Prices are judged with their charges and tax, as `price` includes those.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import compress
+from operator import not_
 
 from controller.site import Tariff
 from controller.site._price_spans import Span, Spans
@@ -30,30 +33,31 @@ class PriceScreen:
         self._name = name
         prices = (tariff.price, *(entry.price for entry in tariff.schedule))
         self._usual = max((abs(price) for price in prices if price), default=0.0)
+        self._tariff = tariff
+        self._charges = max((tariff.charges, *(entry.charges or 0.0 for entry in tariff._charged)))
+        """The highest, as `_usual` is the highest price."""
         self._heard = Spans()
         """Refused prices too, or a feed in the wrong unit would look like one spike after another."""
         self._refused = Spans()
 
     def remember(self, spans: Sequence[Span]) -> None:
-        self._heard.put_all(spans)
+        self._heard.put_all([self._as_paid(span) for span in spans])
 
-    def admit(self, spans: Sequence[Span]) -> Sequence[Span]:
+    def admit(self, given: Sequence[Span]) -> Sequence[Span]:
         """Those of one message that may be used."""
-        if not spans or not self._usual:
-            return spans
+        if not given or not self._usual:
+            return given
+        spans = [self._as_paid(span) for span in given]
         self._heard.put_all(spans, join=len(spans) == 1)
         end_s = max(span.end_s for span in spans)
         recent = self._heard.between(min(end_s - _JUDGED_OVER_S, *(span.start_s for span in spans)), end_s)
         # Only a message of more spans than are kept leaves none.
         recent = recent or list(spans)
-        if self._is_too_high(spans, recent) or self._is_too_low(recent):
-            admitted, refused = [], list(spans)
-        else:
-            admitted = [span for span in spans if abs(span.price) <= _NEVER_TRUE * self._usual]
-            refused = [span for span in spans if abs(span.price) > _NEVER_TRUE * self._usual]
-        self._refused.remove(admitted)
-        self._refused.put_all(refused)
-        return admitted
+        is_wrong_unit = self._is_too_high(spans, recent) or self._is_too_low(recent)
+        passes = [not is_wrong_unit and abs(span.price) <= _NEVER_TRUE * self._usual for span in spans]
+        self._refused.remove(list(compress(spans, passes)))
+        self._refused.put_all(list(compress(spans, map(not_, passes))))
+        return list(compress(given, passes))
 
     def complaint(self, wall_s: float) -> str | None:
         """It stands until the refused prices are replaced, or their time has passed."""
@@ -65,6 +69,9 @@ class PriceScreen:
             "and are not used. Check the feed's unit and `scale` (0.01 for cents, 0.001 for a MWh), "
             "or correct `price`."
         )
+
+    def _as_paid(self, span: Span) -> Span:
+        return span._replace(price=self._tariff._paid(span.price, self._charges))
 
     def _is_too_high(self, spans: Sequence[Span], recent: Sequence[Span]) -> bool:
         factor = _TOO_HIGH if _length_s(recent) > _SPIKE_S else _TOO_HIGH_FOR_A_SPIKE

@@ -78,8 +78,8 @@ class Spans:
         index = self._first_ending_after(wall_s)
         return self.spans[index] if index < len(self.spans) else None
 
-    def last_price(self, wall_s: float, default: float) -> float:
-        return self.spans[max(0, self._first_ending_after(wall_s) - 1)].price if self.spans else default
+    def last_price(self, wall_s: float) -> float | None:
+        return self.spans[max(0, self._first_ending_after(wall_s) - 1)].price if self.spans else None
 
     def _put(self, new: Span) -> None:
         first, covered = self._first_ending_after(new.start_s), self._overlapping(new)

@@ -62,7 +62,7 @@ _KINDS: tuple[tuple[tuple[str, ...], Callable[[float, str, Unit], float | None],
     (("_k",), _difference, 'a difference of temperatures, as in 0.5 or "0.5 K"'),
     (("_k_per_h", "heats", "cools"), _rate_k_per_h, 'a rate, as in 2.5 or "2.5 K/h"'),
     (("_kw",), _power_kw, 'a power, as in 1.5 or "1500 W"'),
-    (("price", "cost"), _money, 'an amount of money, as in 0.28 or "28 ct"'),
+    (("price", "cost", "charges"), _money, 'an amount of money, as in 0.28 or "28 ct"'),
 )
 
 

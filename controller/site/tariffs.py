@@ -33,6 +33,9 @@ class PriceBook:
 
     Where live data is missing, the estimate is the price at the same local time on the last day that
     has one, up to a week back; else the tariff's own `price` and `schedule`; else the last known price.
+
+    Live prices are kept and saved as the feed gave them, and charges and tax are added when a price is
+    asked for. So a corrected site file also corrects saved prices. The tariff's own prices include both.
     """
 
     def __init__(self, site: Site, saved: Mapping[str, Any] | None = None) -> None:
@@ -63,9 +66,8 @@ class PriceBook:
     def timeline(self, tariff: str | None, start_s: float, end_s: float) -> Timeline[float]:
         if tariff is None:
             return Timeline((start_s,), (_DEFAULT_PRICE,))
-        table = _table_timeline(self._zone, self._tariffs[tariff], start_s, end_s)
         feed = self._feeds.get(tariff, Spans())
-        return steps_to_timeline(self._steps(feed, table, start_s, end_s))
+        return steps_to_timeline(self._steps(self._tariffs[tariff], feed, start_s, end_s))
 
     def _export_timeline(self, start_s: float, end_s: float) -> Timeline[float]:
         """What a kWh earns when it is fed in."""
@@ -95,15 +97,25 @@ class PriceBook:
         return any(all(repeats(span, days) for span in spans) for days in range(1, _LOOK_BACK_DAYS + 1))
 
     def _steps(
-        self, feed: Spans, table: Timeline[float | None], wall_s: float, end_s: float
+        self, tariff: Tariff, feed: Spans, wall_s: float, end_s: float
     ) -> Iterator[tuple[float, float]]:
+        zone = self._zone
+        own = weekly_timeline(zone, tariff._priced, lambda it: it.price, tariff.price, wall_s, end_s)
+        charges = weekly_timeline(
+            zone, tariff._charged, lambda it: it.charges or 0.0, tariff.charges, wall_s, end_s
+        )
         while True:
             price, until_s = self._live_price(feed, wall_s)
             if price is None:
-                index = bisect_right(table.starts_s, wall_s)
-                price = table.values[index - 1]
-                until_s = min((until_s, *table.starts_s[index : index + 1]))
-            yield wall_s, feed.last_price(wall_s, _DEFAULT_PRICE) if price is None else price
+                until_s = min(until_s, _next_change_s(own, wall_s))
+                if own.at(wall_s) is None:
+                    price = feed.last_price(wall_s)
+            if price is None:
+                own_price = own.at(wall_s)
+                yield wall_s, _DEFAULT_PRICE if own_price is None else own_price
+            else:
+                until_s = min(until_s, _next_change_s(charges, wall_s))
+                yield wall_s, tariff._paid(price, charges.at(wall_s))
             if until_s >= end_s:
                 return
             wall_s = until_s
@@ -132,8 +144,9 @@ def _days_ago_s(zone: ZoneInfo, wall_s: float, days: int) -> float:
     return now.timestamp() - (now - timedelta(days)).timestamp()
 
 
-def _table_timeline(zone: ZoneInfo, tariff: Tariff, start_s: float, end_s: float) -> Timeline[float | None]:
-    return weekly_timeline(zone, tariff.schedule, lambda entry: entry.price, tariff.price, start_s, end_s)
+def _next_change_s(timeline: Timeline[Any], wall_s: float) -> float:
+    index = bisect_right(timeline.starts_s, wall_s)
+    return timeline.starts_s[index] if index < len(timeline.starts_s) else math.inf
 
 
 def _span(slot: PriceSlot, unknown_age: bool) -> Span:

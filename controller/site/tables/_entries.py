@@ -1,6 +1,8 @@
 """The entries of weekly schedules."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from controller.site.units import DAY_S
 from controller.site.values import (
@@ -25,4 +27,11 @@ class BandEntry(Entry):
 
 
 class PriceEntry(Entry):
-    price: Price = Field(description="The price of a kWh while it applies.")
+    price: Price | None = Field(None, description="The price of a kWh while it applies.")
+    charges: Price | None = Field(None, description="What is added to a live price while it applies.")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.price is None and self.charges is None:
+            raise ValueError('an entry needs "price", as in price = 0.28, or "charges". Add one.')
+        return self
