@@ -4,15 +4,23 @@ import re
 from collections.abc import Callable, Iterator
 
 from controller.cli._level_description import advise_on_levels
-from controller.site import Actuator, Site
+from controller.site import Actuator, Site, Tariff
+from controller.site._checks import least_imports_kw
+from controller.site.units import format_temperature
 from controller.site.values import is_loopback
 
 _COMPRESSOR_OR_BURNER = re.compile(r"heat.?pump|compressor|boiler|burner|furnace", re.IGNORECASE)
+_MARKET = re.compile(r"spot|nord.?pool|epex|entso|awattar|day.?ahead|wholesale", re.IGNORECASE)
+_SCALDS_C = 60.0
 _NAMES_SHOWN = 6
+
+ADD_CHARGES = (
+    'Add "charges" and "tax", or plans will shift more than pays. If the feed includes them, set charges = 0.'
+)
 
 
 def advise(site: Site) -> list[str]:
-    findings = (*_about_rooms(site), *_about_equipment(site), *advise_on_levels(site))
+    findings = (*_about_rooms(site), *_about_equipment(site), *_about_the_grid(site), *advise_on_levels(site))
     return [f"{_list(names)}: {advice}" for names, advice in findings if names] + list(_about_the_site(site))
 
 
@@ -24,9 +32,47 @@ def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
         'nothing heats or cools it, so it is only watched. Name it in an actuator\'s "heats" or "cools".',
     )
     yield (
-        [name for name, room in site.rooms.items() if name in heated and not room.fallback_duty],
+        [
+            name
+            for name, room in site.rooms.items()
+            if name in heated and not (room.fallback_duty or room.is_tank)
+        ],
         "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
     )
+    yield (
+        [name for name, room in site.rooms.items() if room.is_tank and room.band_c[1] > _SCALDS_C],
+        f"water above {format_temperature(_SCALDS_C, site.unit)} scalds within seconds. "
+        "Lower the band, unless a mixing valve protects the taps.",
+    )
+
+
+def _about_the_grid(site: Site) -> Iterator[tuple[list[str], str]]:
+    grid = site.grid
+    yield (
+        [name for name, tariff in site.tariffs.items() if _names_a_market(tariff) and is_bare(site, name)],
+        f"its feed looks like a spot price. {ADD_CHARGES}",
+    )
+    if grid is None:
+        return
+    if not site._behind_meter:
+        yield ["grid"], f"no actuator is on its tariff, {grid.tariff}, so none uses surplus or is shed."
+    if limit_kw := grid.max_import_kw:
+        yield (
+            [name for name, need_kw in least_imports_kw(site).items() if need_kw > limit_kw],
+            f"it draws more than grid.max_import_kw = {limit_kw:g}, so it cannot run without sun.",
+        )
+
+
+def is_bare(site: Site, name: str) -> bool:
+    """Whether live prices are paid as they come. `charges = 0` says that this is meant."""
+    tariff, grid = site.tariffs[name], site.grid
+    is_feed_in = grid is not None and grid.export_price == name != grid.tariff
+    has_extras = tariff.model_fields_set & {"charges", "tax"} or tariff._charged
+    return bool(tariff.topics) and not has_extras and not is_feed_in
+
+
+def _names_a_market(tariff: Tariff) -> bool:
+    return tariff.scale == 0.001 or any(map(_MARKET.search, (*tariff.topics, tariff.path or "")))
 
 
 def _about_equipment(site: Site) -> Iterator[tuple[list[str], str]]:
@@ -62,6 +108,7 @@ def _about_equipment(site: Site) -> Iterator[tuple[list[str], str]]:
 
 def _about_the_site(site: Site) -> Iterator[str]:
     used = {actuator.tariff for actuator in site.actuators.values()}
+    used |= {str(site.grid.export_price), site.grid.tariff} if site.grid else set()
     if unused := [name for name in site.tariffs if name not in used]:
         yield f"{_list(unused)}: no actuator is on this tariff."
     if not site.tariffs:

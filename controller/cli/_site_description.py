@@ -8,8 +8,9 @@ from controller.devices.wires import ActuatorWire
 from controller.devices.wiring import wire
 from controller.equipment.groups import find_groups
 from controller.service._reach import Transport, needed_transports
-from controller.site import Actuator, Outdoor, Room, Sensor, Site, Tariff, Window
+from controller.site import Actuator, Grid, Outdoor, Room, Sensor, Site, Tariff, Window
 from controller.site._entities import Address, is_entity_topic
+from controller.site._modulation import Meter
 from controller.site.tables import Entry
 from controller.site.units import format_band, format_duration, format_temperature, from_kelvins
 from controller.site.values import format_clock, format_days
@@ -29,6 +30,8 @@ def describe(site: Site) -> Iterator[str]:
     yield from ("", "Equipment")
     for name, its_wire in wire(site).actuators.items():
         yield from _item(name, _actuator(site.actuators[name], its_wire, users[name]))
+    if site.grid:
+        yield from ("", "Grid", *(f"  {line}" for line in _grid(site, site.grid)))
     if site.tariffs:
         yield from ("", "Tariffs")
     for name, tariff in site.tariffs.items():
@@ -66,7 +69,8 @@ def _overview(site: Site) -> Iterator[str]:
 
 
 def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Iterator[str]:
-    yield f"kept at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
+    kept = "a hot-water tank, kept" if room.is_tank else "kept"
+    yield f"{kept} at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
     for entry in room.schedule:
         yield f"  {_when(entry)}: {format_band(entry.band_c, site.unit)}"
     if heaters:
@@ -136,13 +140,40 @@ def _wiring(actuator: Actuator, its_wire: ActuatorWire) -> str:
     return f"{verb} on {', '.join(dict.fromkeys(map(_place, topics)))}{confirmed}"
 
 
+def _grid(site: Site, grid: Grid) -> Iterator[str]:
+    for index, meter in enumerate(grid.meters):
+        start = ("minus", "plus")[not meter.inverted] if index else "The main meter is read from"
+        channel = "" if meter.channel is None else f", channel {meter.channel}"
+        unit = "" if meter.device or meter.entity else f", in {meter.unit}"
+        flipped = ", with its sign turned round" if meter.inverted and not index else ""
+        yield f"{'  ' if index else ''}{start} {_source(meter)}{channel}{unit}{flipped}"
+    yield f"It is lost after {format_duration(grid.stale_after_s)} of silence."
+    behind = [name for name in site.actuators if name in site._behind_meter]
+    paid = f"Imports are paid on the tariff {grid.tariff}" if grid.tariff else "Imports cost 1 a kWh"
+    price = grid.export_price
+    earned = f"the tariff {price}" if isinstance(price, str) else f"{price:g} a kWh" if price else "nothing"
+    yield f"{paid}, and exports earn {earned}."
+    yield f"Behind the meter: {', '.join(behind) or 'no actuator'}."
+    if grid.max_import_kw:
+        yield f"Load is shed when the whole building draws more than {grid.max_import_kw:g} kW."
+    if grid.solar_forecast_topics:
+        yield f"The solar forecast comes from {', '.join(map(_place, grid.solar_forecast_topics))}."
+    else:
+        yield "There is no solar forecast, so any surplus is expected to follow the last days' pattern."
+
+
 def _tariff(tariff: Tariff) -> Iterator[str]:
     prices = [f"live prices from {', '.join(map(_place, tariff.topics))}"] if tariff.topics else []
     if tariff.price is not None:
         prices.append(f"{tariff.price:g} per kWh")
-    yield "; without them, ".join(prices) + (", except" if tariff.schedule else "")
-    for entry in tariff.schedule:
-        yield f"  {_when(entry)}: {entry.price:g}"
+    yield "; without them, ".join(prices) + (", except" if tariff._priced else "")
+    yield from (f"  {_when(entry)}: {entry.price:g}" for entry in tariff._priced)
+    if tariff.charges or tariff._charged:
+        other = ", except" if tariff._charged else ""
+        yield f"charges of {tariff.charges:g} per kWh are added to live prices{other}"
+        yield from (f"  {_when(entry)}: {entry.charges:g}" for entry in tariff._charged)
+    if tariff.tax:
+        yield f"tax of {100 * tariff.tax:g}% is added to live prices and their charges"
 
 
 def _planning(site: Site) -> Iterator[str]:
@@ -170,7 +201,7 @@ def _when(entry: Entry) -> str:
     return f"{format_days(entry.days)}, {format_clock(entry.from_s)} to {format_clock(entry.to_s)}{overnight}"
 
 
-def _source(source: Sensor | Outdoor | Window) -> str:
+def _source(source: Sensor | Outdoor | Window | Meter) -> str:
     where = _place(source.topic) if source.topic else f"the {source.device} device {source.name}"
     return f"{where} ({source.path})" if source.path else where
 

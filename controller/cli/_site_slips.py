@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from controller.site import Actuator, Site
+from controller.site import Actuator, Grid, Site
 from controller.site.tables import Entry
 from controller.site.units import DAY_S, HOUR_S, format_band, format_duration
 from controller.site.values import format_clock
@@ -17,11 +17,12 @@ _MOST_K_PER_H = 100
 _LONGEST_MINIMUM_S = 3 * HOUR_S
 _LONGEST_NIGHT_S = 16 * HOUR_S
 _COLDEST_TOP_C, _WARMEST_BOTTOM_C = 4.0, 32.0
+_COLDEST_TANK_TOP_C = 25.0
 
 
 def likely_slips(site: Site) -> list[str]:
     """One question for each, which starts with its key."""
-    slips = [*_in_prices(site), *_in_rooms(site)]
+    slips = [*_in_prices(site), *_in_rooms(site), *(_in_grid(site, site.grid) if site.grid else ())]
     for name, actuator in site.actuators.items():
         slips += (f"actuators.{name}.{slip}" for slip in _in_actuator(actuator))
     if (cap_kw := site.control.max_power_kw or 0) >= _MOST_SITE_KW:
@@ -49,27 +50,46 @@ def _in_actuator(actuator: Actuator) -> Iterator[str]:
 
 def _in_prices(site: Site) -> Iterator[str]:
     for name, tariff in site.tariffs.items():
-        prices = {f"schedule[{n}].price": entry.price for n, entry in enumerate(tariff.schedule, 1)}
-        prices = {"price": tariff.price or 0.0} | prices
-        lowest = min((price for price in prices.values() if price > 0), default=0.0)
-        for key, price in prices.items():
-            is_high = price > _MOST_PRICE and site.currency in _LARGE_CURRENCIES
-            if is_high or price > max(_MOST_PRICE_RATIO * lowest, _MOST_PRICE):
-                otherwise = "" if site.currency else ' Otherwise set "currency" at the top of the file.'
-                yield (
-                    f"tariffs.{name}.{key}: is {price:g} for a kWh right? "
-                    f"If that is in cents or pence, write {price / 100:g}.{otherwise}"
-                )
+        for kind in ("price", "charges"):
+            amounts = {kind: getattr(tariff, kind)}
+            amounts |= {f"schedule[{n}].{kind}": getattr(it, kind) for n, it in enumerate(tariff.schedule, 1)}
+            lowest = min((amount for amount in amounts.values() if amount and amount > 0), default=0.0)
+            for key, amount in amounts.items():
+                yield from _cents(site, f"tariffs.{name}.{key}", amount or 0.0, lowest)
         yield from (f"tariffs.{name}.{slip}" for slip in _in_schedule(tariff.schedule))
+
+
+def _cents(site: Site, key: str, amount: float, lowest: float) -> Iterator[str]:
+    is_high = amount > _MOST_PRICE and site.currency in _LARGE_CURRENCIES
+    if is_high or amount > max(_MOST_PRICE_RATIO * lowest, _MOST_PRICE):
+        otherwise = "" if site.currency else ' Otherwise set "currency" at the top of the file.'
+        yield (
+            f"{key}: is {amount:g} for a kWh right? "
+            f"If that is in cents or pence, write {amount / 100:g}.{otherwise}"
+        )
+
+
+def _in_grid(site: Site, grid: Grid) -> Iterator[str]:
+    if (limit_kw := grid.max_import_kw or 0) >= _MOST_SITE_KW:
+        yield _watts("grid.max_import_kw", limit_kw)
+    if isinstance(earned := grid.export_price, str) or grid.tariff is None:
+        return
+    paid = site.tariffs[grid.tariff].price
+    if in_cents := list(_cents(site, "grid.export_price", earned, paid or earned)):
+        yield from in_cents
+    elif paid is not None and earned > paid:
+        yield f"grid.export_price: is {earned:g} right? It is more than the {paid:g} that an import costs."
 
 
 def _in_rooms(site: Site) -> Iterator[str]:
     for name, room in site.rooms.items():
         bands = {f"schedule[{n}].band": entry.band_c for n, entry in enumerate(room.schedule, 1)}
         for key, band_c in ({"band": room.band_c} | bands).items():
-            if band_c[1] < _COLDEST_TOP_C or band_c[0] > _WARMEST_BOTTOM_C:
-                question = f"is {format_band(band_c, site.unit)} right? This file is in °{site.unit}."
-                yield f"rooms.{name}.{key}: {question}"
+            question = f"rooms.{name}.{key}: is {format_band(band_c, site.unit)} right?"
+            if band_c[1] < (_COLDEST_TANK_TOP_C if room.is_tank else _COLDEST_TOP_C):
+                yield f"{question} This file is in °{site.unit}."
+            elif band_c[0] > _WARMEST_BOTTOM_C and not room.is_tank:
+                yield f'{question} This file is in °{site.unit}. For hot water, add kind = "tank".'
         yield from (f"rooms.{name}.{slip}" for slip in _in_schedule(room.schedule))
 
 

@@ -7,8 +7,10 @@ from datetime import datetime
 
 import click
 
+from controller.cli._energy_findings import EnergyFindings, describe_forecast
 from controller.cli._level_description import format_level
 from controller.control import events
+from controller.control._request_events import Presence
 from controller.control.events import Event
 from controller.devices._announced import Announcements
 from controller.devices.decode import Decoder, Heard
@@ -45,8 +47,8 @@ class _Source:
     @property
     def is_optional(self) -> bool:
         # Many devices have their availability topic switched off, and work all the same.
-        # A meter may report only every few minutes, and control does not need it.
-        return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE, "meter"))
+        # An actuator's meter may report only every few minutes, and control does not need it.
+        return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE)) or self.role == "meter"
 
 
 def check_live(site: Site, seconds: float, announced: Announcements | None = None) -> bool:
@@ -61,7 +63,7 @@ def check_live(site: Site, seconds: float, announced: Announcements | None = Non
         deadline_s = time.monotonic() + seconds
         while not survey.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
             survey.hear(connection.poll(left_s))
-        problems = list(connection.problems)
+        problems = [*connection.problems, *survey.energy.problems(RealClock().now().wall_s)]
     click.echo("\n".join(map(printable, survey.report(problems))))
     return not survey.wanting and not problems
 
@@ -70,6 +72,7 @@ class _Survey:
     def __init__(self, site: Site, announced: Announcements | None) -> None:
         self._site = site
         self._decoder = Decoder(site, announced)
+        self.energy = EnergyFindings(site)
         self._sources: dict[tuple[str, str], _Source] = {}
         for listener in self._decoder.listeners:
             if listener.role != OVERRIDE:
@@ -79,7 +82,8 @@ class _Survey:
 
     @property
     def is_complete(self) -> bool:
-        return all(source.read or source.is_optional for source in self._sources.values())
+        is_heard = all(source.read or source.is_optional for source in self._sources.values())
+        return is_heard and not self.energy.wants_more
 
     @property
     def wanting(self) -> list[_Source]:
@@ -102,14 +106,16 @@ class _Survey:
             for mark, s in zip(rows, self._sources.values(), strict=True)
         ]
         lines += [f"  !!  {problem}" for problem in problems]
+        notes = [f"  --  {note}" for note in self.energy.notes()]
         if not (wanting := self.wanting) and not problems:
-            return [*lines, "Everything that control needs was heard."]
+            return [*lines, *notes, "Everything that control needs was heard."]
         silent = any(source.topic is None and not is_entity_topic(source.topics[0]) for source in wanting)
         summary = f"{len(wanting) + len(problems)} of {len(lines)} need attention."
-        return [*lines, summary, *(_LIKELY_CAUSES if silent else ())]
+        return [*lines, *notes, summary, *(_LIKELY_CAUSES if silent else ())]
 
     def _note(self, source: _Source, message: Message, heard: Heard) -> None:
         for event in heard.events:
+            self.energy.hear(event)
             if isinstance(event, events.ActuatorTraits) or (
                 _is_only_temperature(event) and not source.is_optional
             ):
@@ -170,8 +176,14 @@ def _describe(site: Site, event: Event) -> str:
             return "online" if event.online else "offline"
         case events.WindowState():
             return "open" if event.open else "closed"
+        case Presence():
+            return "someone is at home" if event.home else "nobody is at home"
         case events.MeterReading():
             return f"{event.power_kw:.3g} kW"
+        case events.GridReading():
+            return f"{'exporting' if event.power_kw < 0 else 'importing'} {abs(event.power_kw):.3g} kW"
+        case events.SolarForecast():
+            return describe_forecast(site, event)
         case events.ActuatorReport(level=float() | int() as level) if event.on is not False:
             return f"{'on, at' if event.on else 'set to'} {_level(site.actuators[event.actuator], level)}"
         case events.ActuatorReport(setpoint_c=float(setpoint_c)):
@@ -183,13 +195,17 @@ def _describe(site: Site, event: Event) -> str:
         case events.OutdoorForecast():
             return f"{len(event.points)} temperatures, until {_local(site, event.points[-1][0])}"
         case events.Prices():
-            prices, end_s = [slot.price for slot in event.slots], event.slots[-1].end_s
-            if end_s is None:
-                return f"{prices[-1]:g} a kWh"
-            return (
-                f"{len(prices)} prices, {min(prices):g} to {max(prices):g} a kWh, until {_local(site, end_s)}"
-            )
+            return _prices(site, event)
     raise AssertionError(f"no source gives {event}")
+
+
+def _prices(site: Site, event: events.Prices) -> str:
+    prices, end_s = [slot.price for slot in event.slots], event.slots[-1].end_s
+    tariff = site.tariffs[event.tariff]
+    unit = "a kWh before charges and tax" if tariff._has_extras else "a kWh"
+    if end_s is None:
+        return f"{prices[-1]:g} {unit}"
+    return f"{len(prices)} prices, {min(prices):g} to {max(prices):g} {unit}, until {_local(site, end_s)}"
 
 
 def _level(actuator: Actuator, level: float) -> str:
