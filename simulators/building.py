@@ -5,6 +5,7 @@ import numpy as np
 from controller.mpc.request import Switch
 from simulators.equipment import working
 from simulators.plants import Plant
+from simulators.plants._home import HomePlant
 from simulators.plants._modulating import ModulatingPlant
 from simulators.trace import Trace, _LevelChange
 
@@ -16,6 +17,8 @@ class Building:
 
     def __init__(self, plant: Plant) -> None:
         self.site, self.plant = plant.site, plant
+        self.home = plant if isinstance(plant, HomePlant) else None
+        self._behind_meter = plant.site._behind_meter
         self.on: set[str] = set()
         self.levels: dict[str, float] = {}
         """Each actuator's level, stage or held setpoint. A plant that does not modulate ignores them."""
@@ -25,11 +28,18 @@ class Building:
         self.trace = Trace(plant.site, plant.seed)
         self.trace.sample(plant)
         self.next_reading_s = plant.wall_s
+        self.last_readings_c: dict[str, float] = {}
         self._noise = np.random.default_rng([plant.seed, *b"sensors"])
 
     @property
     def wall_s(self) -> float:
         return self.plant.wall_s
+
+    @property
+    def own_kw(self) -> float:
+        """What the actuators behind the main meter drew in the last step."""
+        draws_kw = self.home.draws_kw if self.home else {}
+        return sum(power_kw for name, power_kw in draws_kw.items() if name in self._behind_meter)
 
     def temp_c(self, room: str) -> float:
         """The true temperature."""
@@ -38,7 +48,8 @@ class Building:
     def advance(self, wall_s: float) -> None:
         delivering = working(self.site, self.on)
         while self.wall_s < wall_s:
-            self.plant.advance(min(wall_s, self.wall_s + self._step_s), delivering)
+            changes_s = self.home.next_change_s if self.home else wall_s
+            self.plant.advance(min(wall_s, self.wall_s + self._step_s, changes_s), delivering)
             self.trace.sample(self.plant)
 
     def switch(self, actuator: str, on: bool) -> None:
@@ -70,4 +81,5 @@ class Building:
         temps_c = self.plant.temps_c + self._noise.normal(0, sensors.noise_k, len(self.site.rooms))
         if sensors.step_k:
             temps_c = np.round(temps_c / sensors.step_k) * sensors.step_k
-        return dict(zip(self.site.rooms, temps_c.tolist(), strict=True))
+        self.last_readings_c = dict(zip(self.site.rooms, temps_c.tolist(), strict=True))
+        return self.last_readings_c

@@ -20,6 +20,11 @@ def power_kw(site: Site, on: Set[str]) -> float:
     return sum(site.actuators[name].power_kw for name in working(site, on))
 
 
+def has_panels(site: Site) -> bool:
+    """A site file does not list its panels, but one that has them names a forecast or an export price."""
+    return bool(site.grid and (site.grid.solar_forecast_topics or site.grid.export_price))
+
+
 def valves_by_source(site: Site) -> dict[str, list[str]]:
     """For each actuator that others require, those others."""
     valves: dict[str, list[str]] = {}

@@ -47,9 +47,12 @@ def _columns(trace: Trace) -> Iterator[tuple[str, list[Any]]]:
         yield f"working:{actuator}", (np.searchsorted(np.ravel(runs), times_s, side="right") % 2).tolist()
     for actuator in (name for name, settings in site.actuators.items() if settings.varies):
         yield f"level:{actuator}", _levels(trace, actuator)
-    if needs_heat_pump_plant(site):
+    if needs_heat_pump_plant(site) or trace.home:
         for actuator, drawn_kwh in trace.drawn_kwh().items():
             yield f"energy_kwh:{actuator}", drawn_kwh.round(4).tolist()
+    if trace.home and site.grid:
+        yield "household_kwh", np.round(trace.home.household_kwh, 4).tolist()
+        yield "solar_kwh", np.round(trace.home.solar_kwh, 4).tolist()
     for tariff in site.tariffs:
         prices = trace.prices(tariff)
         yield f"price:{tariff}", [prices.at(wall_s) for wall_s in trace.times_s]

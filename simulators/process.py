@@ -13,10 +13,9 @@ from simulators.broker import HOST
 from simulators.building import Building
 from simulators.devices import Fleet
 from simulators.export import write_csv
-from simulators.plants import ConstantRatePlant, HeatPumpPlant, ThermalPlant
-from simulators.plants._heat_pump import needs_heat_pump_plant
+from simulators.plants import plant_for
 
-_PLANTS = {"thermal": ThermalPlant, "constant": ConstantRatePlant, "heat-pump": HeatPumpPlant}
+_PLANTS = ("thermal", "constant", "heat-pump")
 
 
 def _serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> None:
@@ -36,7 +35,7 @@ def _serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> 
 @click.option("--config", required=True, type=click.Path(path_type=Path), help="The site file.")
 @click.option("--port", required=True, type=click.IntRange(1, 65535), help="A test broker on loopback.")
 @click.option("--hours", default=24.0, show_default=True, help="How long to run, on the clock.")
-@click.option("--plant", "kind", type=click.Choice(list(_PLANTS)), help="Unset: as suits the equipment.")
+@click.option("--plant", "kind", type=click.Choice(_PLANTS), help="Unset: as suits the equipment.")
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
 @click.option("--start", type=float, help="The rooms' first temperature, in °C. Unset: inside their bands.")
 @click.option("--clock", type=FastClock.parse, help="START,SPEED,ANCHOR, as given to `leapstat run`.")
@@ -60,9 +59,8 @@ def main(
     clock = clock or RealClock()
     try:
         site = load_site(config)
-        kind = kind or ("heat-pump" if needs_heat_pump_plant(site) else "thermal")
         with Connection(Mqtt(host=HOST, port=port)) as connection:
-            building = Building(_PLANTS[kind](site, seed, start_s=clock.now().wall_s, start_c=start))
+            building = Building(plant_for(site, seed, kind=kind, start_s=clock.now().wall_s, start_c=start))
             try:
                 _serve(Fleet(building), connection, clock, building.wall_s + hours * 3600)
             finally:

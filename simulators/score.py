@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from controller.site.timeline import Timeline
+from simulators._home_score import GridScore, TankScore, grid_score, tank_scores
 from simulators.equipment import _level_range, clashes, power_kw, valves_by_source, working
 from simulators.plants.base import Array
 from simulators.trace import Trace
@@ -46,10 +47,11 @@ class Comfort:
 @dataclass(frozen=True, slots=True)
 class Score:
     cost: float
-    """Energy at its price, plus start costs."""
+    """Energy at its price, plus start costs. Behind a main meter, it is what the actuators add to the bill."""
     energy_kwh: float
     starts: int
     rooms: Mapping[str, Comfort]
+    """Simulated tanks are left out, and are in `tanks`."""
     comfort_days: float
     """The length of the stretch in which comfort was judged."""
     breaches: tuple[Breach, ...]
@@ -57,6 +59,8 @@ class Score:
     """The heat or cold from the compressors for each unit of electricity, if the plant simulates any."""
     level_changes: int = 0
     """Of levels, stages and the setpoints of devices that modulate."""
+    grid: GridScore | None = None
+    tanks: Mapping[str, TankScore] = field(default_factory=dict)
 
     @property
     def outside_kh(self) -> float:
@@ -69,7 +73,8 @@ class Score:
     @property
     def discomfort_kh(self) -> float:
         """Kelvin-hours beyond ε for each room and day."""
-        return self.beyond_epsilon_kh / len(self.rooms) / self.comfort_days if self.comfort_days else 0.0
+        room_days = len(self.rooms) * self.comfort_days
+        return self.beyond_epsilon_kh / room_days if room_days else 0.0
 
     @property
     def worst_room(self) -> str:
@@ -79,7 +84,7 @@ class Score:
 
     @property
     def worst_k(self) -> float:
-        return max(room.worst_k for room in self.rooms.values())
+        return max((room.worst_k for room in self.rooms.values()), default=0.0)
 
 
 def score(trace: Trace, settle_s: float = 0.0) -> Score:
@@ -88,20 +93,26 @@ def score(trace: Trace, settle_s: float = 0.0) -> Score:
     prices = {tariff: trace.prices(tariff) for tariff in {actuator.tariff for actuator in actuators.values()}}
     starts = {**Counter(s.actuator for s in trace.switches if s.on), **trace.compressor_starts}
     cost, energy_kwh = sum((actuators[name].start_cost * count for name, count in starts.items()), 0.0), 0.0
+    if grid := grid_score(trace):
+        cost += grid.bill - grid.household_bill
     for name, drawn_kwh in trace.drawn_kwh().items():
         energy_kwh += float(drawn_kwh[-1] - drawn_kwh[0])
-        cost += _energy_cost(prices[actuators[name].tariff], trace.times_s, drawn_kwh)
+        if not (grid and name in trace.site._behind_meter):
+            cost += _energy_cost(prices[actuators[name].tariff], trace.times_s, drawn_kwh)
     judged_from_s = trace.times_s[0] + settle_s
+    tanks = tank_scores(trace, judged_from_s)
     breaches = [*_short_periods(trace), *_forbidden_states(trace), *_bad_levels(trace)]
     return Score(
         cost=cost,
         energy_kwh=energy_kwh,
         starts=sum(starts.values()),
-        rooms=dict(_comfort(trace, judged_from_s)),
+        rooms={room: comfort for room, comfort in _comfort(trace, judged_from_s) if room not in tanks},
         comfort_days=max(0.0, trace.times_s[-1] - judged_from_s) / 86400,
         breaches=tuple(sorted(breaches, key=lambda breach: breach.wall_s)),
         cop=trace.cop,
         level_changes=len(trace.levels),
+        grid=grid,
+        tanks=tanks,
     )
 
 

@@ -11,6 +11,7 @@ from controller.site.calendar import band_timeline
 from controller.site.timeline import Timeline
 from simulators.equipment import working
 from simulators.market import true_prices
+from simulators.plants._home import HomePlant
 from simulators.plants._modulating import ModulatingPlant
 from simulators.plants.base import Array, Plant
 
@@ -23,6 +24,22 @@ class _LevelChange:
     """A level, the index of a stage, or a setpoint that is held. Temperatures are in °C."""
     paced: bool
     """Whether `level_hold` applies. It does not to a setpoint that is also the device's only switch."""
+
+
+@dataclass(slots=True)
+class _HomeRecord:
+    """Totals so far, at each sample."""
+
+    household_kwh: list[float] = field(default_factory=list)
+    solar_kwh: list[float] = field(default_factory=list)
+    taps_kwh: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """For each tank, the heat that the taps asked for, and the part that the water lacked."""
+
+    def sample(self, plant: HomePlant) -> None:
+        self.household_kwh.append(plant.household_kwh)
+        self.solar_kwh.append(plant.solar_kwh)
+        for name, tank in plant.tanks.items():
+            self.taps_kwh.setdefault(name, []).append((tank.wanted_kwh, tank.missing_kwh))
 
 
 @dataclass(slots=True)
@@ -42,8 +59,13 @@ class Trace:
     cop: float | None = None
     """The heat or cold that those compressors gave for each unit of electricity."""
     _rows_kwh: list[tuple[float, ...]] = field(default_factory=list)
+    home: _HomeRecord | None = None
+    """If the plant has a household, with any panels and tanks."""
 
     def sample(self, plant: Plant) -> None:
+        if isinstance(plant, HomePlant):
+            self.home = self.home or _HomeRecord()
+            self.home.sample(plant)
         self.times_s.append(plant.wall_s)
         self.outdoor_c.append(plant.outdoor_c)
         self._rows_c.append(plant.temps_c.copy())

@@ -10,8 +10,9 @@ from typing import Literal
 import numpy as np
 
 from controller.site import Site
+from simulators.equipment import has_panels
 
-Season = Literal["winter", "spring", "summer"]
+Season = Literal["winter", "spring", "summer", "autumn"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,7 @@ CLIMATES: dict[Season, _Climate] = {
     "winter": _Climate((2026, 1, 21), mean_c=1.5, daily_swing_k=2.5, daylight_h=8.5, sun_strength=0.35),
     "spring": _Climate((2026, 4, 22), mean_c=11.0, daily_swing_k=6.5, daylight_h=14.0, sun_strength=0.9),
     "summer": _Climate((2026, 7, 22), mean_c=26.0, daily_swing_k=5.0, daylight_h=15.5, sun_strength=1.0),
+    "autumn": _Climate((2026, 10, 7), mean_c=7.5, daily_swing_k=4.5, daylight_h=11.2, sun_strength=0.55),
 }
 
 
@@ -38,7 +40,7 @@ def season_for(site: Site) -> Season:
     cools = any(actuator.cools for actuator in site.actuators.values())
     if heats and cools:
         return "spring"
-    return "summer" if cools else "winter"
+    return "summer" if cools else "autumn" if has_panels(site) else "winter"
 
 
 def first_midnight_s(site: Site, season: Season) -> float:

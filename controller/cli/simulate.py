@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,7 +36,7 @@ _MOST_DAYS = 366
 )
 @click.option(
     "--season",
-    type=click.Choice(["winter", "spring", "summer"]),
+    type=click.Choice(["winter", "spring", "summer", "autumn"]),
     help="By default, the one that needs all of the equipment.",
 )
 @click.option(
@@ -74,6 +75,7 @@ def command(
     from controller.service.host.logs import configure_logs
     from controller.service.host.site_file import load_site
     from simulators.export import write_csv
+    from simulators.plants import plant_for
     from simulators.rivals._usual import has_own_control
     from simulators.score import score
 
@@ -86,8 +88,8 @@ def command(
         if csv.exists() and csv.samefile(config):
             raise InputError(f"--csv: {csv} is the site file. Name another file.")
 
-    plant = _choose_plant(plant, site)
-    traces = _run_both(_plant_maker(plant, site, seed, season), days * 86400)
+    plant = _choose_plant(plant, site, season)
+    traces = _run_both(partial(plant_for, site, seed, kind=plant, season=season), days * 86400)
     heading = f"{config}: {days:g} simulated day{'s' * (days != 1)}, {plant} plant, seed {seed}"
     ours, rival = map(score, traces.values())
     print_summary(Console(), heading, ours, rival, has_own_control(site))
@@ -100,28 +102,19 @@ def command(
         plot_runs(plot, traces)
 
 
-def _choose_plant(kind: str | None, site: "Site") -> str:
-    from simulators.plants._heat_pump import needs_heat_pump_plant
+def _choose_plant(kind: str | None, site: "Site", season: "Season | None") -> str:
+    from simulators.plants._choice import usual_kind
+    from simulators.plants._home import without_tanks
 
-    varying = [name for name, actuator in site.actuators.items() if actuator.varies]
+    varying = [name for name, actuator in without_tanks(site).actuators.items() if actuator.varies]
     if varying and kind not in (None, "heat-pump"):
         raise InputError(
             f'--plant: the {kind} plant can only switch equipment on and off, and "{printable(varying[0])}" '
             "can run at less than full output. Leave --plant out."
         )
-    return kind or ("heat-pump" if needs_heat_pump_plant(site) else "thermal")
-
-
-def _plant_maker(kind: str, site: "Site", seed: int, season: "Season | None") -> Callable[[], "Plant"]:
-    from simulators.plants import ConstantRatePlant, EnergyPlusPlant, HeatPumpPlant, ThermalPlant
-
-    if kind == "heat-pump":
-        return lambda: HeatPumpPlant(site, seed, season=season)
-    if kind != "constant":
-        return lambda: (ThermalPlant if kind == "thermal" else EnergyPlusPlant)(site, seed, season=season)
-    if season:
+    if season and kind == "constant":
         raise InputError("--season: the constant plant has no weather. Leave it out, or use another plant.")
-    return lambda: ConstantRatePlant(site, seed)
+    return kind or usual_kind(site)
 
 
 def _run_both(make_plant: Callable[[], "Plant"], duration_s: float) -> dict[str, "Trace"]:

@@ -13,6 +13,7 @@ from controller.devices.wiring import wire
 from simulators.building import Building
 from simulators.devices._actuator import SimulatedActuator
 from simulators.devices._feeds import forecast_messages, price_messages
+from simulators.devices._grid import MainMeter, solar_forecast_messages
 from simulators.devices._payloads import Field, as_messages, flag_field, temperature_fields
 from simulators.devices._stages import StagedActuator
 from simulators.devices._zigbee import device_lists
@@ -56,6 +57,8 @@ class Fleet:
             actuator.meter or actuator.modulates for actuator in building.site.actuators.values()
         )
         self._next_gauges_s = building.wall_s if has_gauges else inf
+        home, main_meter = building.home, self._wiring.main_meter
+        self._main_meter = MainMeter(building, home, main_meter) if home and main_meter else None
 
     @property
     def command_topics(self) -> list[str]:
@@ -64,7 +67,11 @@ class Fleet:
     @property
     def next_report_s(self) -> float:
         return min(
-            self.building.next_reading_s, self._next_outdoor_s, self._next_feeds_s, self._next_gauges_s
+            self.building.next_reading_s,
+            self._next_outdoor_s,
+            self._next_feeds_s,
+            self._next_gauges_s,
+            self._main_meter.next_report_s if self._main_meter else inf,
         )
 
     def announce(self) -> list[Message]:
@@ -104,6 +111,8 @@ class Fleet:
                 yield from price_messages(plant, tariff, feed)
             if wiring.forecast:
                 yield from forecast_messages(plant, wiring.forecast)
+            if self.building.home:
+                yield from solar_forecast_messages(self.building.home)
         if plant.wall_s >= self._next_outdoor_s:
             self._next_outdoor_s = plant.wall_s + _OUTDOOR_EVERY_S
             if wiring.outdoor:
@@ -111,6 +120,8 @@ class Fleet:
         if plant.wall_s >= self._next_gauges_s:
             self._next_gauges_s = plant.wall_s + _GAUGES_EVERY_S
             yield from as_messages(self._gauges())
+        if self._main_meter:
+            yield from self._main_meter.due_reports()
         for room, temp_c in self.building.due_readings_c().items():
             # The building has no floor of its own, so a limit probe reads what the air does.
             for sensor in filter(None, (*wiring.sensors[room], wiring.limits.get(room))):

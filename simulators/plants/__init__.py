@@ -1,5 +1,6 @@
 """Plants: the physics of a building, which the controller cannot see into."""
 
+from simulators.plants._choice import plant_for
 from simulators.plants._heat_pump import HeatPumpPlant
 from simulators.plants.base import EXACT_SENSORS, TYPICAL_SENSORS, Plant, Sensors
 from simulators.plants.constant import ConstantRatePlant
@@ -15,4 +16,5 @@ __all__ = [
     "Plant",
     "Sensors",
     "ThermalPlant",
+    "plant_for",
 ]

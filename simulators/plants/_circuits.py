@@ -104,7 +104,12 @@ class Circuit:
     """A source with its valves, or an actuator that stands alone."""
 
     def __init__(
-        self, site: Site, name: str, kinds: Mapping[str, EmitterKind], rng: np.random.Generator
+        self,
+        site: Site,
+        name: str,
+        kinds: Mapping[str, EmitterKind],
+        rng: np.random.Generator,
+        hidden_tank: bool,
     ) -> None:
         self.name, source = name, site.actuators[name]
         self._members = {n: site.actuators[n] for n in (name, *valves_by_source(site).get(name, ()))}
@@ -115,7 +120,8 @@ class Circuit:
         power_kw = sum(self._powers_kw.values()) or 1.0
         self.generator: Burner | Compressor = Burner(power_kw, condenses=bool(self._flow))
         if source.heat_pump or self.sign < 0:
-            self.generator = Compressor(source, power_kw, self.sign, self._has_water and self.sign > 0, rng)
+            heats_a_tank = hidden_tank and self._has_water and self.sign > 0
+            self.generator = Compressor(source, power_kw, self.sign, heats_a_tank, rng)
 
         self._top_supply_c = 8.0 if self.sign < 0 else 46.0 if source.heat_pump else 65.0
         if self._flow:

@@ -50,6 +50,7 @@ class HeatPumpPlant(ModulatingPlant):
 
     `emitters` gives the kind in each room that is heated by water. By default it is screed if the highest
     flow temperature is at most 45 °C, and otherwise radiators. A longer `step_s`, up to 300, is rougher.
+    With `hidden_tank`, a pump that heats water also heats a tank that the site file does not name.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class HeatPumpPlant(ModulatingPlant):
         sensors: Sensors = TYPICAL_SENSORS,
         emitters: Mapping[str, EmitterKind] | None = None,
         step_s: float = 60.0,
+        hidden_tank: bool = True,
     ) -> None:
         super().__init__(site)
         season, rng = season or season_for(site), np.random.default_rng([seed, *b"heat pump"])
@@ -73,7 +75,7 @@ class HeatPumpPlant(ModulatingPlant):
         self.outdoor_c = self._weather.at(self.wall_s).outdoor_c
         self.temps_c = first_temps_c(site, self.wall_s, start_c)
         sources = [name for name, actuator in site.actuators.items() if not actuator.requires]
-        self._circuits = [Circuit(site, name, emitters or {}, rng) for name in sources]
+        self._circuits = [Circuit(site, name, emitters or {}, rng, hidden_tank) for name in sources]
         self._emitters = [emitter for circuit in self._circuits for emitter in circuit.emitters]
         sizes_kw = [
             max((e.design_kw for e in self._emitters if e.room == room), default=1.0)
@@ -99,7 +101,7 @@ class HeatPumpPlant(ModulatingPlant):
         while self.wall_s < wall_s:
             next_s = min(wall_s, self.wall_s + self.step_s)
             hours, sky = (next_s - self.wall_s) / 3600, self._weather.at((self.wall_s + next_s) / 2)
-            self.meters_kw = {}
+            self.meters_kw, self.unseen_kw = {}, 0.0
             for circuit in self._circuits:
                 self._account(circuit, hours, circuit.step(hours, working, self.levels, air_c, sky), working)
             air_c = self._exchange_heat(hours, air_c, sky)
@@ -129,6 +131,7 @@ class HeatPumpPlant(ModulatingPlant):
             self.meters_kw[name] = kw
         # A source's meter is on the whole machine, and also sees it heat the tank.
         self.meters_kw[circuit.name] = generator.drawn_kw + generator.other_kw
+        self.unseen_kw += generator.other_kw
         if isinstance(generator, Compressor):
             self.compressor_starts[circuit.name] = generator.starts
             self.compressor_drawn_kwh += generator.drawn_kw * hours

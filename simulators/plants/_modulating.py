@@ -14,7 +14,9 @@ class ModulatingPlant(ABC):
         self.meters_kw: dict[str, float] = {}
         """What a meter on each actuator reads now. One that is left out draws nothing."""
         self.drawn_kwh = dict.fromkeys(site.actuators, 0.0)
-        """So far, for the rooms. Hot water is left out, since no controller here decides it."""
+        """So far. Hot water that the site file does not name is left out, since no controller decides it."""
+        self.unseen_kw = 0.0
+        """What is drawn for that hot water now."""
         self.compressor_starts: dict[str, int] = {}
         """So far, with those of its own cycling, for each actuator that has a compressor."""
         self.compressor_drawn_kwh = self.compressor_output_kwh = 0.0

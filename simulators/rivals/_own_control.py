@@ -17,6 +17,7 @@ from simulators.equipment import _level_range, valves_by_source
 from simulators.market import true_prices
 from simulators.plants import Plant
 from simulators.plants.base import Array
+from simulators.rivals._home_rule import USUAL_HOME_RULE, HomeRule
 from simulators.rivals._panel import Panel
 from simulators.rivals.run import _Stage, _stages
 from simulators.rivals.thermostats import Hysteresis
@@ -55,6 +56,7 @@ class Curve:
     """Taken from the target at twice the mean price, likewise."""
     push: float = 0.0
     """Added to the output at a price of nothing, and taken from it at twice the mean."""
+    home: HomeRule = USUAL_HOME_RULE
 
     def __str__(self) -> str:
         return (
@@ -73,6 +75,8 @@ class _Zone:
         self.room, self.actuator, self.sign = stage.room, stage.actuator, 1 if stage.heats else -1
         source = site.actuators[actuator.requires or stage.actuator]
         self._regulated = bool(source.level or actuator.level or actuator.modulates)
+        low_c, high_c = site.rooms[stage.room].band_c
+        self.band_width_k = high_c - low_c
         self._modulates = actuator.modulates
         self._cut_off_k = curve.cut_off_k if self._regulated else _SWING_K / 2
         cheapness = _cheapness(plant, source.tariff, times_s)
@@ -90,7 +94,7 @@ class _Zone:
 
 def run_own_control(plant: Plant, curve: Curve, duration_s: float) -> Trace:
     site, building = plant.site, Building(plant)
-    panel, end_s, valves = Panel(building), plant.wall_s + duration_s, valves_by_source(site)
+    panel, end_s, valves = Panel(building, curve.home), plant.wall_s + duration_s, valves_by_source(site)
     times_s = np.arange(plant.wall_s, end_s, TICK_S)
     stages = sorted(_stages(plant, Hysteresis), key=lambda stage: stage.offset_k)
     zones = [_Zone(plant, stage, curve, times_s) for stage in stages]
@@ -99,21 +103,21 @@ def run_own_control(plant: Plant, curve: Curve, duration_s: float) -> Trace:
         for name, actuator in site.actuators.items()
         if actuator.level or actuator.modulates
     }
-    readings_c: dict[str, float] = {}
     free_s: dict[str, float] = {}
     outdoor_c = plant.outdoor_c
     for tick, wall_s in enumerate(times_s.tolist()):
-        readings_c |= building.due_readings_c()
+        building.due_readings_c()
         outdoor_c += (plant.outdoor_c - outdoor_c) * TICK_S / HOUR_S / _OUTDOOR_DAMPING_H
         for zone in zones:
-            zone.read(tick, readings_c[zone.room])
+            boost_k = panel.home.boost_k(zone.actuator, zone.band_width_k)
+            zone.read(tick, building.last_readings_c[zone.room] - zone.sign * boost_k)
         if tick % _LEVEL_EVERY_TICKS == 0:
             for name, level in _levels(plant, served, curve, tick, outdoor_c):
                 if wall_s >= free_s.get(name, -inf) and level != building.levels.get(name):
                     building.set_level(name, level)
                     free_s[name] = wall_s + site.actuators[name].level_hold_s
         panel.serve([zone.actuator for zone in sorted(zones, key=lambda zone: -zone.short_k) if zone.calls])
-        building.advance(min(end_s, wall_s + TICK_S))
+        panel.advance(min(end_s, wall_s + TICK_S))
     return building.trace
 
 

@@ -92,7 +92,8 @@ def _shortfall(trace: Trace, limits: ComfortLimits, settle_s: float) -> tuple[fl
     site, times_s = trace.site, np.array(trace.times_s)
     judged = times_s >= times_s[0] + settle_s
     near_k, far_k = [], []
-    for room, temps_c in trace.temps_c().items():
+    rooms_c = {room: temps_c for room, temps_c in trace.temps_c().items() if not site.rooms[room].is_tank}
+    for room, temps_c in rooms_c.items():
         low_c, high_c = trace.bands_c(room, times_s[judged])
         cold_k, warm_k = low_c - temps_c[judged], temps_c[judged] - high_c
         heated = any(room in actuator.heats for actuator in site.actuators.values())
@@ -101,7 +102,7 @@ def _shortfall(trace: Trace, limits: ComfortLimits, settle_s: float) -> tuple[fl
         far_k += [cold_k] * (not heated) + [warm_k] * (not cooled)
 
     def shares_used(outside_k: Array) -> Array:
-        hours = 24 / judged.sum() / len(site.rooms)
+        hours = 24 / judged.sum() / len(rooms_c)
         beyond_k = outside_k - site.control.epsilon_k
         daily_kh = [np.maximum(k, 0).sum(axis=-1) * hours for k in (outside_k, beyond_k)]
         return np.array([daily_kh[0] / limits.outside_kh, daily_kh[1] / limits.beyond_epsilon_kh])

@@ -4,11 +4,16 @@ from collections.abc import Sequence, Set
 from math import inf
 
 from simulators.building import Building
-from simulators.equipment import clashes, power_kw, valves_by_source
+from simulators.equipment import clashes, power_kw, valves_by_source, working
+from simulators.rivals._home_rule import USUAL_HOME_RULE, HomeControl, HomeRule
 
 
 class Panel:
-    def __init__(self, building: Building) -> None:
+    """It also holds the tanks' thermostats, and a relay that sheds load at the import limit."""
+
+    def __init__(self, building: Building, rule: HomeRule = USUAL_HOME_RULE) -> None:
+        self.home = HomeControl(building, rule)
+        self._calls: Sequence[str] = ()
         self._building, self._site = building, building.site
         self._valves = valves_by_source(self._site)
         self._clashes = clashes(self._site)
@@ -17,6 +22,26 @@ class Panel:
 
     def serve(self, calls: Sequence[str]) -> None:
         """Run as many of the actuators called for as the rules allow. The most urgent comes first."""
+        needed, storing = self.home.tank_calls()
+        # Hot water has priority, as on most heat pumps. A top-up waits for the rooms, unless it would never come.
+        actuators = self._site.actuators
+        shared = [
+            name
+            for name in storing
+            if any(name in pair for pair in self._clashes) or actuators[name].requires
+        ]
+        self._calls = [*needed, *shared, *calls, *(name for name in storing if name not in shared)]
+        self._choose(self._calls)
+
+    def advance(self, wall_s: float) -> None:
+        """Run the building on. Under an import limit, choose again whenever the household's load changes."""
+        building, grid = self._building, self._site.grid
+        while building.home and grid and grid.max_import_kw and building.home.next_change_s < wall_s:
+            building.advance(building.home.next_change_s)
+            self._choose(self._calls)
+        building.advance(wall_s)
+
+    def _choose(self, calls: Sequence[str]) -> None:
         on = self._building.on
         chosen = {name for name in on if self._locked(name)}
         for source in self._valves:
@@ -47,7 +72,21 @@ class Panel:
         cap_kw = self._site.control.max_power_kw
         if cap_kw is not None and power_kw(self._site, on) > cap_kw + 1e-9:
             return False
-        return not any(one in on and other in on for one, other in self._clashes)
+        return self._fits_import_limit(on) and not any(
+            one in on and other in on for one, other in self._clashes
+        )
+
+    def _fits_import_limit(self, on: Set[str]) -> bool:
+        """What is running counts as it draws, and what would start at its rated power."""
+        building, site = self._building, self._site
+        if not (building.home and site.grid and site.grid.max_import_kw):
+            return True
+        draws_kw = building.home.draws_kw
+        own_kw = sum(
+            (name in building.on and draws_kw.get(name)) or site.actuators[name].power_kw
+            for name in working(site, on) & site._behind_meter
+        )
+        return not own_kw or building.home.others_kw + own_kw <= site.grid.max_import_kw
 
     def _locked(self, name: str) -> bool:
         return self._building.wall_s < self._locked_until_s[name]

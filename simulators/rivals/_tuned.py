@@ -39,7 +39,7 @@ class ComfortLimits:
 
 
 def daily_outside_kh(result: Score) -> float:
-    return result.outside_kh / len(result.rooms) / result.comfort_days
+    return result.outside_kh / max(1, len(result.rooms)) / result.comfort_days
 
 
 def tuned_run(
@@ -85,5 +85,5 @@ def run_setting(plant: Plant, programme: Programme, setting: Setting) -> Trace:
             readings_c = np.array([*due_c.values()])[:, None]
         calling, inside_k = thermostats.calls(tick, readings_c)
         panel.serve([programme.actuators[stage] for stage in inside_k[:, 0].argsort() if calling[stage, 0]])
-        building.advance(end_s)
+        panel.advance(end_s)
     return building.trace

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from controller.site import Site
 from simulators.plants import Plant
+from simulators.plants._home import without_tanks
 from simulators.rivals._own_control import Curve
 from simulators.rivals._own_tuning import dialled_run
 from simulators.rivals._tuned import ComfortLimits
@@ -14,7 +15,7 @@ from simulators.trace import Trace
 
 
 def has_own_control(site: Site) -> bool:
-    return any(actuator.level or actuator.modulates for actuator in site.actuators.values())
+    return any(actuator.level or actuator.modulates for actuator in without_tanks(site).actuators.values())
 
 
 def usual_run(make_plant: Callable[[], Plant], ours: Trace) -> Trace:

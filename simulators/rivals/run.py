@@ -12,6 +12,7 @@ from simulators.building import Building
 from simulators.market import true_prices
 from simulators.plants import Plant
 from simulators.plants.base import stated_rates_k_per_h
+from simulators.rivals._home_rule import USUAL_HOME_RULE, HomeRule
 from simulators.rivals._panel import Panel
 from simulators.rivals.thermostats import Thermostat, View
 from simulators.score import COMFORT_LIMIT_KH, score
@@ -34,17 +35,20 @@ class _Stage:
 
 
 def run_thermostat(
-    plant: Plant, law: Callable[[], Thermostat], duration_s: float, ramp_k_per_h: float = 1.0
+    plant: Plant,
+    law: Callable[[], Thermostat],
+    duration_s: float,
+    ramp_k_per_h: float = 1.0,
+    rule: HomeRule = USUAL_HOME_RULE,
 ) -> Trace:
     """Before a band narrows, the setpoint climbs towards it at `ramp_k_per_h`: the early start."""
     site, building = plant.site, Building(plant)
-    panel, end_s = Panel(building), plant.wall_s + duration_s
+    panel, end_s = Panel(building, rule), plant.wall_s + duration_s
     stages = list(_stages(plant, law))
     bands = {room: band_timeline(site, room, plant.wall_s, end_s + _LOOK_AHEAD_S) for room in site.rooms}
-    readings_c: dict[str, float] = {}
     next_tick_s = plant.wall_s
     while (wall_s := building.wall_s) < end_s:
-        readings_c |= building.due_readings_c()
+        building.due_readings_c()
         outdoor_c = plant.outdoor_c if site.outdoor else None
         if wall_s >= next_tick_s:
             next_tick_s += _TICK_S
@@ -52,17 +56,23 @@ def run_thermostat(
         calls: list[tuple[float, str]] = []
         for stage in stages:
             band_c = _ramped_band_c(bands[stage.room], wall_s, ramp_k_per_h)
-            view = _view(stage, wall_s, band_c, readings_c[stage.room], outdoor_c)
+            boost_k = panel.home.boost_k(stage.actuator, band_c[1] - band_c[0])
+            room_c = building.last_readings_c[stage.room] - (boost_k if stage.heats else -boost_k)
+            view = _view(stage, wall_s, band_c, room_c, outdoor_c)
             if (until_s := stage.thermostat.calls_until_s(view)) > wall_s:
                 calls.append((view.room_k, stage.actuator))
                 wake_s = min(wake_s, until_s)
         panel.serve([actuator for _, actuator in sorted(calls)])
-        building.advance(wake_s)
+        panel.advance(wake_s)
     return building.trace
 
 
 def best_run(
-    make_plant: Callable[[], Plant], law: Callable[[], Thermostat], duration_s: float, settle_s: float = 0.0
+    make_plant: Callable[[], Plant],
+    law: Callable[[], Thermostat],
+    duration_s: float,
+    settle_s: float = 0.0,
+    rule: HomeRule = USUAL_HOME_RULE,
 ) -> Trace:
     """The run with the latest early start that keeps comfort, chosen in hindsight so as to be fair to it.
 
@@ -71,7 +81,7 @@ def best_run(
     tried: list[tuple[float, Trace]] = []
     for ramp_k_per_h in _RAMPS_K_PER_H:
         with closing(make_plant()) as plant:
-            trace = run_thermostat(plant, law, duration_s, ramp_k_per_h)
+            trace = run_thermostat(plant, law, duration_s, ramp_k_per_h, rule)
         discomfort_kh = score(trace, settle_s).discomfort_kh
         if discomfort_kh <= COMFORT_LIMIT_KH or not any(room.schedule for room in plant.site.rooms.values()):
             return trace
@@ -81,11 +91,11 @@ def best_run(
 
 
 def _stages(plant: Plant, law: Callable[[], Thermostat]) -> Iterator[_Stage]:
-    """Each room's heaters, and its coolers, with the cheapest kelvin first."""
+    """Each room's heaters, and its coolers, with the cheapest kelvin first. Tanks are left to the panel."""
     site, rates_k_per_h = plant.site, stated_rates_k_per_h(plant.site)
     hourly_cost = {name: _usual_hourly_cost(site, name, plant.wall_s) for name in site.actuators}
     for room, rates in zip(site.rooms, rates_k_per_h.T, strict=True):
-        for heats in (True, False):
+        for heats in () if site.rooms[room].is_tank else (True, False):
             offers = sorted(
                 (hourly_cost[name] / abs(rate), name)
                 for name, rate in zip(site.actuators, rates, strict=True)
