@@ -1,14 +1,18 @@
-"""Cost, energy and starts so far, by room. Power comes from a live meter, or else from an estimate."""
+"""Cost, energy and starts so far, by room. Power comes from a live meter, or else from an estimate.
 
-from collections.abc import Callable, Collection, Iterable
+Energy that would have been exported costs the export price, and the rest costs its tariff's.
+"""
+
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
+from controller.control._knowledge import Knowledge
 from controller.control._saved import Documents, SavedAccount, read
 from controller.control._time import Moment
-from controller.site.tariffs import PriceBook
+from controller.site.timeline import Timeline
 
 _JUST_SWITCHED_S = 300.0
 """An actuator that is merely found running, or comes back online, has not made a start."""
@@ -19,6 +23,7 @@ class Account:
     cost: float
     energy_kwh: float
     starts: int
+    surplus_kwh: float = 0.0
 
 
 class Draw(NamedTuple):
@@ -35,16 +40,16 @@ class Accounts:
         self,
         rooms: Iterable[str],
         actuators: Collection[ActuatorState],
-        prices: PriceBook,
-        estimated_kw: Callable[[ActuatorState, float], float],
+        knowledge: Knowledge,
         saved: Documents,
         mono_s: float,
     ) -> None:
         self.rooms = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in rooms}
-        self._actuators, self._prices, self._estimated_kw = actuators, prices, estimated_kw
+        self._actuators, self._knowledge, self._surplus = actuators, knowledge, knowledge.surplus
+        self._behind_meter = {actuator for actuator in actuators if actuator.name in self._surplus.users}
         self.draws: dict[ActuatorState, Draw] = {}
         """What is being charged for: each actuator that works, or whose meter is live."""
-        self._settled_s = mono_s
+        self._settled_s, self._covered_s = mono_s, self._surplus.integrals(mono_s).covered_s
         self.running = {actuator for actuator in actuators if actuator.running}
         self._working: set[ActuatorState] = set()
 
@@ -54,13 +59,20 @@ class Accounts:
         charged: set[str] = set()
         if length_s <= 0:
             return charged
+        before_s, self._covered_s = self._covered_s, self._surplus.integrals(now.mono_s).covered_s
+        covered = min((self._covered_s - before_s) / length_s, 1.0)
+        book, span_s = self._knowledge.prices, (now.wall_s - length_s, now.wall_s)
         tariffs = {actuator.spec.tariff for actuator in self.draws}
-        price = {tariff: self._mean_price(tariff, now.wall_s - length_s, now.wall_s) for tariff in tariffs}
+        price = {tariff: _mean(book.timeline(tariff, *span_s), *span_s) for tariff in tariffs}
+        export_price = _mean(book._export_timeline(*span_s), *span_s) if covered and tariffs else 0.0
         for actuator, (power_kw, _, rooms) in self.draws.items():
             energy_kwh = power_kw * length_s / 3600 / len(rooms)
+            surplus_kwh = energy_kwh * covered if actuator in self._behind_meter else 0.0
+            cost = (energy_kwh - surplus_kwh) * price[actuator.spec.tariff] + surplus_kwh * export_price
             for room in rooms:
                 self.rooms[room].energy_kwh += energy_kwh
-                self.rooms[room].cost += energy_kwh * price[actuator.spec.tariff]
+                self.rooms[room].surplus_kwh += surplus_kwh
+                self.rooms[room].cost += cost
             charged.update(rooms if power_kw else ())
         return charged
 
@@ -74,7 +86,7 @@ class Accounts:
             if actuator.meter and actuator.meter.power_kw is not None:
                 on_meter.setdefault(actuator.spec.meter, []).append(actuator)
             elif actuator.working:
-                power_kw = self._estimated_kw(actuator, now.wall_s)
+                power_kw = self._knowledge.estimated_kw(actuator, now.wall_s)
                 self.draws[actuator] = Draw(power_kw, False, _payers(actuator))
         for sharing in on_meter.values():
             # The modes of one machine share its meter. Standby power is charged to the first.
@@ -82,6 +94,10 @@ class Accounts:
             for actuator in users:
                 assert actuator.meter and actuator.meter.power_kw is not None
                 self.draws[actuator] = Draw(actuator.meter.power_kw / len(users), True, _payers(actuator))
+        if self._behind_meter:
+            own = [draw for actuator, draw in self.draws.items() if actuator in self._behind_meter]
+            measured = all(draw.metered or not draw.power_kw for draw in own)
+            self._surplus.note_draw(self, sum(draw.power_kw for draw in own), measured, now.mono_s)
 
     def is_up_to_date(self) -> bool:
         return all(
@@ -108,12 +124,12 @@ class Accounts:
             self.rooms[room].starts += 1
             self.rooms[room].cost += actuator.spec.start_cost / len(rooms)
 
-    def _mean_price(self, tariff: str | None, start_s: float, end_s: float) -> float:
-        prices = self._prices.timeline(tariff, start_s, end_s)
-        edges_s = [start_s, *(t for t in prices.starts_s if start_s < t < end_s), end_s]
-        if len(edges_s) == 2:
-            return prices.at(start_s)
-        return sum(prices.at(a) * (b - a) for a, b in pairwise(edges_s)) / (end_s - start_s)
+
+def _mean(prices: Timeline[float], start_s: float, end_s: float) -> float:
+    edges_s = [start_s, *(t for t in prices.starts_s if start_s < t < end_s), end_s]
+    if len(edges_s) == 2:
+        return prices.at(start_s)
+    return sum(prices.at(a) * (b - a) for a, b in pairwise(edges_s)) / (end_s - start_s)
 
 
 def _payers(actuator: ActuatorState) -> list[str]:

@@ -74,9 +74,7 @@ class GroupControl:
         }
         self.plans = PlanKeeper(site.control.replan_every_s)
         self.plans.note_routine_replan(now.mono_s)
-        self.accounts = Accounts(
-            self.rooms, self.machines, knowledge.prices, knowledge.estimated_kw, saved, now.mono_s
-        )
+        self.accounts = Accounts(self.rooms, self.machines, knowledge, saved, now.mono_s)
         self._metering = Metering(self.accounts, self.machines, knowledge.estimator, agenda, outbox)
         self.tariffs: set[object] = {spec.tariff for spec in group.actuators.values()}
         """Those whose prices its plans rest on."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.control._actuator import ActuatorState
 from controller.control._inputs import Inputs
+from controller.control._surplus import Surplus
 from controller.control.status import Fault
 from controller.site import Site
 from controller.site.tariffs import PriceBook
@@ -29,6 +30,7 @@ class Knowledge:
             message = "The saved models and prices could not be read, and are being learned again."
             self.faults = (Fault("models_lost", message),)
         self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
+        self.surplus = Surplus(site, {} if self.meter_is_new else saved)
         self.working: frozenset[str] = frozenset()
         self._levels: dict[str, float] = {}
 
@@ -66,6 +68,7 @@ class Knowledge:
         documents = self.estimator.snapshot() | {"prices": self.prices.snapshot()}
         if self.grid:
             documents |= {"grid/model": self.grid.to_json(), "grid/meter": _main_meter(self.site)}
+            documents |= self.surplus.snapshot()
         return documents
 
     def shift_clock(self, step_s: float) -> None:

@@ -19,7 +19,7 @@ class Reporter:
 
     def room_status(self, control: GroupControl, name: str, now: Moment) -> RoomStatus:
         room, account = control.rooms[name], control.accounts.rooms[name]
-        running = _running(room)
+        site, running = self._knowledge.site, _running(room)
         return RoomStatus(
             temp_c=room.sensors.last_c,
             band_c=room.comfort.band_c,
@@ -41,6 +41,8 @@ class Reporter:
                 for actuator in room.actuators
                 for part in actuator.with_source
             },
+            kind=site.rooms[name].kind,
+            surplus_kwh=account.surplus_kwh if site.grid else None,
         )
 
     def _faults(self, control: GroupControl, room: RoomState) -> tuple[Fault, ...]:

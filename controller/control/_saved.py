@@ -70,6 +70,7 @@ class SavedAccount(_Document):
     cost: float = 0.0
     energy_kwh: float = 0.0
     starts: int = 0
+    surplus_kwh: float = 0.0
 
 
 class SavedReading(_Document):

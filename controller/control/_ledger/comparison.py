@@ -1,7 +1,7 @@
 """Runs a plain thermostat in every room, in step with the real site, and works out what they would cost."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
 from controller.control._actuator import ActuatorState
@@ -9,6 +9,7 @@ from controller.control._group import GroupControl
 from controller.control._knowledge import Knowledge
 from controller.control._ledger.powers import Powers
 from controller.control._ledger.relays import Relays
+from controller.control._ledger.solar import Load, SolarCredit
 from controller.control._ledger.thermostat import Thermostat
 from controller.control._time import Moment
 from controller.site.units import HOUR_S
@@ -44,6 +45,9 @@ class Comparison:
         """The actuators that no thermostat decides for in this step. They do what they really do."""
         self._payers: dict[ActuatorState, list[str]] = {}
         """What works under the thermostats in this step, and the rooms that pay for it."""
+        self._solar = SolarCredit(knowledge, now.mono_s)
+        self._real_loads: list[Load] = []
+        """What really drew power through the main meter as this step began."""
         self.note_working(now)
 
     def note_working(self, now: Moment) -> None:
@@ -59,7 +63,7 @@ class Comparison:
         costs: defaultdict[str, float] = defaultdict(float)
         extra_output = self._take_extra_output(hours, now)
         self._powers.observe(hours, {name: it[0] for name, it in self._outputs.items()}, now.mono_s)
-        self._charge_energy(hours, now.wall_s, costs)
+        self._charge_energy(hours, now, costs)
         for thermostat in self.thermostats.values():
             thermostat.advance(hours, extra_output)
         due = [it for it in self.thermostats.values() if it.refresh_s <= now.mono_s and it.room.need.known]
@@ -71,6 +75,11 @@ class Comparison:
             self._payers |= {it: _payers(it, relays) for it in relays.on if relays.works(it)}
             for actuator in started:
                 _share(actuator.spec.start_cost, _payers(actuator, relays), costs)
+        self._real_loads = self._loads(
+            (actuator, draw.power_kw, draw.rooms)
+            for control, _ in self._groups
+            for actuator, draw in control.accounts.draws.items()
+        )
         return costs
 
     def _count_output(self, name: str, now: Moment) -> None:
@@ -89,8 +98,8 @@ class Comparison:
         self._worked_h.clear()
         return {actuator: output for actuator, output in extra.items() if actuator not in self._copied}
 
-    def _charge_energy(self, hours: float, wall_s: float, costs: defaultdict[str, float]) -> None:
-        middle_s, book = wall_s - hours * HOUR_S / 2, self._knowledge.prices
+    def _charge_energy(self, hours: float, now: Moment, costs: defaultdict[str, float]) -> None:
+        middle_s, book = now.wall_s - hours * HOUR_S / 2, self._knowledge.prices
         draws = [(it, self._powers.full_kw(it), rooms) for it, rooms in self._payers.items()]
         draws += [
             (actuator, power_kw, list(dict.fromkeys(actuator.rooms or actuator.rooms_reached)))
@@ -101,6 +110,19 @@ class Comparison:
         price = {tariff: book.timeline(tariff, middle_s, middle_s + 1).at(middle_s) for tariff in tariffs}
         for actuator, power_kw, rooms in draws:
             _share(power_kw * hours * price[actuator.spec.tariff], rooms, costs)
+        for credit, paying in self._solar.credits(self._loads(draws), self._real_loads, hours, now):
+            _share(-credit, paying, costs)
+
+    def _loads(self, draws: Iterable[tuple[ActuatorState, float, list[str]]]) -> list[Load]:
+        return [
+            Load(
+                power_kw,
+                rooms,
+                actuator in self._copied or not any(self.thermostats[room].is_in_charge for room in rooms),
+            )
+            for actuator, power_kw, rooms in draws
+            if actuator.name in self._knowledge.surplus.users
+        ]
 
     def _calls(self, control: GroupControl, temps_c: Mapping[str, float], now: Moment) -> list[ActuatorState]:
         """What is wanted on, with the coldest room first."""
