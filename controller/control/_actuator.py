@@ -76,6 +76,8 @@ class ActuatorState:
         """Whether a limit or a runaway room forbids it to run, whatever else applies."""
         self.must_shut = False
         """Whether OFF must be given in the strongest safe way."""
+        self.shed = False
+        """Whether it is wanted, but `max_import_kw` keeps it off or turned down."""
 
         self.reported: bool | None = None
         self.confirmed = True
@@ -178,9 +180,14 @@ class ActuatorState:
             minimum_s = max(minimum_s, self.traits.sparing_on_s if self.on else self.traits.sparing_off_s)
         return self.changed_s + minimum_s
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is known to be on by Leapstat's command, so that it can be sent a new level."""
+        known = self.confirmed and not self.assumed and not self.offline
+        return bool(self.on and known and self.held_until_s is None)
+
     def level_is_due(self, now: Moment) -> bool:
-        steady = self.on and self.confirmed and not self.assumed and not self.offline
-        return bool(steady and self.held_until_s is None and self.level and self.level.is_due(now))
+        return bool(self.is_steady and self.level and self.level.is_due(now))
 
     def condition(self) -> Condition:
         return Condition(

@@ -151,9 +151,9 @@ class Aims:
         lag_s: float,
         mono_s: float,
     ) -> float:
-        """The integral stands still while the actuator is not working, or is at the end of its range."""
+        """The integral stands still while the actuator is not working, or cannot be given more or less."""
         trim, updated_s = self._trims.get(actuator, (0.0, mono_s))
-        saturated = level.share >= 1 if error_k > 0 else level.share <= 0
+        saturated = (level.share >= 1 or actuator.shed) if error_k > 0 else level.share <= 0
         if actuator.working and not saturated:
             hours = min(mono_s - updated_s, _LOOK_AGAIN_S) / HOUR_S
             trim += gains.per_k_h * max(-1.0, min(error_k, 1.0)) * hours / (1 + lag_s / (2 * HOUR_S))

@@ -10,12 +10,11 @@ from collections.abc import Callable, Iterable, Mapping
 
 from controller.control._accounts import Draw
 from controller.control._actuator import ActuatorState
+from controller.control._main_meter import MainMeter
+from controller.control._meter_lag import MeterLag, shows
 
-_METER_LAGS_S = 15.0
 _THROTTLES_WITHIN_S = 90.0
 """A heat pump takes this long to follow a new level."""
-_SHOWN_SHARE = 0.25
-"""A reading shows a step if it is this near to what was expected, as a share of the step."""
 _LEAST_KW = 0.001
 """Whatever is on counts for something, as it may begin to draw power at any time."""
 _WEAKEST_SHARE = 0.4
@@ -26,9 +25,12 @@ class Balance:
     """Times are monotonic."""
 
     def __init__(
-        self, actuators: Iterable[ActuatorState], estimated_kw: Callable[[ActuatorState, float], float]
+        self,
+        actuators: Iterable[ActuatorState],
+        estimated_kw: Callable[[ActuatorState, float], float],
+        meter: MainMeter,
     ) -> None:
-        self.actuators, self._estimated_kw = list(actuators), estimated_kw
+        self.actuators, self._estimated_kw, self._meter = list(actuators), estimated_kw, meter
         self.drawn_kw: dict[ActuatorState, float] = {}
         """For each actuator that is on. Between readings, only a switch or a new level changes it."""
         self.own_kw = 0.0
@@ -37,7 +39,9 @@ class Balance:
         self.rest_kw = 0.0
         self.least_rest_kw = 0.0
         """What the rest is if the last reading predates every unsettled stop."""
-        self.switched_s = -math.inf
+        self.switched_s = self.raised_s = -math.inf
+        """When the actuators' power was last changed, and when it was last raised."""
+        self.lag = MeterLag()
         self._levels: dict[ActuatorState, float | None] = {}
         self._changed_s: dict[ActuatorState, float] = {}
         self._unsettled_kw: tuple[float, float] | None = None
@@ -49,12 +53,12 @@ class Balance:
     def settled(self) -> bool:
         return self._unsettled_kw is None
 
-    def note(self, mono_s: float) -> float:
-        """Follow the actuators after a decision. Return the step in power that Leapstat itself has caused."""
-        before_kw, commanded_kw = self.own_kw, 0.0
+    def note(self, mono_s: float) -> None:
+        """Follow the actuators' switches and levels."""
+        before_kw = self.own_kw
         for actuator in self.actuators:
             level = actuator.level.in_force if actuator.level else None
-            was_kw, lag_s = self.drawn_kw.get(actuator), _METER_LAGS_S
+            was_kw, lag_s = self.drawn_kw.get(actuator), self.lag.lag_s
             if is_drawing(actuator) == (was_kw is None):
                 if was_kw is None:
                     self.drawn_kw[actuator] = starting_kw(actuator, level)
@@ -71,14 +75,18 @@ class Balance:
                 self.switched_s, self._settles_s = mono_s, max(self._settles_s, mono_s + lag_s)
                 least_kw, most_kw = self._unsettled_kw or (before_kw, before_kw)
                 self._unsettled_kw = min(least_kw, self.own_kw), max(most_kw, self.own_kw)
+                if step_kw > 0:
+                    self.raised_s = mono_s
                 if _draws_as_told(actuator) and (was_kw is None or actuator not in self.drawn_kw):
-                    commanded_kw += step_kw
-        return commanded_kw
+                    self._meter.note_switch(step_kw, mono_s)
+                    if not actuator.spec.heat_pump:  # Its own slow start would be taken for the meter's lag.
+                        self.lag.note_switch(step_kw, mono_s)
 
     def hear(self, net_kw: float, draws: Mapping[ActuatorState, Draw], wall_s: float, mono_s: float) -> None:
+        self.lag.hear(net_kw, mono_s)
         if self._unsettled_kw and self._has_rest:
             least_kw, most_kw = self._unsettled_kw
-            shown = abs(net_kw - self.own_kw - self.rest_kw) < _SHOWN_SHARE * (most_kw - least_kw)
+            shown = shows(net_kw - self.rest_kw, self.own_kw, most_kw - least_kw)
             if not shown and mono_s < self._settles_s:
                 # Whichever side of the switch needs the smaller change in the rest is believed.
                 self.least_rest_kw, self.measured = net_kw - most_kw, False
@@ -96,10 +104,18 @@ class Balance:
         self.own_kw = sum(self.drawn_kw.values())
         self.rest_kw = self.least_rest_kw = net_kw - self.own_kw
 
+    def take_over(self, rest_kw: float, mono_s: float) -> None:
+        """After a reload, what is running is no new switch."""
+        for actuator in filter(is_drawing, self.actuators):
+            level = self._levels[actuator] = actuator.level.in_force if actuator.level else None
+            self.drawn_kw[actuator], self._changed_s[actuator] = starting_kw(actuator, level), mono_s
+        self.own_kw, self._has_rest = sum(self.drawn_kw.values()), True
+        self.rest_kw = self.least_rest_kw = rest_kw
+
     def running_kw(self, actuator: ActuatorState, level: float | None) -> float:
         """What an actuator that is on would draw at another level."""
         now_kw, then_kw = _rated_kw(actuator, self._levels[actuator]), _rated_kw(actuator, level)
-        if actuator.spec.stages or not now_kw:
+        if actuator.spec.stages or then_kw >= now_kw:
             return max(self.drawn_kw[actuator] + then_kw - now_kw, _LEAST_KW)
         return self.drawn_kw[actuator] * then_kw / now_kw
 

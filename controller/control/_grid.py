@@ -5,8 +5,8 @@ lastingly departed from what the plan assumed.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -14,21 +14,29 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState
 from controller.control._balance import Balance
+from controller.control._fuse import Fuse
+from controller.control._headroom import Headroom
 from controller.control._knowledge import Knowledge
+from controller.control._machine import ActuatorMachine
 from controller.control._main_meter import ForecastWatch, Heard, MainMeter
 from controller.control._outbox import Outbox
+from controller.control._overload import OverloadWatch
+from controller.control._room import RoomState
 from controller.control._saved import Documents
 from controller.control._time import Agenda, Moment
 from controller.control.events import GridReading, SolarForecast
-from controller.control.status import Fault
+from controller.control.status import Fault, GridStatus
 from controller.mpc.request import GridRequest
 from controller.site.units import DAY_S
 from controller.thermal._grid_outlook import GridOutlook
+from controller.thermal.dynamics import Floats
 
 _FORECAST_COMPARED_S = np.arange(0.0, DAY_S, 900.0)
 _FORECAST_DIFFERS_KW = 0.2
 
 _SURPLUS_LASTS_S, _SURPLUS_REPLANS_EVERY_S = 300.0, 1800.0
+_HEADROOM_LASTS_S, _HEADROOM_REPLANS_EVERY_S = 240.0, 600.0
+"""A kettle is over before it has caused a plan."""
 _CLEARLY_KW, _CLEARLY_SHARE = 0.3, 0.3
 """A power has clearly changed if it has moved this far, and by this share of what the actuators can draw."""
 _CLEAR_AT_ANY_SIZE_KW = 3.0
@@ -42,6 +50,17 @@ class _Saved(BaseModel):
     """In Unix seconds. The other times are monotonic, and what follows holds only across a reload."""
     started_s: float = 0.0
     heard: Heard | None = None
+    lag_s: float | None = None
+    rest_kw: float | None = None
+    peak_kw: float | None = None
+    frost_since_s: float | None = None
+
+
+class Prompts(NamedTuple):
+    """What the group can be asked to do."""
+
+    decide: Callable[[Moment], None]
+    plan: Callable[[Moment], None]
 
 
 class _Departure:
@@ -68,26 +87,29 @@ class GridControl:
     def __init__(
         self,
         knowledge: Knowledge,
-        actuators: Iterable[ActuatorState],
+        machines: Mapping[ActuatorState, ActuatorMachine],
+        rooms: Mapping[str, RoomState],
         accounts: Accounts,
         agenda: Agenda,
         outbox: Outbox,
-        ask_for_plan: Callable[[Moment], None],
+        prompts: Prompts,
         saved: Documents,
         now: Moment,
     ) -> None:
         site = knowledge.site
         assert site.grid and knowledge.grid
         self._knowledge, self._spec, self._estimator = knowledge, site.grid, knowledge.grid
-        self._accounts, self._agenda, self._outbox, self._ask_for_plan = (
-            accounts,
-            agenda,
-            outbox,
-            ask_for_plan,
-        )
-        behind = [actuator for actuator in actuators if actuator.name in site._behind_meter]
+        self._accounts, self._agenda, self._outbox, self._prompts = accounts, agenda, outbox, prompts
+        behind = [actuator for actuator in machines if actuator.name in site._behind_meter]
         self._rooms = list(dict.fromkeys(room for actuator in behind for room in actuator.rooms_reached))
-        self._balance, self._meter = Balance(behind, knowledge.estimated_kw), MainMeter(site, now.mono_s)
+        self._meter = MainMeter(site, now.mono_s)
+        self._balance = Balance(behind, knowledge.estimated_kw, self._meter)
+        self.fuse: Fuse | None = None
+        self._overload: OverloadWatch | None = None
+        if limit_kw := site.grid.max_import_kw:
+            headroom = Headroom(limit_kw, self._meter, self._balance, self._estimator)
+            self.fuse = Fuse(headroom, self._balance, machines, rooms)
+            self._overload = OverloadWatch(self.fuse, rooms)
         self._forecast = ForecastWatch(bool(site.grid.solar_forecast_topic), now.mono_s)
         self._failures: tuple[Fault, ...] = ()
         self._assumed: GridOutlook | None = None
@@ -96,16 +118,27 @@ class GridControl:
         self._rated_kw = sum(actuator.spec.power_kw for actuator in behind)
         clearly_kw = min(max(_CLEARLY_KW, _CLEARLY_SHARE * self._usable_kw), _CLEAR_AT_ANY_SIZE_KW)
         self._surplus = _Departure(clearly_kw, _SURPLUS_LASTS_S, _SURPLUS_REPLANS_EVERY_S)
+        self._headroom = _Departure(clearly_kw, _HEADROOM_LASTS_S, _HEADROOM_REPLANS_EVERY_S)
+        self._assumed_headroom_kw = 0.0
         self._before = _read(saved)
         if site.grid.solar_forecast_topic:
             self._forecast.points = self._before.forecast
-            self._forecast.heard_wall_s = min(self._before.forecast_heard_s, now.wall_s)
-        self._estimator.set_forecast(self._forecast.points)
+            self._forecast.heard_s = min(now.to_mono_s(self._before.forecast_heard_s), now.mono_s)
+        self._share_forecast()
 
     def take_over(self, now: Moment) -> None:
         """After a reload, go on from the reading of a moment ago."""
-        if self._before.heard and not self._knowledge.meter_is_new:
-            self._meter.heard, self._forecast.started_s = self._before.heard, self._before.started_s
+        before = self._before
+        if before.heard is None or self._knowledge.meter_is_new:
+            return
+        self._meter.heard, self._forecast.started_s = before.heard, before.started_s
+        self._balance.lag.lag_s = before.lag_s or self._balance.lag.lag_s
+        if before.rest_kw is not None:
+            self._balance.take_over(before.rest_kw, now.mono_s)
+        if self.fuse and before.peak_kw is not None:
+            self.fuse.headroom.peaks.append((before.peak_kw, math.inf))
+        if self.fuse and before.frost_since_s is not None:
+            self.fuse.frost_since_s = before.frost_since_s
 
     def review(self, now: Moment) -> None:
         self._agenda.run(self._check, now)
@@ -117,7 +150,14 @@ class GridControl:
             self._hear_reading(event.power_kw, now)
 
     def note_decision(self, now: Moment) -> None:
-        self._meter.note_switch(self._balance.note(now.mono_s), now.mono_s)
+        self._balance.note(now.mono_s)
+        if self._overload:
+            self._outbox.show(sorted(self._overload.watch(now)))
+            self._show_faults()
+
+    def room_faults(self, room: str) -> Iterator[Fault]:
+        if self._overload:
+            yield from self._overload.room_faults(room)
 
     def reconnected(self, now: Moment) -> None:
         self._meter.reconnected(now.mono_s)
@@ -126,7 +166,9 @@ class GridControl:
         prices = self._knowledge.prices
         self._assumed = self._estimator.outlook(start_s, sunless=bool(self._failures))
         self._assumed_forecast = self._forecast.points
+        self._assumed_headroom_kw = self._headroom_kw
         self._surplus.restart()
+        self._headroom.restart()
         return GridRequest(
             outlook=self._assumed,
             actuators=self._knowledge.site._behind_meter,
@@ -135,13 +177,25 @@ class GridControl:
             max_import_kw=self._spec.max_import_kw,
         )
 
-    def snapshot(self) -> dict[str, Any]:
-        forecast = self._forecast
+    def status(self) -> GridStatus:
+        shed = tuple(actuator.name for actuator in self._balance.actuators if actuator.shed)
+        return self._knowledge.surplus.status(self._spec.max_import_kw, shed)
+
+    def surplus_outlook(self, wall_s: float) -> tuple[tuple[float, float], ...]:
+        outlook = self._estimator.outlook(wall_s, sunless=bool(self._failures))
+        return tuple(zip(outlook.times_s.tolist(), _likeliest_kw(outlook).tolist(), strict=True))
+
+    def snapshot(self, now: Moment) -> dict[str, Any]:
+        forecast, fuse = self._forecast, self.fuse
         saved = _Saved(
             forecast=tuple(forecast.points),
-            forecast_heard_s=max(forecast.heard_wall_s, 0.0),
+            forecast_heard_s=round(max(now.to_wall_s(forecast.heard_s), 0.0), 3),
             started_s=forecast.started_s,
             heard=self._meter.heard,
+            lag_s=self._balance.lag.lag_s,
+            rest_kw=None if self._meter.power_kw is None else self._balance.least_rest_kw,
+            peak_kw=fuse.headroom.peaks[0][0] if fuse and fuse.headroom.peaks else None,
+            frost_since_s=fuse.frost_since_s if fuse and fuse.frost_since_s < math.inf else None,
         )
         return {"grid/inputs": saved.model_dump(mode="json")}
 
@@ -154,23 +208,38 @@ class GridControl:
                 together.append(actuator)
         return sum(actuator.spec.power_kw for actuator in together)
 
+    @property
+    def _headroom_kw(self) -> float:
+        """What the import limit leaves now, up to as much as the actuators could use."""
+        left_kw = (self._spec.max_import_kw or math.inf) - self._balance.rest_kw
+        return max(0.0, min(left_kw, self._rated_kw))
+
+    def _share_forecast(self) -> None:
+        self._estimator.set_forecast(self._forecast.points)
+        self._knowledge.surplus.set_forecast(self._forecast.points)
+
     def _hear_reading(self, net_kw: float, now: Moment) -> None:
         possible = self._meter.hear(net_kw, now.mono_s)
         self._agenda.run(self._check, now)
         if not possible or self._meter.fault:
             return
         balance = self._balance
+        self._knowledge.surplus.hear(net_kw, now)
         balance.hear(net_kw, self._accounts.draws, now.wall_s, now.mono_s)
         self._estimator.observe(now.wall_s, net_kw, net_kw - balance.rest_kw, balance.measured)
-        if self._surplus_has_departed(now):
-            self._ask_for_plan(now)
+        if self.fuse:
+            self.fuse.headroom.hear(now.mono_s)
+            if self.fuse.calls_for_decision(now):
+                self._prompts.decide(now)
+        changed = self._headroom.is_lasting(self._headroom_kw - self._assumed_headroom_kw, now.mono_s)
+        if self._surplus_has_departed(now) or changed:
+            self._prompts.plan(now)
 
     def _surplus_has_departed(self, now: Moment) -> bool:
         """More surplus than the actuators could use is all the same to the plan."""
         if self._assumed is None or self._failures:
             return False
-        times_s, cases_kw = self._assumed.times_s, self._assumed.surplus_kw
-        assumed_kw = float(np.interp(now.wall_s, times_s, cases_kw[len(cases_kw) // 2]))
+        assumed_kw = float(np.interp(now.wall_s, self._assumed.times_s, _likeliest_kw(self._assumed)))
         surplus_kw = max(-self._balance.rest_kw, 0.0)
         return self._surplus.is_lasting(
             min(surplus_kw, self._rated_kw) - min(assumed_kw, self._rated_kw), now.mono_s
@@ -180,8 +249,8 @@ class GridControl:
         points = tuple((t, max(kw, 0.0)) for t, kw in forecast.points if math.isfinite(t + kw))
         if not points:
             return
-        self._forecast.points, self._forecast.heard_wall_s = points, now.wall_s
-        self._estimator.set_forecast(points)
+        self._forecast.points, self._forecast.heard_s = points, now.mono_s
+        self._share_forecast()
         self._agenda.run(self._check, now)
         times_s = now.wall_s + _FORECAST_COMPARED_S
         old_kw, new_kw = (
@@ -189,17 +258,29 @@ class GridControl:
             for each in (self._assumed_forecast, points)
         )
         if not self._failures and not np.abs(new_kw - old_kw).max() < _FORECAST_DIFFERS_KW:
-            self._ask_for_plan(now)
+            self._prompts.plan(now)
 
     def _check(self, now: Moment) -> None:
-        self._meter.update(now)
-        failures = (*filter(None, [self._meter.fault]), *self._forecast.faults(now))
-        if failures != self._failures:
-            was_sunless, self._failures = bool(self._failures), failures
-            self._knowledge.inputs.grid_faults = failures
+        meter, was_believed, was_sunless = self._meter, self._meter.fault is None, bool(self._failures)
+        meter.update(now)
+        if (meter.power_kw is None) != (self._knowledge.surplus.net_kw is None):
+            self._knowledge.surplus.hear(meter.power_kw, now)
+        self._failures = (*filter(None, [meter.fault]), *self._forecast.faults(now))
+        self._show_faults()
+        if self.fuse and was_believed != (meter.fault is None):
+            self._prompts.decide(now)
+        if was_sunless != bool(self._failures):
+            self._prompts.plan(now)
+
+    def _show_faults(self) -> None:
+        faults = self._failures + (self._overload.site_faults if self._overload else ())
+        if faults != self._knowledge.inputs.grid_faults:
+            self._knowledge.inputs.grid_faults = faults
             self._outbox.show(self._rooms)
-            if was_sunless != bool(failures):
-                self._ask_for_plan(now)
+
+
+def _likeliest_kw(outlook: GridOutlook) -> Floats:
+    return np.asarray(outlook.surplus_kw[len(outlook.surplus_kw) // 2])
 
 
 def _read(saved: Documents) -> _Saved:

@@ -4,14 +4,14 @@ Each room and actuator has a task of its own, so that an event that changes no d
 group of any size.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState, Condition
 from controller.control._aims import Aims
-from controller.control._grid import GridControl
-from controller.control._guard import Guard
+from controller.control._grid import GridControl, Prompts
+from controller.control._guard import Grant, Guard
 from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
@@ -24,7 +24,7 @@ from controller.control._setpoints import Setpoints
 from controller.control._ties import tie_together
 from controller.control._time import Agenda, Moment
 from controller.control._traits import traits_of
-from controller.control._wishes import gather_wishes
+from controller.control._wishes import Wish, gather_wishes
 from controller.control.events import (
     ActuatorAvailability,
     ActuatorReport,
@@ -33,6 +33,7 @@ from controller.control.events import (
     MeterReading,
     Reading,
 )
+from controller.control.status import Fault
 from controller.equipment.groups import Group, _has_main_meter
 from controller.mpc.request import GroupPlan
 
@@ -81,13 +82,22 @@ class GroupControl:
         self.grid = None
         if site.grid and _has_main_meter(site, group):
             self.grid = GridControl(
-                knowledge, self.machines, self.accounts, agenda, outbox, self.ask_for_plan, saved, now
+                knowledge,
+                self.machines,
+                self.rooms,
+                self.accounts,
+                agenda,
+                outbox,
+                Prompts(self._decide_soon, self.ask_for_plan),
+                saved,
+                now,
             )
             self.tariffs |= {site.grid.export_price}
         self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
         self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
         self._variable = [actuator for actuator in self.machines if actuator.level]
-        self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting)
+        self._fuse = self.grid.fuse if self.grid else None
+        self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting, self._fuse)
         self.journal = Journal(knowledge, self.rooms, self.actuators, self.plans, saved, now)
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
         self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
@@ -172,6 +182,12 @@ class GroupControl:
 
     def settle_accounts(self, now: Moment) -> None:
         self._metering.settle(now)
+
+    def faults(self, room: str) -> Iterator[Fault]:
+        """Those of a room that only the group knows of."""
+        yield from self.plans.faults(room)
+        if self.grid:
+            yield from self.grid.room_faults(room)
 
     def _assess(self, room: RoomState, now: Moment) -> None:
         before, worth_saving = room.need, room.worth_saving
@@ -300,10 +316,9 @@ class GroupControl:
         was_wanted = {actuator for actuator in actuators if actuator.wanted}
         for _ in range(_MOST_STEPS):
             wishes = gather_wishes(actuators, self.rooms, self.plans, now)
-            for actuator in self._variable:
-                if self.machines[actuator].aim_for(self._aims.aim(actuator, wishes, now)):
-                    self._restate_soon([actuator], now)
-            commands = self._guard.switch(wishes, now)
+            grant = self._guard.grant(wishes, now)
+            self._aim_levels(wishes, grant, now)
+            commands = self._guard.switch(grant, now)
             if not commands:
                 break
             self._post(commands)
@@ -314,6 +329,16 @@ class GroupControl:
                 self._outbox.show(actuator.rooms_reached)
                 self._restate_soon([actuator], now)
         self._restate_soon((each for each in actuators if each.wanted and each not in was_wanted), now)
+        for actuator in self._fuse.conclude(grant.wishes, grant.on, now) if self._fuse else ():
+            self._outbox.show(actuator.rooms_reached)
+
+    def _aim_levels(self, wishes: Mapping[ActuatorState, Wish], grant: Grant, now: Moment) -> None:
+        aims = {actuator: self._aims.aim(actuator, wishes, now) for actuator in self._variable}
+        if self._fuse and grant.imported:
+            self._fuse.cap_levels(aims, grant.on, grant.imported, now)
+        for actuator, aim in aims.items():
+            if self.machines[actuator].aim_for(aim):
+                self._restate_soon([actuator], now)
 
     def _post(self, commands: list[Command]) -> None:
         for command in commands:

@@ -7,12 +7,16 @@
 4. An actuator that is barred, by a limit or a runaway room, is stopped whatever its minimum time. If it
    is the last open valve, its source is stopped first.
 5. A level is in range and on its step, and changes only while on and at a bounded pace (see `_level`).
+6. The building's import stays under its limit, as far as 1 to 5 allow (see `_fuse`).
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
+from controller.control._fuse import Fuse
+from controller.control._load import Load, power_cap
 from controller.control._machine import ActuatorMachine
 from controller.control._setting import Setting
 from controller.control._time import Moment
@@ -24,40 +28,15 @@ _HAND_OVER_S = 60.0
 _FIRST_REPORTS_S = 2.0
 """Actuators first report in no particular order. A source found on is not stopped for coming first."""
 _RANK_AGAIN_S = 60.0
-_ROUNDING_KW = 1e-9
 
 
-class _Load:
-    """Actuators that are on together. A valve draws power only while its source is on.
+class Grant(NamedTuple):
+    """What should be on, most entitled first, and whether each is wanted or merely kept."""
 
-    One with stages counts at its strongest, so that a stage that is not taken cannot break the cap.
-    """
-
-    def __init__(self, cap_kw: float, actuators: Iterable[ActuatorState] = ()) -> None:
-        self._cap_kw, self._power_kw = cap_kw, 0.0
-        self.actuators: set[ActuatorState] = set()
-        self.add(actuators)
-
-    def admits(self, actuators: Iterable[ActuatorState]) -> bool:
-        new = [actuator for actuator in actuators if actuator not in self.actuators]
-        if any(rival in self.actuators or rival in new for actuator in new for rival in actuator.rivals):
-            return False
-        extra_kw = self._extra_kw(new) if self._cap_kw < math.inf else 0.0
-        return extra_kw == 0 or self._power_kw + extra_kw <= self._cap_kw + _ROUNDING_KW
-
-    def add(self, actuators: Iterable[ActuatorState]) -> None:
-        for actuator in actuators:
-            if actuator not in self.actuators:
-                self._power_kw += self._extra_kw([actuator])
-                self.actuators.add(actuator)
-
-    def _extra_kw(self, new: list[ActuatorState]) -> float:
-        extra_kw = 0.0
-        for actuator in new:
-            if actuator.source is None or actuator.source in self.actuators or actuator.source in new:
-                extra_kw += actuator.spec.power_kw
-            extra_kw += sum(valve.spec.power_kw for valve in actuator.valves if valve in self.actuators)
-        return extra_kw
+    on: dict[ActuatorState, bool]
+    wishes: Mapping[ActuatorState, Wish]
+    imported: Load | None
+    """The same actuators, against `max_import_kw`."""
 
 
 class Guard:
@@ -66,44 +45,35 @@ class Guard:
         machines: Mapping[ActuatorState, ActuatorMachine],
         cap_kw: float | None,
         setting: Callable[[ActuatorState, bool], Setting],
+        fuse: Fuse | None = None,
     ) -> None:
-        self._machines = machines
+        self._machines, self._fuse = machines, fuse
         self._actuators = sorted(machines, key=lambda actuator: not actuator.valves)
         """Sources first, which is the order for stopping."""
-        self._cap_kw = math.inf if cap_kw is None else cap_kw
+        self._cap = power_cap(cap_kw)
         self._setting = setting
 
-    def switch(self, wishes: Mapping[ActuatorState, Wish], now: Moment) -> list[Command]:
-        """One step towards the wishes. A step may make another possible, so ask until none comes."""
-        wishes = {actuator: wish for actuator, wish in wishes.items() if not actuator.barred}
-        granted = self._grant(wishes, now)
-        for actuator in self._actuators:
-            claim = wishes[actuator].claim if actuator in wishes else None
-            wanted = (
-                granted.get(actuator, False) and claim != Claim.UNDECIDED and _has_flow(actuator, granted)
-            )
-            self._machines[actuator].set_wanted(wanted, exercising=claim == Claim.EXERCISE)
-        return [*self._stop(granted, wishes, now), *self._start(granted, now), *self._retune(now)]
-
-    def restate(self, actuator: ActuatorState, now: Moment) -> list[Command]:
-        """The command in force again, if that is due. No minimum time restarts."""
-        machine = self._machines[actuator]
-        purpose = machine.due(now)
-        return (
-            [machine.send(self._setting(actuator, bool(actuator.on)), purpose, now.mono_s)] if purpose else []
-        )
-
-    def _grant(self, wishes: Mapping[ActuatorState, Wish], now: Moment) -> dict[ActuatorState, bool]:
-        """Choose what should be on, most entitled first, and say whether each is wanted or merely kept."""
-        load = _Load(self._cap_kw, (actuator for actuator in self._actuators if actuator.stuck_on))
+    def grant(self, wishes: Mapping[ActuatorState, Wish], now: Moment) -> Grant:
+        wishes, fuse = {each: wish for each, wish in wishes.items() if not each.barred}, self._fuse
+        stuck = [actuator for actuator in self._actuators if actuator.stuck_on]
+        load, imported = Load(self._cap, stuck), Load(fuse.limit(wishes, now), stuck) if fuse else None
         granted: dict[ActuatorState, bool] = {}
+        refused: list[ActuatorState] = []
 
-        def admit(actuators: list[ActuatorState] | None) -> bool:
+        def admit(actuators: list[ActuatorState] | None, may_be_shed: bool = False) -> bool:
             if actuators is None or not load.admits(actuators):
                 return False
+            if imported:
+                if may_be_shed and not imported.admits(actuators):
+                    refused.extend(actuators)
+                    return False
+                imported.add(actuators)
             load.add(actuators)
             granted.update((actuator, actuator in wishes) for actuator in actuators)
             return True
+
+        def rank(actuator: ActuatorState) -> tuple[object, ...]:
+            return (wishes[actuator], fuse.rank(actuator)) if fuse else wishes[actuator]
 
         free_to_run = (actuator for actuator in self._actuators if actuator.on and not actuator.barred)
         bound = [actuator for actuator in free_to_run if not now.reached(actuator.free_at_s)]
@@ -115,10 +85,32 @@ class Guard:
                     if admit([valve]):
                         granted[valve] = True
                         break
-        for actuator in sorted(wishes, key=wishes.__getitem__, reverse=True):
-            if not any(admit(actuators) for actuators in _ways_to_run(actuator, wishes, load, now)):
+        for actuator in sorted(wishes, key=rank, reverse=True):
+            may_be_shed = not (fuse and actuator in fuse.exempt)
+            if not any(admit(way, may_be_shed) for way in _ways_to_run(actuator, wishes, load, now)):
                 now.wake_in(_RANK_AGAIN_S)
-        return granted
+        if fuse:
+            fuse.refuse(actuator for actuator in refused if actuator not in granted)
+        return Grant(granted, wishes, imported)
+
+    def switch(self, grant: Grant, now: Moment) -> list[Command]:
+        """One step towards the grant. A step may make another possible, so ask for both until none comes."""
+        granted, wishes, _ = grant
+        for actuator in self._actuators:
+            claim = wishes[actuator].claim if actuator in wishes else None
+            wanted = (
+                granted.get(actuator, False) and claim != Claim.UNDECIDED and _has_flow(actuator, granted)
+            )
+            self._machines[actuator].set_wanted(wanted, exercising=claim == Claim.EXERCISE)
+        return [*self._stop(granted, wishes, now), *self._start(grant, now), *self._retune(now)]
+
+    def restate(self, actuator: ActuatorState, now: Moment) -> list[Command]:
+        """The command in force again, if that is due. No minimum time restarts."""
+        machine = self._machines[actuator]
+        purpose = machine.due(now)
+        return (
+            [machine.send(self._setting(actuator, bool(actuator.on)), purpose, now.mono_s)] if purpose else []
+        )
 
     def _stop(
         self, granted: Mapping[ActuatorState, bool], wishes: Mapping[ActuatorState, Wish], now: Moment
@@ -130,7 +122,8 @@ class Guard:
             if unwanted and actuator not in granted and not _is_last_way_out(actuator, now):
                 yield self._command(actuator, False, now)
 
-    def _start(self, granted: Mapping[ActuatorState, bool], now: Moment) -> Iterator[Command]:
+    def _start(self, grant: Grant, now: Moment) -> Iterator[Command]:
+        granted, _, imported = grant
         starting = [actuator for actuator in granted if not actuator.on]
         if not starting:
             return
@@ -141,6 +134,8 @@ class Guard:
             ):
                 continue
             if not _has_flow(actuator, granted):
+                continue
+            if self._fuse and imported and not self._fuse.lets_start(actuator, imported.limit, now):
                 continue
             for untold in self._untold_in_the_way(actuator, granted, load, now):
                 yield self._command(untold, False, now)
@@ -164,25 +159,24 @@ class Guard:
             if stale:
                 yield self._command(actuator, actuator.on, now)
 
-    def _present_load(self) -> _Load:
-        return _Load(self._cap_kw, (actuator for actuator in self._actuators if actuator.may_be_on))
+    def _present_load(self) -> Load:
+        return Load(self._cap, (actuator for actuator in self._actuators if actuator.may_be_on))
 
-    def _fits(self, actuator: ActuatorState, load: _Load) -> bool:
-        if (
-            actuator in load.actuators
-        ):  # Its own state is unknown, or it is stuck: it must still fit beside the rest.
-            load = _Load(
-                self._cap_kw,
+    def _fits(self, actuator: ActuatorState, load: Load) -> bool:
+        if actuator in load.actuators:
+            # Its own state is unknown, or it is stuck. It must still fit beside the rest.
+            load = Load(
+                self._cap,
                 (other for other in self._actuators if other in load.actuators and other != actuator),
             )
         return load.admits([actuator])
 
     def _untold_in_the_way(
-        self, actuator: ActuatorState, granted: Mapping[ActuatorState, bool], load: _Load, now: Moment
+        self, actuator: ActuatorState, granted: Mapping[ActuatorState, bool], load: Load, now: Moment
     ) -> Iterator[ActuatorState]:
         """An actuator that has not been told OFF may be on. It is told only if that makes way."""
         if not self._fits(actuator, load):
-            for other in (*actuator.rivals, *(self._actuators if self._cap_kw < math.inf else ())):
+            for other in (*actuator.rivals, *(self._actuators if self._cap.running_kw < math.inf else ())):
                 if other.untold and other not in granted and not _is_last_way_out(other, now):
                     yield other
 
@@ -191,7 +185,7 @@ class Guard:
 
 
 def _ways_to_run(
-    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: _Load, now: Moment
+    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: Load, now: Moment
 ) -> Iterator[list[ActuatorState] | None]:
     """What must be on for a wish to be met, best way first."""
     claim, source = wishes[actuator].claim, actuator.source
@@ -245,7 +239,7 @@ def _may_run(actuator: ActuatorState, now: Moment, within_s: float = 0.0) -> boo
 
 
 def _with_open_valve(
-    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: _Load, now: Moment
+    actuator: ActuatorState, wishes: Mapping[ActuatorState, Wish], load: Load, now: Moment
 ) -> list[ActuatorState] | None:
     """A running actuator, and the valve that it needs kept open. None if it needs one and has none."""
     if not actuator.needs_valve:

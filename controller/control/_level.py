@@ -2,7 +2,7 @@
 
 "Level" here also means the index of a stage, and the setpoint of an actuator that modulates. The group says
 what level it aims for. That goes out with a start, or as an adjustment while the actuator runs, and at most
-once in `level_hold`. For frost or overheating one change may come early.
+once in `level_hold`. For frost, overheating or the import limit, one change may come early.
 
 Many devices write each level to flash. So an unchanged level is written again only when there is reason to
 doubt that it arrived, and only a few times. A modulating actuator's setpoint is paced here, but is read back
@@ -34,7 +34,7 @@ _LATE_ECHO_S = 300.0
 class Aim(NamedTuple):
     level: float
     urgent: bool = False
-    """Frost or overheating asks for it, so it may come early, and it ends a hold."""
+    """Frost, overheating or the import limit asks for it, so it may come early, and it ends a hold."""
 
 
 class LevelState:
@@ -106,6 +106,16 @@ class LevelState:
         if aim and aim.urgent:
             self.held_until_s = None
         return self._aim != before
+
+    def wanted(self, aim: Aim | None) -> float:
+        """The level that this aim would bring, once it may change."""
+        if aim is None and self.sent is not None:
+            return self.sent
+        return self.scale.nearest(aim.level if aim else self.scale.at_share(0.5))
+
+    def may_change(self, now: Moment, early: bool) -> bool:
+        """`early` counts on the one change that may come within `level_hold`."""
+        return self.held_until_s is None and self._is_rested(now, early)
 
     @property
     def is_urgent(self) -> bool:
@@ -221,11 +231,13 @@ class LevelState:
     def _next(self, now: Moment) -> float:
         aim = self._aim
         if self.sent is None:
-            return aim.level if aim else self.scale.nearest(self.scale.at_share(0.5))
+            return self.wanted(aim)
         if aim is None or aim.level == self.sent or self._is_left_alone(now):
             return self.sent
-        may_change = now.reached(self.changed_s + self._spec.level_hold_s)
-        return aim.level if may_change or (aim.urgent and not self._came_early) else self.sent
+        return aim.level if self._is_rested(now, aim.urgent) else self.sent
+
+    def _is_rested(self, now: Moment, early: bool) -> bool:
+        return now.reached(self.changed_s + self._spec.level_hold_s) or (early and not self._came_early)
 
     def _is_due_again(self, now: Moment) -> bool:
         awaited = self._awaited_since_s < math.inf

@@ -25,8 +25,8 @@ machine's work is to bring them to agree, and to say how far either can be trust
     dropped out              ON, soon after                   agreed: the OFF was an old report
     held                     its time is up, or frost         agreed, and the guard decides again
 
-`offline` is independent of these, and follows the availability topic. So are `wanted`, `barred` and
-`must_shut`, which record the group's latest decision. The level has a small machine of its own, `_level`.
+`offline` is independent of these, and follows the availability topic. So are `wanted`, `barred`, `shed`
+and `must_shut`, which record the group's latest decision. The level has a small machine of its own, `_level`.
 
 Three rules hold throughout. Only `command` and a report change `on`, so a repeat never restarts a minimum
 time. A minimum time runs from when the actuator obeyed, since it protects the machinery. And reports can be
@@ -140,6 +140,9 @@ class ActuatorMachine:
 
     def set_wanted(self, wanted: bool, exercising: bool) -> None:
         self._state.wanted, self._state.exercising = wanted, exercising
+
+    def set_shed(self, shed: bool) -> None:
+        self._state.shed = shed
 
     def aim_for(self, aim: Aim | None) -> bool:
         """Say whether the aim is new, so that the level may be due."""

@@ -38,10 +38,13 @@ class Heard(BaseModel):
     heard_s: float
     """When the last possible reading came, or else when Leapstat started."""
     power_kw: float | None = None
-    changed_s: float = 0.0
-    repeats: int = 0
+    moved_s: float = 0.0
+    readings: int = 0
+    """How many have had this value, since `moved_s`."""
+    switched_kw: float = 0.0
+    """The sum of Leapstat's switches since the reading last moved. Heaters that take turns cancel out."""
     switched_s: float | None = None
-    """When a large load was first switched since the reading last changed."""
+    """Since when that sum has been large."""
     impossible: bool = False
 
 
@@ -79,13 +82,17 @@ class MainMeter:
         if heard.impossible:
             return False
         if power_kw != heard.power_kw:
-            heard.power_kw, heard.changed_s, heard.repeats, heard.switched_s = power_kw, mono_s, 0, None
-        heard.heard_s, heard.repeats = mono_s, heard.repeats + 1
+            heard = self.heard = Heard(heard_s=mono_s, power_kw=power_kw, moved_s=mono_s)
+        heard.heard_s, heard.readings = mono_s, heard.readings + 1
         return True
 
     def note_switch(self, step_kw: float, mono_s: float) -> None:
-        if abs(step_kw) >= _SHOWS_KW and self.heard.switched_s is None:
-            self.heard.switched_s = mono_s
+        heard = self.heard
+        heard.switched_kw += step_kw
+        if abs(heard.switched_kw) < _SHOWS_KW:
+            heard.switched_s = None
+        elif heard.switched_s is None:
+            heard.switched_s = mono_s
 
     def update(self, now: Moment) -> None:
         if not now.reached(self.heard.heard_s + self._stale_after_s):
@@ -101,33 +108,33 @@ class MainMeter:
     @property
     def _is_frozen(self) -> bool:
         heard = self.heard
-        if heard.repeats < _LEAST_REPEATS:
+        if heard.readings < _LEAST_REPEATS:
             return False
         if heard.power_kw == 0:
-            return heard.heard_s >= heard.changed_s + _ZERO_FOR_S
+            return heard.heard_s >= heard.moved_s + _ZERO_FOR_S
         missed = heard.switched_s is not None and heard.heard_s >= heard.switched_s + _SHOWS_WITHIN_S
-        return missed or heard.heard_s >= heard.changed_s + _STEADY_FOR_S
+        return missed or heard.heard_s >= heard.moved_s + _STEADY_FOR_S
 
 
 class ForecastWatch:
-    """Judges the forecast's age by the wall clock, since a saved forecast is still of use after a restart."""
+    """Whether there is a forecast that covers the present, and was sent lately. Times are monotonic."""
 
     def __init__(self, expected: bool, mono_s: float) -> None:
         self._expected = expected
         self.started_s = mono_s
         self.points: Sequence[tuple[float, float]] = ()
-        self.heard_wall_s = -math.inf
+        """Unix seconds and kW."""
+        self.heard_s = -math.inf
 
     def faults(self, now: Moment) -> Iterator[Fault]:
-        if not self._expected or not now.reached_wall(self._current_until_s):
+        if not self._expected or self._is_current(now):
             return
         # An old forecast is reported at once. With none, the source gets time to send its first.
         if self.points or now.reached(self.started_s + _FIRST_FORECAST_S):
             yield Fault("solar_forecast_stale", f"There is no current solar forecast. {_INSTEAD}")
 
-    @property
-    def _current_until_s(self) -> float:
-        if not self.points:
-            return -math.inf
+    def _is_current(self, now: Moment) -> bool:
+        if not self.points or now.reached(self.heard_s + _FORECAST_SILENT_S):
+            return False
         last_s, last_kw = self.points[-1]
-        return min(last_s + (_NIGHT_S if last_kw < _DARK_KW else 0.0), self.heard_wall_s + _FORECAST_SILENT_S)
+        return not now.reached_wall(last_s + (_NIGHT_S if last_kw < _DARK_KW else 0.0))

@@ -36,7 +36,7 @@ def all_documents(controls: Iterable[GroupControl], now: Moment) -> dict[str, An
         others |= {f"offset/{each.name}": offset.save().model_dump() for each, offset in offsets.items()}
         others |= {f"account/{name}": asdict(total) for name, total in control.accounts.rooms.items()}
         others |= control.journal.snapshot(now.wall_s)
-        others |= control.grid.snapshot() if control.grid else {}
+        others |= control.grid.snapshot(now) if control.grid else {}
     handover = Handover(
         wall_s=now.wall_s,
         mono_s=now.mono_s,

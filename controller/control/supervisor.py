@@ -30,7 +30,7 @@ from controller.control.events import (
     SolarForecast,
 )
 from controller.control.jobs import Job
-from controller.control.status import Answer, Fault, HouseholdStatus, RoomStatus, SiteStatus
+from controller.control.status import Answer, Fault, GridStatus, HouseholdStatus, RoomStatus, SiteStatus
 from controller.equipment.groups import find_groups
 from controller.mpc.request import GroupPlan
 from controller.site import Site
@@ -138,7 +138,11 @@ class Supervisor:
                 for each in self._groups
                 for name, past in each.journal.switches(now.wall_s).items()
             },
+            grid=self.grid_status(),
         )
+
+    def grid_status(self) -> GridStatus | None:
+        return self._grid.status() if self._grid else None
 
     @property
     def household(self) -> HouseholdStatus:
@@ -171,6 +175,10 @@ class Supervisor:
     def outdoor_outlook(self, now: Instant) -> tuple[tuple[float, float], ...]:
         """Unix seconds and °C, for display."""
         return self._knowledge.inputs.outdoor_outlook(now)
+
+    def surplus_outlook(self, now: Instant) -> tuple[tuple[float, float], ...]:
+        """Unix seconds and kW, for display."""
+        return self._grid.surplus_outlook(now.wall_s) if self._grid else ()
 
     @property
     def must_save(self) -> bool:
