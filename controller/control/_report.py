@@ -54,7 +54,7 @@ class Reporter:
             *room.faults(),
             *of_actuators,
             *_stopped_for_others(room, parts),
-            *control.plans.faults(room.name),
+            *control.faults(room.name),
             *of_inputs,
         )
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from structlog.typing import FilteringBoundLogger
 
 from controller.control.events import Instant
-from controller.control.status import Fault, HouseholdStatus
+from controller.control.status import Fault, GridStatus, HouseholdStatus
 from controller.control.supervisor import Supervisor
 from controller.devices import topics
 from controller.devices._dial import Dial
@@ -14,6 +14,8 @@ from controller.devices.message import Message
 from controller.site import Site
 
 _PLAN_WAITS_AT_MOST_S = 30.0
+_GRID_EVERY_S = 10.0
+"""The main meter may report every second, which is more often than a dashboard or its database needs."""
 _SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_not_saved")
 """Each room's overrides and model are at stake, and a dashboard may show nothing but rooms."""
 
@@ -31,6 +33,8 @@ class News:
         self._rooms_due = list(self._site.rooms)
         self._faults: tuple[Fault, ...] | None = None
         self._household: HouseholdStatus | None = None
+        self._grid: GridStatus | None = None
+        self._grid_sent_s = -math.inf
         self._plan_version: int | None = None
         self._plan_sent_s = -math.inf
 
@@ -48,6 +52,9 @@ class News:
         if supervisor.household != self._household:
             self._household = supervisor.household
             messages.append(topics.site_message(site, supervisor.household))
+        if (grid := supervisor.grid_status()) and self._is_due(grid, now.mono_s):
+            self._grid, self._grid_sent_s = grid, now.mono_s
+            messages.append(topics.grid_message(site, grid))
         if faults != self._faults:
             self._faults = faults
             self._log_changes(None, faults)
@@ -63,6 +70,13 @@ class News:
 
     def last_said(self, topic: str) -> str:
         return self._payloads.get(topic, "")
+
+    def _is_due(self, grid: GridStatus, mono_s: float) -> bool:
+        """New powers wait their turn. A change in what is shed, or a meter that comes or goes, does not."""
+        sent = self._grid
+        if sent is None or sent.shed != grid.shed or (sent.power_kw is None) != (grid.power_kw is None):
+            return True
+        return grid != sent and mono_s - self._grid_sent_s >= _GRID_EVERY_S
 
     def _is_new(self, message: Message) -> bool:
         before, self._payloads[message.topic] = self._payloads.get(message.topic), message.payload

@@ -48,6 +48,7 @@ class Page:
                 connected=engine.connected,
                 faults=faults,
                 outdoor_outlook=engine.supervisor.outdoor_outlook,
+                surplus_outlook=engine.supervisor.surplus_outlook,
             )
 
     def snapshot(self) -> Documents:
