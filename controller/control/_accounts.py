@@ -46,7 +46,8 @@ class Accounts:
     ) -> None:
         self.rooms = {name: Account(**dict(read(SavedAccount, saved, f"account/{name}"))) for name in rooms}
         self._actuators, self._knowledge, self._surplus = actuators, knowledge, knowledge.surplus
-        self._behind_meter = {actuator for actuator in actuators if actuator.name in self._surplus.users}
+        behind = knowledge.site._behind_meter
+        self._behind_meter = {actuator for actuator in actuators if actuator.name in behind}
         self.draws: dict[ActuatorState, Draw] = {}
         """What is being charged for: each actuator that works, or whose meter is live."""
         self._settled_s, self._covered_s = mono_s, self._surplus.integrals(mono_s).covered_s
@@ -95,9 +96,8 @@ class Accounts:
                 assert actuator.meter and actuator.meter.power_kw is not None
                 self.draws[actuator] = Draw(actuator.meter.power_kw / len(users), True, _payers(actuator))
         if self._behind_meter:
-            own = [draw for actuator, draw in self.draws.items() if actuator in self._behind_meter]
-            measured = all(draw.metered or not draw.power_kw for draw in own)
-            self._surplus.note_draw(self, sum(draw.power_kw for draw in own), measured, now.mono_s)
+            own_kw = sum(draw.power_kw for it, draw in self.draws.items() if it in self._behind_meter)
+            self._surplus.note_draw(own_kw, now.mono_s)
 
     def is_up_to_date(self) -> bool:
         return all(

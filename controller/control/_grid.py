@@ -133,8 +133,9 @@ class GridControl:
             return
         self._meter.heard, self._forecast.started_s = before.heard, before.started_s
         self._balance.lag.lag_s = before.lag_s or self._balance.lag.lag_s
-        if before.rest_kw is not None:
+        if before.rest_kw is not None and before.heard.power_kw is not None:
             self._balance.take_over(before.rest_kw, now.mono_s)
+            self._knowledge.surplus.hear(before.heard.power_kw, before.rest_kw, False, now)
         if self.fuse and before.peak_kw is not None:
             self.fuse.headroom.peaks.append((before.peak_kw, math.inf))
         if self.fuse and before.frost_since_s is not None:
@@ -179,7 +180,8 @@ class GridControl:
 
     def status(self) -> GridStatus:
         shed = tuple(actuator.name for actuator in self._balance.actuators if actuator.shed)
-        return self._knowledge.surplus.status(self._spec.max_import_kw, shed)
+        surplus, limit_kw = self._knowledge.surplus, self._spec.max_import_kw
+        return GridStatus(self._meter.power_kw, surplus.available_kw, surplus.used_kw, limit_kw, shed)
 
     def surplus_outlook(self, wall_s: float) -> tuple[tuple[float, float], ...]:
         outlook = self._estimator.outlook(wall_s, sunless=bool(self._failures))
@@ -224,8 +226,8 @@ class GridControl:
         if not possible or self._meter.fault:
             return
         balance = self._balance
-        self._knowledge.surplus.hear(net_kw, now)
         balance.hear(net_kw, self._accounts.draws, now.wall_s, now.mono_s)
+        self._knowledge.surplus.hear(net_kw, balance.rest_kw, balance.measured, now)
         self._estimator.observe(now.wall_s, net_kw, net_kw - balance.rest_kw, balance.measured)
         if self.fuse:
             self.fuse.headroom.hear(now.mono_s)
@@ -263,8 +265,8 @@ class GridControl:
     def _check(self, now: Moment) -> None:
         meter, was_believed, was_sunless = self._meter, self._meter.fault is None, bool(self._failures)
         meter.update(now)
-        if (meter.power_kw is None) != (self._knowledge.surplus.net_kw is None):
-            self._knowledge.surplus.hear(meter.power_kw, now)
+        if meter.power_kw is None:
+            self._knowledge.surplus.lose_meter(now.mono_s)
         self._failures = (*filter(None, [meter.fault]), *self._forecast.faults(now))
         self._show_faults()
         if self.fuse and was_believed != (meter.fault is None):

@@ -30,7 +30,7 @@ class Knowledge:
             message = "The saved models and prices could not be read, and are being learned again."
             self.faults = (Fault("models_lost", message),)
         self.inputs = Inputs(site, self.estimator, self.prices, mono_s)
-        self.surplus = Surplus(site, {} if self.meter_is_new else saved)
+        self.surplus = Surplus({} if self.meter_is_new else saved)
         self.working: frozenset[str] = frozenset()
         self._levels: dict[str, float] = {}
 

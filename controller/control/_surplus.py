@@ -1,4 +1,4 @@
-"""The building's live balance: the main meter, Leapstat's own draw, and the surplus that follows from them.
+"""How much of Leapstat's draw is solar surplus, for the accounts and for display.
 
 The surplus is what would be exported if Leapstat's actuators drew nothing. Actuators that run together
 share it in proportion to their power, so the same share of every one's draw is covered. That share is
@@ -6,7 +6,8 @@ integrated over time here, and an account reads the integral when it settles. A 
 the same on a site of any size.
 """
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +15,20 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller.control._saved import Documents
 from controller.control._time import Moment
-from controller.control.status import GridStatus
-from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
 
 _CLEAR_EXPORT_KW = 0.2
 """Less than this may be the meter's noise, or a home battery that is holding the import at zero."""
+_SHOWN_FOR_S = 300.0
+"""A measured surplus that lasts this long is not due to an actuator's meter being late."""
 _SUN_REMEMBERED_S = 14 * DAY_S
 
 
 class Integrals(NamedTuple):
-    """Since the start. Divide a difference by the time between its two ends to get a mean."""
+    """Integrals over time since the start. Divide a difference by the time that it spans to get a mean."""
 
     covered_s: float = 0.0
-    """Of the share of Leapstat's draw that the surplus covered."""
+    """The integral of the share of Leapstat's draw that the surplus covered."""
     surplus_kws: float = 0.0
 
 
@@ -38,54 +39,50 @@ class _Saved(BaseModel):
 
 
 class Surplus:
-    def __init__(self, site: Site, saved: Documents) -> None:
-        self.users = site._behind_meter
-        """The actuators that can use it."""
-        self.net_kw: float | None = None
-        """The main meter's last reading, while it is believed. Import is positive."""
-        self.own_kw = 0.0
-        """What Leapstat's actuators behind the main meter draw now."""
-        self.measured = True
-        """Whether none of `own_kw` is an estimate."""
-        self._draws: dict[Hashable, tuple[float, bool]] = {}
-        self._surplus_kw = 0.0
+    def __init__(self, saved: Documents) -> None:
+        self.available_kw = 0.0
+        self._own_kw = 0.0
+        """What the accounts charge for now, of the actuators behind the main meter."""
         self._integrals, self._integrated_s = Integrals(), 0.0
+        self._measured_since_s = math.inf
         self._forecast = np.empty((2, 0))
         try:
             self._exported_s = _Saved.model_validate(saved.get("surplus", {})).exported_s
-            """When the meter last showed an export, by the hour of the day in UTC."""
+            """When there last clearly was a surplus, by the hour of the day in UTC."""
         except ValidationError:
             self._exported_s = {}
 
-    def hear(self, net_kw: float | None, now: Moment) -> None:
-        """Take the main meter's reading, or None when it has gone silent or is no longer believed."""
+    @property
+    def used_kw(self) -> float:
+        return min(self.available_kw, self._own_kw)
+
+    def hear(self, net_kw: float, rest_kw: float, measured: bool, now: Moment) -> None:
+        """Take the main meter's reading, and the part of it that is not Leapstat's. Import is positive.
+
+        `measured` says that the split rests on the actuators' own meters, and on no estimate.
+        """
         self._integrate(now.mono_s)
-        self.net_kw, self._surplus_kw = net_kw, 0.0
-        if net_kw is None:
-            return
-        if net_kw < -_CLEAR_EXPORT_KW:
+        is_shown = measured and rest_kw < -_CLEAR_EXPORT_KW
+        self._measured_since_s = min(self._measured_since_s, now.mono_s) if is_shown else math.inf
+        if net_kw < -_CLEAR_EXPORT_KW or now.mono_s >= self._measured_since_s + _SHOWN_FOR_S:
             self._exported_s[_hour(now.wall_s)] = now.wall_s
-        if net_kw < self.own_kw and self._may_be_sunny(now.wall_s):
-            self._surplus_kw = self.own_kw - net_kw
+        self.available_kw = -rest_kw if rest_kw < 0 and self._may_be_sunny(now.wall_s) else 0.0
+
+    def lose_meter(self, mono_s: float) -> None:
+        """The main meter is silent or not believed, so no surplus is claimed until it is heard again."""
+        self._integrate(mono_s)
+        self.available_kw = 0.0
 
     def set_forecast(self, points: Sequence[tuple[float, float]]) -> None:
         self._forecast = np.array(points, dtype=float).reshape(-1, 2).T.copy()
 
-    def note_draw(self, group: Hashable, power_kw: float, measured: bool, mono_s: float) -> None:
-        """Take one group's draw. The surplus stays as it was until the main meter reports again."""
-        if self._draws.get(group, (0.0, True)) != (power_kw, measured):
-            self._integrate(mono_s)
-            self._draws[group] = power_kw, measured
-            self.own_kw = sum(kw for kw, _ in self._draws.values())
-            self.measured = all(measured for _, measured in self._draws.values())
+    def note_draw(self, power_kw: float, mono_s: float) -> None:
+        self._integrate(mono_s)
+        self._own_kw = power_kw
 
     def integrals(self, mono_s: float) -> Integrals:
         self._integrate(mono_s)
         return self._integrals
-
-    def status(self, max_import_kw: float | None, shed: tuple[str, ...]) -> GridStatus:
-        used_kw = min(self._surplus_kw, self.own_kw)
-        return GridStatus(self.net_kw, self._surplus_kw, used_kw, max_import_kw, shed)
 
     def snapshot(self) -> dict[str, Any]:
         saved = _Saved(exported_s=self._exported_s)
@@ -93,15 +90,15 @@ class Surplus:
 
     def _integrate(self, mono_s: float) -> None:
         length_s, self._integrated_s = mono_s - self._integrated_s, mono_s
-        if self._surplus_kw > 0:
-            covered = 1.0 if self._surplus_kw >= self.own_kw else self._surplus_kw / self.own_kw
+        if self.available_kw > 0:
+            covered = self.available_kw / max(self._own_kw, self.available_kw)
             covered_s, surplus_kws = self._integrals
             self._integrals = Integrals(
-                covered_s + covered * length_s, surplus_kws + self._surplus_kw * length_s
+                covered_s + covered * length_s, surplus_kws + self.available_kw * length_s
             )
 
     def _may_be_sunny(self, wall_s: float) -> bool:
-        """Whether the forecast gives any power now, or the meter has lately exported at this time of day.
+        """Whether the forecast gives any power now, or there has lately been a surplus at this time of day.
 
         An actuator may draw less than is thought: its own thermostat has cut out, or its meter is late.
         Without this test, the difference would count as surplus at night, and in homes without panels.

@@ -45,6 +45,7 @@ class Comparison:
         """The actuators that no thermostat decides for in this step. They do what they really do."""
         self._payers: dict[ActuatorState, list[str]] = {}
         """What works under the thermostats in this step, and the rooms that pay for it."""
+        self._behind_meter = knowledge.site._behind_meter
         self._solar = SolarCredit(knowledge, now.mono_s)
         self._real_loads: list[Load] = []
         """What really drew power through the main meter as this step began."""
@@ -121,7 +122,7 @@ class Comparison:
                 actuator in self._copied or not any(self.thermostats[room].is_in_charge for room in rooms),
             )
             for actuator, power_kw, rooms in draws
-            if actuator.name in self._knowledge.surplus.users
+            if actuator.name in self._behind_meter
         ]
 
     def _calls(self, control: GroupControl, temps_c: Mapping[str, float], now: Moment) -> list[ActuatorState]:
