@@ -16,6 +16,8 @@ from controller.site.timeline import Timeline
 
 _JUST_SWITCHED_S = 300.0
 """An actuator that is merely found running, or comes back online, has not made a start."""
+_ABOVE_STANDBY_SHARE = 0.2
+"""A compressor that runs draws at least this share of its `power_kw`."""
 
 
 @dataclass(slots=True)
@@ -91,10 +93,13 @@ class Accounts:
                 self.draws[actuator] = Draw(power_kw, False, _payers(actuator))
         for sharing in on_meter.values():
             # The modes of one machine share its meter. Standby power is charged to the first.
-            users = [actuator for actuator in sharing if actuator.working] or sharing[:1]
-            for actuator in users:
-                assert actuator.meter and actuator.meter.power_kw is not None
-                self.draws[actuator] = Draw(actuator.meter.power_kw / len(users), True, _payers(actuator))
+            users = [actuator for actuator in sharing if actuator.working]
+            if not users and (other := _on_same_compressor(sharing[0])):
+                self.draws[other] = Draw(_metered_kw(sharing[0]), True, _payers(other))
+                continue
+            for actuator in users or sharing[:1]:
+                power_kw = _metered_kw(actuator) / max(len(users), 1)
+                self.draws[actuator] = Draw(power_kw, True, _payers(actuator))
         if self._behind_meter:
             own_kw = sum(draw.power_kw for it, draw in self.draws.items() if it in self._behind_meter)
             self._surplus.note_draw(own_kw, now.mono_s)
@@ -123,6 +128,23 @@ class Accounts:
         for room in rooms:
             self.rooms[room].starts += 1
             self.rooms[room].cost += actuator.spec.start_cost / len(rooms)
+
+
+def _metered_kw(actuator: ActuatorState) -> float:
+    assert actuator.meter and actuator.meter.power_kw is not None
+    return actuator.meter.power_kw
+
+
+def _on_same_compressor(idle: ActuatorState) -> ActuatorState | None:
+    """The mode without a meter, such as hot water, whose power shows on the meter of an idle heat pump.
+
+    Some meters leave hot water out. They read only standby meanwhile, and the estimate then stands.
+    """
+    for rival in idle.rivals if idle.spec.heat_pump else ():
+        is_candidate = rival.working and rival.spec.heat_pump and not rival.meter
+        if is_candidate and _metered_kw(idle) > _ABOVE_STANDBY_SHARE * rival.spec.power_kw:
+            return rival
+    return None
 
 
 def _mean(prices: Timeline[float], start_s: float, end_s: float) -> float:

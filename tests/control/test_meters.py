@@ -4,6 +4,7 @@ import pytest
 
 from controller.control.events import MeterReading
 from tests.control import sites
+from tests.control.bench import Bench
 from tests.control.pumps import HEAT_PUMP, HOUR, METER, MINUTE, STAGES, PumpBench, pump_site
 from tests.field_cases.rig import relay, room, site_of
 
@@ -84,3 +85,17 @@ def test_two_modes_of_one_machine_do_not_count_their_meter_twice():
     bench = PumpBench(site_of(room("den", [20, 23]), *modes, top=sites.control()))
     metered(bench, 60, 0.8, names=("pump", "cooler"))
     assert energy_kwh(bench) == 0.8
+
+
+@pytest.mark.parametrize(("reads_kw", "den_kwh", "tank_kwh"), [(1.6, 0, 1.6), (0.05, 0.05, 2.5)])
+def test_hot_water_that_shows_on_the_heat_pumps_meter_is_charged_once(reads_kw, den_kwh, tank_kwh):
+    pump = relay("pump", 'heats = ["den"]', "heat_pump = true", "power_kw = 2.5", METER)
+    water = relay("water", 'heats = ["tank"]', "heat_pump = true", "power_kw = 2.5", 'excludes = ["pump"]')
+    bench = Bench(site_of(room("den", [20, 22]), room("tank", [40, 56], 'kind = "tank"'), pump, water))
+    bench.script = [(0, "water", True)]
+    for minute in range(60):
+        bench.tell(MeterReading("pump", reads_kw))
+        bench.hold(MINUTE, den=21, tank=45 + minute / 10)
+    assert energy_kwh(bench) == den_kwh
+    estimate_error = 0.01 if reads_kw > 1 else 0.8  # The estimate follows the weather and the water.
+    assert bench.status("tank").energy_kwh == pytest.approx(tank_kwh, abs=estimate_error)
