@@ -24,6 +24,8 @@ _NEGLIGIBLE_KW = 0.1
 _STARTS_APART_S, _READING_AWAITED_S = 30.0, 120.0
 _CAREFUL_FOR_S = 15 * 60.0
 """Starts are made one at a time for this long after power was short, however much there is now."""
+_SPARED_FOR_S = 600.0
+"""What an overload leaves running begins a new turn, or what was just shed would take its place at once."""
 _RAMPS_UP_S = 300.0
 """A compressor starts gently, so its whole power is set aside for this long."""
 _ROUGH_CUT = 2.0
@@ -96,11 +98,14 @@ class Fuse:
             lambda actuator: self._counted_kw.get(actuator, 0.0),
         )
 
-    def rank(self, actuator: ActuatorState) -> tuple[bool, float]:
+    def rank(self, actuator: ActuatorState, wish: Wish, now: Moment) -> tuple[Wish, bool, float]:
         """Among equal wishes, a compressor comes first, and then the room that is nearest to needing it."""
+        if actuator.on and now.mono_s < self.headroom.shed_s + _SPARED_FOR_S:
+            wish = wish._replace(in_turn=True)
         rooms = [self._rooms[name] for name in actuator.rooms if self._rooms[name].need.known]
         needs_k = (actuator.sign * (room.need.band_c[actuator.sign < 0] - room.temp_c) for room in rooms)
-        return any(part.spec.heat_pump for part in actuator.with_source), max(needs_k, default=-math.inf)
+        compressor = any(part.spec.heat_pump for part in actuator.with_source)
+        return wish, compressor, max(needs_k, default=-math.inf)
 
     def refuse(self, actuators: Iterable[ActuatorState]) -> None:
         """These would have been granted but for the limit."""
@@ -182,8 +187,14 @@ class Fuse:
         """Whether the meter has had its chance to show the last switch."""
         if not self._is_careful(now):
             return True
-        shown = self._balance.settled or not self.headroom.is_measured
-        ready = now.reached(self._balance.switched_s + (_STARTS_APART_S if shown else _READING_AWAITED_S))
+        balance, headroom = self._balance, self.headroom
+        if balance.settled or not headroom.is_measured:
+            ready = now.reached(balance.raised_s + _STARTS_APART_S)
+        else:
+            worth_awaiting = headroom.reports_every_s <= _READING_AWAITED_S
+            ready = now.reached(
+                balance.switched_s + (_READING_AWAITED_S if worth_awaiting else _STARTS_APART_S)
+            )
         self._waiting |= not ready
         return ready
 

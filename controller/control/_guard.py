@@ -73,7 +73,7 @@ class Guard:
             return True
 
         def rank(actuator: ActuatorState) -> tuple[object, ...]:
-            return (wishes[actuator], fuse.rank(actuator)) if fuse else wishes[actuator]
+            return fuse.rank(actuator, wishes[actuator], now) if fuse else wishes[actuator]
 
         free_to_run = (actuator for actuator in self._actuators if actuator.on and not actuator.barred)
         bound = [actuator for actuator in free_to_run if not now.reached(actuator.free_at_s)]

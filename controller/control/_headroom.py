@@ -30,7 +30,10 @@ class Headroom:
         self._kept_s = _PEAK_KEPT_S[0]
         self.peaks: deque[tuple[float, float]] = deque()
         """The rest of the building's recent highs, highest first, each with when it was last in force."""
-        self._shed_s = -math.inf
+        self.shed_s = -math.inf
+        """When an overload last stopped something."""
+        self.reports_every_s = 0.0
+        self._heard_s = math.inf
         self._usual_kw, self._usual_s = 0.0, -math.inf
 
     @property
@@ -44,6 +47,7 @@ class Headroom:
 
     def hear(self, mono_s: float) -> None:
         """The balance has taken a reading."""
+        self.reports_every_s, self._heard_s = max(mono_s - self._heard_s, 0.0), mono_s
         peaks, rest_kw = self.peaks, round(self._balance.rest_kw * _PEAKS_PER_KW) / _PEAKS_PER_KW
         if peaks and peaks[-1][1] == math.inf:
             peaks[-1] = (peaks[-1][0], mono_s)
@@ -53,7 +57,7 @@ class Headroom:
 
     def note_shed(self, mono_s: float) -> None:
         """It is a relapse if load was restored since the last time, and that was not long ago."""
-        last_s, self._shed_s = self._shed_s, mono_s
+        last_s, self.shed_s = self.shed_s, mono_s
         if mono_s > last_s + self._kept_s + _RELAPSE_WITHIN_S:
             self._kept_s = _PEAK_KEPT_S[0]
         elif self._balance.raised_s > last_s:
