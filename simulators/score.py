@@ -47,7 +47,7 @@ class Comfort:
 @dataclass(frozen=True, slots=True)
 class Score:
     cost: float
-    """Energy at its price, plus start costs. Behind a main meter, it is what the actuators add to the bill."""
+    """Energy at its price, plus start costs. With a main meter, what the actuators add to the bill."""
     energy_kwh: float
     starts: int
     rooms: Mapping[str, Comfort]

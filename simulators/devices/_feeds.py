@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 from controller.devices.message import Message
 from controller.devices.wires import FeedWire
 from simulators.devices._payloads import Field, as_messages
-from simulators.market import SLOT_S, true_prices
+from simulators.market import SLOT_S, spot_prices
 from simulators.plants import Plant
 
 _AUCTION_HOUR = 13
@@ -17,7 +17,7 @@ def price_messages(plant: Plant, tariff: str, feed: FeedWire) -> list[Message]:
     site = plant.site
     now = datetime.fromtimestamp(plant.wall_s, site.zone)
     known_until = datetime.combine(now.date() + timedelta(1 + (now.hour >= _AUCTION_HOUR)), time(), site.zone)
-    prices = true_prices(site, tariff, plant.seed, plant.wall_s, known_until.timestamp() - 1)
+    prices = spot_prices(site, tariff, plant.seed, plant.wall_s, known_until.timestamp() - 1)
     rows = [
         {"start": start_s, "end": start_s + SLOT_S, "value": price / (site.tariffs[tariff].scale or 1)}
         for start_s, price in zip(prices.starts_s, prices.values, strict=True)

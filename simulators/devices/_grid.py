@@ -1,9 +1,8 @@
 """The main meter, and the service that forecasts the panels' power."""
 
-import json
 from math import inf
 
-from controller.devices._meters import KW_IN, MainMeterWire, unit_in_key
+from controller.devices._meters import KW_IN, KWH_IN, MainMeterWire, unit_in_key
 from controller.devices.message import Message
 from controller.site.units import HOUR_S
 from simulators.building import Building
@@ -58,13 +57,16 @@ class MainMeter:
 
 
 def solar_forecast_messages(home: HomePlant) -> list[Message]:
-    """Hourly rows of a time and watts. Several topics stand for as many equal roofs."""
-    if not (home.site.grid and home.panels):
+    """Hourly rows, with the keys and unit that the site file names. Several topics stand for as many equal roofs."""
+    grid = home.site.grid
+    if not (grid and grid.solar_forecast_topics and home.panels):
         return []
-    topics, first_s = home.site.grid.solar_forecast_topics, home.wall_s // HOUR_S * HOUR_S
-    times_s = [first_s + hour * HOUR_S for hour in range(_FORECAST_HOURS + 1)] if topics else []
-    rows = [
-        [wall_s, round(1000 * home.panels.forecast_kw(home.wall_s, wall_s) / len(topics))]
-        for wall_s in times_s
-    ]
-    return [Message(topic, json.dumps(rows)) for topic in topics]
+    topics, fields, rows = grid.solar_forecast_topics, grid.solar_forecast_fields, []
+    for hour in range(_FORECAST_HOURS + 1):
+        wall_s = (home.wall_s // HOUR_S + hour) * HOUR_S
+        is_mean = fields.end or fields.unit in KWH_IN
+        power_kw = home.panels.forecast_kw(home.wall_s, wall_s + (HOUR_S / 2 if is_mean else 0)) / len(topics)
+        amount = round(power_kw / (KW_IN | KWH_IN)[fields.unit], 3)
+        row = {fields.time or "time": wall_s, fields.power or "value": amount}
+        rows.append(row | {fields.end: wall_s + HOUR_S} if fields.end else row)
+    return as_messages(Field(topic, grid.solar_forecast_path, rows) for topic in topics)

@@ -4,7 +4,7 @@ from collections import Counter
 
 import click
 
-from simulators.faults import Breach, Day
+from simulators.faults._runner import run_days
 
 
 @click.command()
@@ -17,19 +17,18 @@ from simulators.faults import Breach, Day
     show_default=True,
     help="Use the real planner on one day in this many. On the others, plans are random.",
 )
-def main(days: int, first_seed: int, real_every: int) -> None:
+@click.option("--jobs", type=click.IntRange(min=1), default=1, show_default=True, help="Days to run at once.")
+def main(days: int, first_seed: int, real_every: int, jobs: int = 1) -> None:
+    """Each day that fails is printed at once. Repeat it with --days 1 --first-seed SEED."""
     totals: Counter[str] = Counter()
     failed = 0
-    for seed in range(first_seed, first_seed + days):
-        day = Day(seed, real_planner=seed % real_every == 0, variable=seed % 3 == 0)
-        try:
-            day.run()
-        except Breach as breach:
+    for outcome in run_days(range(first_seed, first_seed + days), real_every, jobs):
+        totals += outcome.counts
+        if outcome.failure:
             failed += 1
-            click.echo(f"seed {seed}: {breach}")
-        totals += day.counts
+            click.echo(f"seed {outcome.seed}: {outcome.failure}")
     for name, total in sorted(totals.items()):
-        click.echo(f"{name:24} {total:>10,}")
+        click.echo(f"{name:36} {total:>10,}")
     click.echo(f"{days - failed} of {days} days held every invariant and recovered")
     raise SystemExit(failed > 0)
 

@@ -44,7 +44,7 @@ class Field:
             referee,
             hear,
         )
-        self._site = building.site
+        self._site, self._tanks = building.site, building.home.tanks if building.home else {}
         self.network: Counter[str] = Counter()
         self.deaf: Counter[str] = Counter()
         self.mute: Counter[str] = Counter()
@@ -58,6 +58,15 @@ class Field:
         self.silent_probes: Counter[str] = Counter()
         self.silent_sensors: Counter[str] = Counter()
         self.frozen_sensors: Counter[str] = Counter()
+        self.tripped_tanks: Counter[str] = Counter()
+        """Tanks whose own thermostat has cut the heater off, whatever the temperature."""
+        self.on_change: Callable[[], None] = lambda: None
+        """Called when an actuator may have begun to draw more power, or less."""
+        self.switched_s = dict.fromkeys(self._site.actuators, -math.inf)
+        self.touched_s = dict.fromkeys(self._site.actuators, -math.inf)
+        """When each actuator was last changed by anything but a command."""
+        self.misread_s = dict.fromkeys(self._site.rooms, -math.inf)
+        """When each room's sensor last sent a false value, or failed to send one."""
         self.subscribed = self._flipped_unseen = False
         self.subscribed_s = diary.now_s
         self.relays_on: set[str] = set()
@@ -100,12 +109,14 @@ class Field:
     def turn_dial(self, name: str, level: float) -> None:
         if not self.deaf[name]:
             self.dials.set(name, level)
+            self.on_change()
         self.report(name)
 
     def flip(self, name: str, on: bool) -> None:
         """A hand on the switch, or a power cut."""
         if on != (name in self.relays_on):
             self._switch(name, on)
+            self.touched_s[name] = self._diary.now_s
             self._referee.changed_by_itself(name, on, self._diary.now_s)
             self._flipped_unseen |= not self.subscribed
         self.report(name)
@@ -120,7 +131,7 @@ class Field:
                 setpoint_c=level if spec.setpoint and spec.setpoint.state_topic else None,
                 level=level if spec.reports_level and (on or spec.level) else None,
             )
-            self._publish(report, ("state", name), replace(report, retained=True))
+            self.publish(report, ("state", name), replace(report, retained=True))
 
     def announce(self, name: str, online: bool) -> None:
         if self._site.actuators[name].availability:
@@ -139,6 +150,12 @@ class Field:
         self._building.advance(self._diary.now_s)
         gives = name in self.relays_on and not self.paused[name] and name not in self.dials.resting
         self._building.switch(name, name not in self.relays_on if self.contrary[name] else gives)
+        self.on_change()
+
+    def draws_kw(self) -> dict[str, float]:
+        """What each actuator that is working really draws, averaged over its pulses."""
+        on = self.relays_on ^ set(+self.contrary)
+        return {name: self._draw_kw(name) for name in sorted(working(self._site, on))}
 
     def pulse(self) -> None:
         self.dials.pulse()
@@ -153,26 +170,35 @@ class Field:
 
     def read_sensors(self) -> None:
         self._building.advance(self._diary.now_s)
+        for name, tank in self._tanks.items():
+            tank.is_tripped = bool(self.tripped_tanks[name])
         for room, temp_c in self._building.due_readings_c().items():
+            if self.frozen_sensors[room] or self.silent_sensors[room]:
+                self.misread_s[room] = self._diary.now_s
             if not self.frozen_sensors[room]:
                 self._last_reading_c[room] = temp_c
             if not self.silent_sensors[room]:
                 self.publish_reading(room, self._last_reading_c.get(room, temp_c))
         for room, probe_c in self._floors.read_c(READING_EVERY_S).items():
             if not self.silent_probes[room]:
-                self._publish(LimitReading(room, probe_c), ("limit", room), LimitReading(room, probe_c, True))
+                self.publish(LimitReading(room, probe_c), ("limit", room), LimitReading(room, probe_c, True))
         for name, spec in self._site.actuators.items():
             if spec.meter and not self.silent_meters[name]:
-                power_kw = spec.power_kw * self.dials.share(name) * (name in self.relays_on)
+                power_kw = self._draw_kw(name) * (name in self.relays_on)
                 reading = MeterReading(name, 1000.0 if self.wild_meters[name] else power_kw)
-                self._publish(reading, ("meter", name), replace(reading, retained=True))
+                self.publish(reading, ("meter", name), replace(reading, retained=True))
         if self._site.outdoor:
             outdoor_c = self._building.plant.outdoor_c
-            self._publish(OutdoorReading(outdoor_c), "outdoor", OutdoorReading(outdoor_c, retained=True))
+            self.publish(OutdoorReading(outdoor_c), "outdoor", OutdoorReading(outdoor_c, retained=True))
 
     def publish_reading(self, room: str, temp_c: float) -> None:
         self.last_heard_s[room] = self._diary.now_s
-        self._publish(Reading(room, temp_c), ("sensor", room), Reading(room, temp_c, retained=True))
+        self.publish(Reading(room, temp_c), ("sensor", room), Reading(room, temp_c, retained=True))
+
+    def _draw_kw(self, name: str) -> float:
+        spec = self._site.actuators[name]
+        is_cut_out = any(self._tanks[room].is_cut_out for room in spec.heats if room in self._tanks)
+        return 0.0 if is_cut_out else spec.power_kw * self.dials.share(name)
 
     def _obey(self, name: str, on: bool, level: float | None = None) -> None:
         if level is not None and not self.deaf[name]:
@@ -189,6 +215,7 @@ class Field:
 
     def _switch(self, name: str, on: bool) -> None:
         (self.relays_on.add if on else self.relays_on.discard)(name)
+        self.switched_s[name] = self._diary.now_s
         self.drive(name)
 
     def _retain(self, event: Event, topic: object) -> None:
@@ -196,7 +223,7 @@ class Field:
         self._retained[topic] = event
         self._deliver(event)
 
-    def _publish(self, event: Event, topic: object, retained: Event) -> None:
+    def publish(self, event: Event, topic: object, retained: Event) -> None:
         delays_s = [_LATENCY_S]
         if self.network["outage"] or (self.network["lossy"] and self._rng.random() < 0.3):
             delays_s = []

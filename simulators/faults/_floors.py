@@ -1,4 +1,7 @@
-"""Floor probes for the rooms that have a `limit`. A floor is warmer than its room while it is heated."""
+"""The probes of the rooms that have a `limit`.
+
+A floor is warmer than its room while it is heated, and so is the water near a tank's heater.
+"""
 
 import math
 

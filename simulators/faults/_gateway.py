@@ -31,19 +31,19 @@ class Gateway:
         self.clock_error_s = 0.0
         self.counts: Counter[str] = Counter()
         self.connected = False
-        self._booted_s = diary.now_s
+        self.booted_s = diary.now_s
         self._store: dict[str, str] = {}
 
     @property
     def now(self) -> Instant:
-        return Instant(self._diary.now_s + self.clock_error_s, self._diary.now_s - self._booted_s)
+        return Instant(self._diary.now_s + self.clock_error_s, self._diary.now_s - self.booted_s)
 
     @property
     def next_wake_s(self) -> float:
-        return self._booted_s + self.supervisor.next_wake_mono_s() if self.supervisor else math.inf
+        return self.booted_s + self.supervisor.next_wake_mono_s() if self.supervisor else math.inf
 
     def boot(self) -> None:
-        self._booted_s = self._diary.now_s
+        self.booted_s = self._diary.now_s
         self._start()
         self.hear(Link(connected=False))
 

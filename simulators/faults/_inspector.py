@@ -13,8 +13,9 @@ _SHUT_DOWN_WITHIN_S = 25 * 60.0
 _NOTICED_WITHIN_S = 180.0
 _OWN_SENSOR_K = 4.5
 """How far above the band's low bound a setpoint may be, to allow for a device's own sensor."""
-_RUN_AWAY_C, _RUNAWAY_NOTICED_WITHIN_S = 30.0, 3600.0
-_OVERHEATED_C = 27.0
+_RUN_AWAY_K, _OVERHEATED_K = 8.0, 5.0
+"""Above the band."""
+_RUNAWAY_NOTICED_WITHIN_S = 3600.0
 _CLEAR_VIEW_S = 3 * 3600.0
 """A runaway is judged from a climb, so it need only be noticed after this long of unbroken readings."""
 
@@ -93,8 +94,9 @@ class Inspector:
         if not field.subscribed or field.frozen_sensors[room] or field.silent_sensors[room]:
             self.interrupt(now_s)
         against_orders, temp_c = field.is_heated_against_orders(room), self._building.temp_c(room)
-        self.overheated |= against_orders and temp_c >= _OVERHEATED_C
-        far_too_warm = against_orders and temp_c >= _RUN_AWAY_C
+        above_k = temp_c - self._site.rooms[room].band_c[1]
+        self.overheated |= against_orders and above_k >= _OVERHEATED_K
+        far_too_warm = against_orders and above_k >= _RUN_AWAY_K
         self._run_away_s[room] = min(self._run_away_s[room], now_s) if far_too_warm else math.inf
         due_s = max(self._run_away_s[room] + _RUNAWAY_NOTICED_WITHIN_S, self._interrupted_s + _CLEAR_VIEW_S)
         if now_s > due_s and not status.faults:

@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.site import Site, build_site
 
+TANK = "tank"
 _BOILER = {
     "boiler": {},
     "valve_a": {"heats": {"a": 4.5}, "requires": "boiler"},
@@ -21,8 +22,11 @@ _LAYOUTS: tuple[tuple[float | None, dict[str, dict[str, Any]]], ...] = (
 """A power cap, and actuators of 1 kW each."""
 
 
-def random_site(rng: Random, variable: bool = False) -> Site:
-    """With `variable`, most actuators have a level, stages or a setpoint that they hold, and some a meter."""
+def random_site(rng: Random, variable: bool = False, home: bool = False) -> Site:
+    """With `variable`, most actuators have a level, stages or a setpoint that they hold, and some a meter.
+
+    With `home`, there is a main meter and an import limit, and most often panels and a tank.
+    """
     cap_kw, actuators = rng.choice(_LAYOUTS)
     rooms = sorted({room for ties in actuators.values() for room in ties.get("heats", ())})
     document: dict[str, Any] = {
@@ -40,7 +44,41 @@ def random_site(rng: Random, variable: bool = False) -> Site:
         for table in document["rooms"].values():
             if rng.random() < 0.5:
                 del table["fallback"]
+    if home:
+        document["grid"] = _grid(rng)
+        if rng.random() < 0.8:
+            _add_tank(document, rng)
     return build_site(document, "the random site")
+
+
+def _grid(rng: Random) -> dict[str, Any]:
+    panels = {"export_price": 0.05, "solar_forecast_topic": "panels"} if rng.random() < 0.7 else {}
+    return {"meter": {"topic": "mains", "unit": "kW"}, "max_import_kw": rng.choice([4.5, 6, 8])} | panels
+
+
+def _add_tank(document: dict[str, Any], rng: Random) -> None:
+    """It has an immersion heater, shares a compressor with the rooms, or has a valve on their boiler."""
+    actuators, control = document["actuators"], document["control"]
+    first = next(iter(actuators))
+    kind = rng.choice(["immersion", "compressor", "valve" if first == "boiler" else "compressor"])
+    name = f"{kind}_{TANK}"
+    heater = actuators[name] = _actuator(name, rng) | {"heats": [TANK], "power_kw": 2.0}
+    if kind == "valve":
+        heater["requires"] = first
+    elif rng.random() < 0.5:
+        heater["meter"] = {"topic": f"{name}/power", "unit": "kW"}
+    if kind == "compressor":
+        heater |= {"heat_pump": True, "excludes": first, "power_kw": 1.5}
+        actuators[first]["heat_pump"] = "stages" not in actuators[first]
+    if "max_power_kw" in control:
+        control["max_power_kw"] += 1.5
+    tank = document["rooms"][TANK] = {
+        "kind": "tank",
+        "sensor": {"topic": f"{TANK}/sensor", "stale_after": rng.choice(["15min", "30min"])},
+        "band": [42, 56],
+    }
+    if rng.random() < 0.3:
+        tank["limit"] = {"sensor": {"topic": f"{TANK}/top", "stale_after": "20min"}, "max": 62}
 
 
 def _room(name: str, rng: Random) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def is_whole_home(site: Site) -> bool:
 
 
 def without_tanks(site: Site) -> Site:
-    """The rooms and their equipment. What heats both a room and a tank keeps its rooms' share of the power."""
+    """The rooms and their equipment. What also heats a tank keeps its rooms' share of the power."""
     rooms = {name: room for name, room in site.rooms.items() if not room.is_tank}
     serving = {name for name, actuator in site.actuators.items() if rooms.keys() & actuator.rooms}
     serving |= {source for name in serving if (source := site.actuators[name].requires)}

@@ -29,7 +29,7 @@ class Use(NamedTuple):
     """Mixed to the temperature of a shower."""
 
 
-class _Event(NamedTuple):
+class Activity(NamedTuple):
     hour: float
     minutes: float
     power_kw: float = 0.0
@@ -58,14 +58,14 @@ class Household:
         start_s, end_s = self._midnight_s(day), self._midnight_s(day + timedelta(1))
         changes = {start_s: [self._standby_kw, 0.0], end_s: [0.0, 0.0]}
         for begun in (day - _LONGEST_USE, day):
-            for event in self._events(begun):
+            for activity in self._activities(begun):
                 from_s = round(
-                    (datetime.combine(begun, time(), self._zone) + timedelta(hours=event.hour)).timestamp()
+                    (datetime.combine(begun, time(), self._zone) + timedelta(hours=activity.hour)).timestamp()
                 )
-                for wall_s, sign in ((from_s, 1), (from_s + round(60 * event.minutes), -1)):
+                for wall_s, sign in ((from_s, 1), (from_s + round(60 * activity.minutes), -1)):
                     change = changes.setdefault(min(max(wall_s, start_s), end_s), [0.0, 0.0])
-                    change[0] += sign * event.power_kw
-                    change[1] += sign * event.water_l_per_min
+                    change[0] += sign * activity.power_kw
+                    change[1] += sign * activity.water_l_per_min
         edges_s = sorted(changes)
         powers_kw, flows = (accumulate(changes[wall_s][part] for wall_s in edges_s) for part in (0, 1))
         return [
@@ -76,40 +76,44 @@ class Household:
     def _midnight_s(self, day: date) -> float:
         return datetime.combine(day, time(), self._zone).timestamp()
 
-    def _events(self, day: date) -> Iterator[_Event]:
+    def _activities(self, day: date) -> Iterator[Activity]:
         rng, is_weekend = Random(f"household {self._seed} {day}"), day.weekday() >= 5
         rises_h = self._rises_h + (rng.uniform(1.5, 2.7) if is_weekend else rng.gauss(0, 0.15))
         dines_h = self._dines_h + rng.gauss(0, 0.4)
         yield from self._appliances(rng, rises_h, dines_h, is_weekend)
         yield from self._water(rng, rises_h, dines_h, is_weekend)
 
-    def _appliances(self, rng: Random, rises_h: float, dines_h: float, is_weekend: bool) -> Iterator[_Event]:
-        yield _Event(rises_h, 90, rng.uniform(0.1, 0.25))  # Lights and screens.
-        yield _Event(dines_h - 0.7, rng.uniform(240, 330), rng.uniform(0.2, 0.45))
+    def _appliances(
+        self, rng: Random, rises_h: float, dines_h: float, is_weekend: bool
+    ) -> Iterator[Activity]:
+        yield Activity(rises_h, 90, rng.uniform(0.1, 0.25))  # Lights and screens.
+        yield Activity(dines_h - 0.7, rng.uniform(240, 330), rng.uniform(0.2, 0.45))
         if is_weekend or rng.random() < 0.3:  # Someone is at home all day.
-            yield _Event(rises_h + 1.5, 480, rng.uniform(0.1, 0.3))
+            yield Activity(rises_h + 1.5, 480, rng.uniform(0.1, 0.3))
         for hour in (
             rises_h + 0.2,
             dines_h + 1.8,
             *(rng.uniform(rises_h, 22) for _ in range(2)),
         ):  # The kettle.
-            yield _Event(hour + rng.gauss(0, 0.1), rng.uniform(1.5, 4), 2.2)
+            yield Activity(hour + rng.gauss(0, 0.1), rng.uniform(1.5, 4), 2.2)
         if rng.random() < 0.65:  # The oven heats up, and then its thermostat cycles.
-            yield _Event(dines_h - 0.3, 11, 2.4)
-            yield from (_Event(dines_h + turn * 420 / HOUR_S, 2.5, 2.4) for turn in range(rng.randint(3, 6)))
+            yield Activity(dines_h - 0.3, 11, 2.4)
+            yield from (
+                Activity(dines_h + turn * 420 / HOUR_S, 2.5, 2.4) for turn in range(rng.randint(3, 6))
+            )
         if rng.random() < (0.8 if is_weekend else 0.25):  # The washing machine heats its own water.
             washes_h = rng.uniform(rises_h + 1, 16)
-            yield from (_Event(washes_h, 18, 1.8), _Event(washes_h, 100, 0.15))
+            yield from (Activity(washes_h, 18, 1.8), Activity(washes_h, 100, 0.15))
         if rng.random() < 0.35:
-            yield _Event(rng.uniform(17, 21), rng.uniform(80, 220), self._car_kw)
+            yield Activity(rng.uniform(17, 21), rng.uniform(80, 220), self._car_kw)
 
-    def _water(self, rng: Random, rises_h: float, dines_h: float, is_weekend: bool) -> Iterator[_Event]:
+    def _water(self, rng: Random, rises_h: float, dines_h: float, is_weekend: bool) -> Iterator[Activity]:
         for person in range(self._people):
             usual_h = dines_h + 2.5 if person % 3 == 1 else rises_h + 0.1 + 0.15 * person
             if rng.random() < 0.88:
-                yield _Event(usual_h + rng.gauss(0, 0.2), rng.uniform(4, 8), 0, rng.uniform(7, 9))
-        yield _Event(dines_h + 1, 3, 0, 5)  # Washing up.
+                yield Activity(usual_h + rng.gauss(0, 0.2), rng.uniform(4, 8), 0, rng.uniform(7, 9))
+        yield Activity(dines_h + 1, 3, 0, 5)  # Washing up.
         for _ in range(4):
-            yield _Event(rng.uniform(rises_h, 23), rng.uniform(0.3, 1), 0, 4)
+            yield Activity(rng.uniform(rises_h, 23), rng.uniform(0.3, 1), 0, 4)
         if rng.random() < (0.25 if is_weekend else 0.04):  # A bath, which no pattern foretells.
-            yield _Event(rng.uniform(15, 21), 8, 0, 12)
+            yield Activity(rng.uniform(15, 21), 8, 0, 12)

@@ -39,6 +39,8 @@ class Tank:
         """From the bottom up."""
         self.probe_c = start_c
         self.is_cut_out = False
+        self.is_tripped = False
+        """Set it to make the safety thermostat cut out at any temperature."""
         self.wanted_kwh = self.missing_kwh = 0.0
         """So far: the heat that was asked for at the taps, and the part that the water lacked."""
 
@@ -63,7 +65,8 @@ class Tank:
         layers_c[_HEATED_LAYER] += hours * heat_kw / layer_kwh_per_k
         self.layers_c = _risen(layers_c)
         self.probe_c += (self.layers_c[self._probe_layer] - self.probe_c) * hours / (hours + _PROBE_LAG_H)
-        self.is_cut_out = self.heated_c > self.cut_out_c - _THERMOSTAT_SWING_K * self.is_cut_out
+        too_hot = self.heated_c > self.cut_out_c - _THERMOSTAT_SWING_K * self.is_cut_out
+        self.is_cut_out = too_hot or self.is_tripped
 
     def _draw(self, tap_l: float) -> None:
         self.wanted_kwh += tap_l * (TAP_C - _MAINS_C) * _KWH_PER_L_K

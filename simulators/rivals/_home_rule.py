@@ -31,8 +31,9 @@ class HomeRule:
     """Whether a tank is also filled in the day's cheap hours."""
 
     def __str__(self) -> str:
+        timer = "with a timer" if self.timer else "no timer"
         return (
-            f"tank on at +{self.cut_in_k:g} K for {self.swing_k:g} K, {'with' if self.timer else 'no'} timer, "
+            f"tank on at +{self.cut_in_k:g} K for {self.swing_k:g} K, {timer}, "
             f"surplus from {self.surplus_share:.0%}, boost {self.boost_k:g} K"
         )
 

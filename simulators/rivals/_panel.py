@@ -23,7 +23,8 @@ class Panel:
     def serve(self, calls: Sequence[str]) -> None:
         """Run as many of the actuators called for as the rules allow. The most urgent comes first."""
         needed, storing = self.home.tank_calls()
-        # Hot water has priority, as on most heat pumps. A top-up waits for the rooms, unless it would never come.
+        # Hot water has priority, as on most heat pumps. So has a top-up that shares the rooms' source, which
+        # would otherwise never get a turn. Any other top-up comes last.
         actuators = self._site.actuators
         shared = [
             name
