@@ -38,12 +38,10 @@ class TankScore:
 
 
 def grid_score(trace: Trace) -> GridScore | None:
-    grid, home = trace.site.grid, trace.home
-    if grid is None or home is None:
+    grid = trace.site.grid
+    if grid is None or trace.home is None:
         return None
-    times_s, drawn_kwh = np.array(trace.times_s), trace.drawn_kwh()
-    others_kwh = np.diff(home.household_kwh) - np.diff(home.solar_kwh)
-    net_kwh = others_kwh + sum(np.diff(drawn_kwh[name]) for name in trace.site._behind_meter)
+    times_s, (others_kwh, net_kwh) = np.array(trace.times_s), _flows_kwh(trace)
     buying = _mean_prices(trace.prices(grid.tariff), times_s)
     selling = grid.export_price
     earning = _mean_prices(trace.prices(selling), times_s) if isinstance(selling, str) else selling
@@ -74,6 +72,25 @@ def tank_scores(trace: Trace, from_s: float) -> dict[str, TankScore]:
         below_kh = float(below_k @ np.diff(times_s[first:])) / HOUR_S
         scores[name] = TankScore(below_kh, wanted_kwh, missing_kwh, float(temps_c[name].max()))
     return scores
+
+
+def was_over_limit(trace: Trace, from_s: float, to_s: float) -> bool:
+    """Whether the import was above `max_import_kw` at any time between these."""
+    grid, times_s = trace.site.grid, np.array(trace.times_s)
+    if not (grid and grid.max_import_kw and trace.home):
+        return False
+    over = _flows_kwh(trace)[1] > grid.max_import_kw * np.diff(times_s) / HOUR_S
+    return bool(over[(times_s[1:] > from_s) & (times_s[:-1] < to_s)].any())
+
+
+def _flows_kwh(trace: Trace) -> tuple[Array, Array]:
+    """Through the main meter between each sample and the next: without the actuators, and with them."""
+    assert trace.home
+    others_kwh, drawn_kwh = (
+        np.diff(trace.home.household_kwh) - np.diff(trace.home.solar_kwh),
+        trace.drawn_kwh(),
+    )
+    return others_kwh, others_kwh + sum(np.diff(drawn_kwh[name]) for name in trace.site._behind_meter)
 
 
 def _mean_prices(prices: Timeline[float], times_s: Array) -> Array:

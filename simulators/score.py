@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from controller.site.timeline import Timeline
-from simulators._home_score import GridScore, TankScore, grid_score, tank_scores
+from simulators._home_score import GridScore, TankScore, grid_score, tank_scores, was_over_limit
 from simulators.equipment import _level_range, clashes, power_kw, valves_by_source, working
 from simulators.plants.base import Array
 from simulators.trace import Trace
@@ -16,6 +16,7 @@ from simulators.trace import Trace
 COMFORT_LIMIT_KH = 0.05
 """Kelvin-hours beyond ε, for each room and day, up to which a run counts as comfortable."""
 
+_OVERLOAD_ANSWERED_S = 60.0
 _CLOCK_TOLERANCE_S = 1e-3
 
 
@@ -192,9 +193,9 @@ def _bad_levels(trace: Trace) -> Iterator[Breach]:
 
 
 def _in_emergency(trace: Trace, wall_s: float) -> bool:
-    """Whether a room is near frost, or above its band."""
+    """Whether a room is near frost or above its band, or the building has just been over its import limit."""
     for room, temps_c in trace.temps_c().items():
         _, high_c = trace.bands_c(room, np.array([wall_s]))
         if not trace.site.control.frost_c + 2 < np.interp(wall_s, trace.times_s, temps_c) <= high_c[0]:
             return True
-    return False
+    return was_over_limit(trace, wall_s - _OVERLOAD_ANSWERED_S, wall_s)

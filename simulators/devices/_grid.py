@@ -57,7 +57,7 @@ class MainMeter:
 
 
 def solar_forecast_messages(home: HomePlant) -> list[Message]:
-    """Hourly rows, with the keys and unit that the site file names. Several topics stand for as many equal roofs."""
+    """Hourly rows, with the keys and unit that the site file names. Each topic is one of equal roofs."""
     grid = home.site.grid
     if not (grid and grid.solar_forecast_topics and home.panels):
         return []

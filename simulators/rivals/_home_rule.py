@@ -32,13 +32,15 @@ class HomeRule:
 
     def __str__(self) -> str:
         timer = "with a timer" if self.timer else "no timer"
-        return (
-            f"tank on at +{self.cut_in_k:g} K for {self.swing_k:g} K, {timer}, "
-            f"surplus from {self.surplus_share:.0%}, boost {self.boost_k:g} K"
-        )
+        text = f"tank on at +{self.cut_in_k:g} K for {self.swing_k:g} K, {timer}"
+        if self.surplus_share < math.inf:
+            text += f", surplus from {self.surplus_share:.0%}, rooms boosted by {self.boost_k:g} K"
+        return text
 
 
 USUAL_HOME_RULE = HomeRule()
+PLAIN_HOME_RULE = HomeRule(surplus_share=math.inf, timer=False)
+"""A tank thermostat that knows nothing of the sun or of prices."""
 
 
 class HomeControl:
