@@ -159,7 +159,7 @@ def _grid_sentences(grid: "_GridReport") -> Iterator[str]:
     if round(grid.surplus_kw, 1):
         yield f"Leapstat uses {grid.surplus_used_kw:.1f} kW of a surplus of {grid.surplus_kw:.1f} kW."
     if grid.shed:
-        yield f"Shed to stay under the limit: {', '.join(grid.shed)}."
+        yield f"Held back to stay under the limit: {', '.join(grid.shed)}."
 
 
 def _surplus_sentences(rooms: Mapping[str, "RoomReport | None"]) -> Iterator[str]:

@@ -53,7 +53,7 @@ class Callers:
         for address in self._servers.keys() - wanted:
             self._servers.pop(address).close()
         self._servers |= {it: LocalServer(it, self._answer) for it in wanted if it not in self._servers}
-        # Any other site's status is behind the broker's login, which the socket must not get round.
+        # A site with only MQTT keeps its status behind the broker's login, which the socket must not bypass.
         self._anyone_may_read = Transport.HOME_ASSISTANT in needed_transports(engine.site, engine._wiring)
 
     def close(self) -> None:
@@ -87,7 +87,7 @@ class Callers:
         return self._wait_for(lambda now: (self._status(bool(question.get("switches")), now), [])) or {}
 
     def _status(self, with_switches: bool, now: Instant) -> Document:
-        """What a broker would have retained."""
+        """The payloads of the status topics, as a broker would have retained them."""
         engine, site = self._engine, self._engine.site
         document = {
             "prefix": site.mqtt.prefix,

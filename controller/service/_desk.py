@@ -45,7 +45,7 @@ def find_room(rooms: Collection[str], name: str) -> str:
 
 
 def summarise(answers: Sequence[Answer]) -> Answer:
-    """One answer for the parts of a request. There are none if a band is kept for a room that is off."""
+    """Join the answers to a request's parts. A band for a room that is off is only kept, and has none."""
     if not answers:
         return Answer(True, "The room is off. The band will apply when it is switched on.")
     return replace(answers[-1], text=" ".join(answer.text for answer in answers))

@@ -26,6 +26,7 @@ def dry_run_prefix(site: Site) -> str:
 class DryRunEngine(Engine):
     _real_is_online = False
     _echoes_due = 0
+    """How many of its own mirrored "online" messages the broker has yet to send back."""
     _mirror_from_s = math.inf
     _mirroring = False
 

@@ -17,7 +17,7 @@ _PLAN_WAITS_AT_MOST_S = 30.0
 _GRID_EVERY_S = 10.0
 """The main meter may report every second, which is more often than a dashboard or its database needs."""
 _SHOWN_IN_ROOMS = ("state_corrupt", "state_unreadable", "state_too_new", "state_not_saved")
-"""Each room's overrides and model are at stake, and a dashboard may show nothing but rooms."""
+"""These faults put every room's overrides and model at risk, and a dashboard may show nothing but rooms."""
 
 
 class News:
@@ -72,7 +72,7 @@ class News:
         return self._payloads.get(topic, "")
 
     def _is_due(self, grid: GridStatus, mono_s: float) -> bool:
-        """New powers wait their turn. A change in what is shed, or a meter that comes or goes, does not."""
+        """New powers are rate-limited. A change in what is shed, or in the meter's health, is not."""
         sent = self._grid
         if sent is None or sent.shed != grid.shed or (sent.power_kw is None) != (grid.power_kw is None):
             return True

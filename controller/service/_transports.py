@@ -21,6 +21,7 @@ from controller.site import Mqtt, Site
 from controller.site._entities import Address
 
 Tidings = Connected | Disconnected | Linked | Unlinked | Troubles
+"""What a transport's thread reports of its connection."""
 
 _log = structlog.get_logger(__name__)
 

@@ -39,7 +39,11 @@ _ENTITIES_GO_WITHIN_S = 3.0
 
 
 class Engine:
-    """Starts without the broker, but with Home Assistant. `saved` is an earlier snapshot."""
+    """`saved` is an earlier snapshot.
+
+    The broker counts as down until `connect` is called. Home Assistant counts as up until it is reported
+    otherwise, since a replay has no connection to it.
+    """
 
     def __init__(
         self,
@@ -52,13 +56,13 @@ class Engine:
         self._log = log
         self._plans_out = 0
         self._farewells: list[tuple[float, Message]] = []
-        """What a reload leaves to be said about things that are gone, and from when."""
+        """The releases and erasures for what a reload has removed, each with the time at which it is due."""
         self._take_site(site, now, saved)
         self._brief_supervisor(now)
 
     @property
     def connected(self) -> bool:
-        """Whether the broker is."""
+        """Whether the broker is connected."""
         return bool(self._up[Transport.BROKER])
 
     @property
@@ -136,7 +140,7 @@ class Engine:
         return self._encode(self.supervisor.fail(job, outcome.failure, now), now)
 
     def faults(self, now: Instant) -> tuple[Fault, ...]:
-        """Those that belong to no one room."""
+        """The faults that belong to no one room."""
         return self.supervisor.site_faults() + self._decoder.faults(now) + self._desk.faults(now)
 
     def news(self, now: Instant, own_faults: tuple[Fault, ...] = ()) -> list[Message]:

@@ -70,7 +70,7 @@ def test_it_shows_the_main_meter_and_a_tank(tmp_path, broker, watch):
     shown = stage.status().stdout
     for words in (
         "The building exports 0.9 kW. The import limit is 9 kW.",
-        "uses 2.5 kW of a surplus of 3.4 kW. Shed to stay under the limit: heater.",
+        "uses 2.5 kW of a surplus of 3.4 kW. Held back to stay under the limit: heater.",
         "(hot water)",
         "supplied 2.0 of the 5.0 kWh",
         "to 60 °C, has failed. None has been completed yet.",

@@ -103,3 +103,20 @@ def test_a_dry_run_uses_the_ordinary_topics_unretained_until_a_real_daemon_comes
     assert [message.topic for message in ordinary(50)] == ["leapstat/rooms/den"]
     engine.receive(online, at(51))
     assert ordinary(60) == []
+
+
+def test_the_main_meter_is_published_at_a_limited_rate_and_its_loss_at_once():
+    engine = started(DEN + '[grid]\nmeter = { topic = "house", unit = "W" }\nstale_after = "5min"\n')
+
+    def said(seconds, watts=None):
+        if watts is not None:
+            engine.receive(Message("house", str(watts)), at(seconds))
+        engine.tick(at(seconds))
+        news = [json.loads(it.payload) for it in engine.news(at(seconds)) if it.topic == "leapstat/grid"]
+        return [(it["power_kw"], it["surplus_kw"]) for it in news]
+
+    assert said(40) == [(None, 0)]
+    assert said(41, -1500) == [(-1.5, 1.5)]
+    assert said(45, -900) == []
+    assert said(52, 400) == [(0.4, 0)]
+    assert said(353) == [(None, 0)]

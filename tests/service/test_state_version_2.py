@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.control._ledger.figures import Day, Figures
 from controller.control.events import Instant
 from controller.service.engine import Engine
 from controller.service.rescue import rescue_documents
@@ -30,8 +31,23 @@ def store(tmp_path):
 def test_the_days_give_the_report_that_they_gave_then(store):
     store.save(store.load() | {"new": 1}, complete=True)
     rows = csv_text(make_report(SITE, store.days, "2027-01", 0)).splitlines()
-    assert rows[1:] == (FOLDER / "days.csv").read_text("utf-8").splitlines()[1:]
+    assert rows == (FOLDER / "days.csv").read_text("utf-8").splitlines()
     assert len(rows) == 5
+
+
+def test_a_site_that_gains_a_main_meter_adds_surplus_to_its_old_days_and_totals(store):
+    site = parse_site((FOLDER / "site.toml").read_text("utf-8") + '[grid]\nmeter = { topic = "house" }\n')
+    saved = store.load()
+    now = Instant(saved["handover"]["wall_s"], 5.0)
+    den = Engine(site, now, saved).supervisor.room_status("den", now)
+    assert (den.energy_kwh, den.surplus_kwh) == (saved["account/den"]["energy_kwh"], 0)
+    store.days.add({Day("2027-01-14", "EUR"): {"den": Figures(energy_kwh=2, surplus_kwh=1.5)}})
+    store.save(saved, complete=True)
+    rows = csv_text(make_report(site, store.days, "2027-01", 0)).splitlines()
+    old = (FOLDER / "days.csv").read_text("utf-8").splitlines()
+    old[3] = old[3].replace(",7.533,", ",9.533,")
+    added = ["surplus_kwh", "0.000", "0.000", "1.500", "0.000"]
+    assert rows == [f"{row},{cell}" for row, cell in zip(old, added, strict=True)]
 
 
 def test_every_value_is_still_there_when_it_is_saved_again(store):

@@ -37,11 +37,13 @@ class SolarCredit:
         if not surplus_kw:
             return
         worth_per_kw = hours * self._worth_per_kwh(now.wall_s - hours * HOUR_S / 2)
+        # What is copied keeps the share of the surplus that it really had.
         yield from ((it.power_kw * covered * worth_per_kw, it.rooms) for it in imagined if it.copied)
         copied_kw = sum(it.power_kw for it in real if it.copied)
         deciding = _deciding(imagined)
+        # The thermostats get the rest of what the whole site would have used.
         used_kw = min(surplus_kw, copied_kw + sum(it.power_kw for it in deciding)) - covered * copied_kw
-        # While the thermostats are all off, what really runs in their rooms takes surplus from the others.
+        # If they are all off, the copied loads would have had the share that their rooms really took.
         takers = deciding or _deciding(real)
         takers_kw = sum(it.power_kw for it in takers)
         yield from ((used_kw * it.power_kw / takers_kw * worth_per_kw, it.rooms) for it in takers)

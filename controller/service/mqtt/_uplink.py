@@ -30,7 +30,7 @@ _log = structlog.get_logger(__name__)
 
 
 class Connected:
-    """News of a new connection, and the only way to send on it: nothing older gets through."""
+    """A new connection. It has its own outbox, so a message queued for an older one is never sent."""
 
     def __init__(self, uplink: "Uplink") -> None:
         self.uplink = uplink
@@ -47,9 +47,6 @@ class Disconnected:
     reason: str
 
 
-Tidings = Message | Connected | Disconnected
-
-
 class Uplink:
     """Calls `tell` from its own thread, in order, with each message and each change of connection."""
 
@@ -59,7 +56,7 @@ class Uplink:
         client_id: str,
         topics: Sequence[str],
         will: Message,
-        tell: Callable[[Tidings], None],
+        tell: Callable[[Message | Connected | Disconnected], None],
     ) -> None:
         self._connect = partial(Connection, mqtt, client_id, will)
         self._topics = topics

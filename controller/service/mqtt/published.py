@@ -1,6 +1,6 @@
 """Reads back what a daemon has left on its retained topics, or what it would have if it has no broker."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -126,8 +126,7 @@ def _read_local(address: Callable[[bool], str], dry_run: bool, switches: bool = 
     if "forbidden" in reply:
         raise InputError(FORBIDDEN)
     prefix = reply["prefix"] + ("/dry-run" if reply["dry_run"] else "")
-    published = _published(prefix, reply["dry_run"], "online", reply["rooms"], reply["faults"], reply["site"])
-    published.grid = _parse(_GRID, reply.get("grid", ""))
+    published = _published(prefix, reply["dry_run"], "online", reply["rooms"], reply)
     if switches:
         published.switches = _SWITCHES.validate_python(reply["switches"])
     return published
@@ -141,27 +140,25 @@ class _Reader:
     @property
     def topics(self) -> list[str]:
         rooms = [topics.room_topic(self.site, name) for name in self.site.rooms]
-        return [
-            topics.status_topic(self.site),
-            topics.faults_topic(self.site),
-            topics.site_topic(self.site),
-            *([topics.grid_topic(self.site)] if self.site.grid else []),
-            *rooms,
-        ]
+        return [topics.status_topic(self.site), *self._site_topics.values(), *rooms]
+
+    @property
+    def _site_topics(self) -> dict[str, str]:
+        grid = {"grid": topics.grid_topic(self.site)} if self.site.grid else {}
+        return {"faults": topics.faults_topic(self.site), "site": topics.site_topic(self.site), **grid}
 
     def read(self, heard: dict[str, str]) -> Published:
-        status, faults, site, *_ = (heard.get(topic, "") for topic in self.topics)
+        status = heard.get(topics.status_topic(self.site), "")
         rooms = {name: heard.get(topics.room_topic(self.site, name), "") for name in self.site.rooms}
-        published = _published(self.site.mqtt.prefix, self.dry_run, status, rooms, faults, site)
-        published.grid = _parse(_GRID, heard.get(topics.grid_topic(self.site), ""))
-        return published
+        others = {key: heard.get(topic, "") for key, topic in self._site_topics.items()}
+        return _published(self.site.mqtt.prefix, self.dry_run, status, rooms, others)
 
 
 def _published(
-    prefix: str, dry_run: bool, status: str, rooms: dict[str, str], faults: str, site: str
+    prefix: str, dry_run: bool, status: str, rooms: Mapping[str, str], others: Mapping[str, str]
 ) -> Published:
-    """From the topics' payloads."""
-    site_faults = _parse(_FAULTS, faults) or []
+    """From the topics' payloads. `others` has those of `faults`, `site` and, if there is one, `grid`."""
+    site_faults = _parse(_FAULTS, others["faults"]) or []
     reports = {name: _parse(_ROOM, room) for name, room in rooms.items()}
     for report in filter(None, reports.values()):  # Say once what every room repeats.
         report.faults = [fault for fault in report.faults if fault not in site_faults]
@@ -171,7 +168,8 @@ def _published(
         status="online" if status == "online" else "offline" if status else None,
         rooms=reports,
         faults=site_faults,
-        site=_parse(_SITE, site),
+        site=_parse(_SITE, others["site"]),
+        grid=_parse(_GRID, others.get("grid", "")),
     )
 
 

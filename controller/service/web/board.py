@@ -1,4 +1,4 @@
-"""Where the control loop pins up its state. Readers take no lock, so they cannot hold the loop up."""
+"""The control loop's latest state, for the page. Readers take no lock, so they cannot hold the loop up."""
 
 import math
 import time
