@@ -17,6 +17,7 @@ _WORDS: dict[str, dict[str, Any]] = {
     "warmer": {"change": 1},
     "cooler": {"change": -1},
     "boost": {"preset": "boost"},
+    "unboost": {"boost": False},
 }
 _DEGREES = r"[0-9]{1,3}(?:[.,][0-9]{1,3})?(?: ?°?[cf]| ?°)?"
 
@@ -27,24 +28,37 @@ _DEGREES = r"[0-9]{1,3}(?:[.,][0-9]{1,3})?(?: ?°?[cf]| ?°)?"
 @config_option
 @click.option("--for", "duration", metavar="DURATION", help="How long.  [default: control.override_for]")
 @click.option("--until", metavar="TIME", help='When it ends, such as 22:00 or "Sunday 18:00".')
-def command(words: tuple[str, ...], config: Path, duration: str | None, until: str | None) -> None:
+@click.option(
+    "--to", metavar="TEMPERATURE", help="What a tank is boosted to.  [default: the top of its band]"
+)
+def command(
+    words: tuple[str, ...], config: Path, duration: str | None, until: str | None, to: str | None = None
+) -> None:
     """Make a room warmer or cooler, or switch it or the site off and on.
 
-    SETTING is a change (+1.5, -1, warmer, cooler), a temperature (21), a band (20-22), boost, off or on.
-    "on" also ends an override. With no ROOM, off and on apply to the whole site.
+    SETTING is a change (+1.5, -1, warmer, cooler), a temperature (21), a band (20-22), boost, unboost, off
+    or on. "on" also ends an override. With no ROOM, off and on apply to the whole site. A boost heats a
+    hot-water tank once.
 
     \b
     Examples:
       leapstat set den +1 --for 2h --config site.toml
       leapstat set den 21 --until 22:00 --config site.toml
+      leapstat set tank boost --to 55 --config site.toml
       leapstat set den off --config site.toml
       leapstat set off --config site.toml
     """
     if option := next((word for word in words if word.startswith("--")), None):
-        raise click.NoSuchOption(option, possibilities=["--for", "--until", "--config"])
+        raise click.NoSuchOption(option, possibilities=["--for", "--until", "--to", "--config"])
     room, request = " ".join(words[:-1]) or None, _request(words[-1])
     if room is None and "mode" not in request:
         raise InputError(f"name the room, as in: leapstat set ROOM {words[-1]}")
+    if to is not None:
+        if request != _WORDS["boost"] or not re.fullmatch(_DEGREES, to.strip().lower()):
+            raise InputError(
+                "--to gives the temperature of a tank's boost, as in: leapstat set tank boost --to 55"
+            )
+        request = request | {"temperature": to.strip().lower()}
     send(config, room, request | {"for": duration, "until": until})
 
 

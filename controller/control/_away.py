@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from controller.control._kinds import kind_of
 from controller.control._saved import Absence
 from controller.site import Site
 from controller.site.calendar import band_timeline
@@ -66,7 +67,9 @@ def away_band(site: Site, room: str, signs: set[int], scheduled_c: Band) -> Band
 
 def setback_band(site: Site, room: str, signs: set[int], scheduled_c: Band) -> Band:
     """Nobody knows when a short absence will end, so the room stays within quick reach of its band."""
-    setback_k = site.control.presence.setback_k if site.control.presence else 0.0
+    if site.control.presence is None or kind_of(site.rooms[room]).is_store:
+        return scheduled_c  # A tank saves next to nothing by it, and would be lukewarm at the return.
+    setback_k = site.control.presence.setback_k
     low_c, high_c = away_band(site, room, signs, scheduled_c)
     return max(low_c, scheduled_c[0] - setback_k), min(high_c, scheduled_c[1] + setback_k)
 

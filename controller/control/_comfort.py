@@ -1,4 +1,7 @@
-"""The band in force in a room: its schedule, then an absence, then an override, then frost protection."""
+"""The band in force in a room: its schedule, then an absence, then an override, then frost protection.
+
+For a tank, the band that is aimed at also allows for what its heaters can reach, and for its hygiene cycle.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from controller.control._away import Return, Standing, away_band, ready_early, setback_band
+from controller.control._hygiene import Raised
+from controller.control._kinds import kind_of, override_limits_c
 from controller.control._request_events import Preset
 from controller.control._saved import SavedOverride, SavedRoom
 from controller.control._time import Moment
@@ -15,13 +20,13 @@ from controller.site import Site
 from controller.site._moments import name_moment
 from controller.site.calendar import band_timeline, steps_to_timeline
 from controller.site.timeline import Band, Timeline
-from controller.site.units import format_band, format_duration
+from controller.site.units import format_band, format_duration, format_temperature
 
 _LOOK_AHEAD_S = 24 * 3600.0
 _NO_CEILING_C = 45.0
 """The top of the frost band. A room that is switched off is not cooled."""
 _NOTICE_SHOWN_S = 600.0
-_BOOST_K, _BOOST_S = 2.0, 3600.0
+_BOOST_K = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +43,9 @@ class _Override:
 class Comfort:
     def __init__(self, site: Site, room: str, signs: set[int], saved: SavedRoom, now: Moment) -> None:
         self._site, self._room, self._signs = site, room, signs
+        self._kind, self._limits_c = kind_of(site.rooms[room]), override_limits_c(site, room)
         # With both a heater and a cooler, an overshoot of one must not start the other.
-        self._gap_k = 2.0 if len(signs) > 1 else 1.0
+        self._gap_k = 2.0 if len(signs) > 1 else self._kind.least_gap_k
         self._narrowest_k = self._gap_k / 2
         self.mode: Literal["off", "auto"] = saved.mode
         self._override = self._restore(saved.override, now) if saved.override else None
@@ -53,6 +59,19 @@ class Comfort:
         self.band_c = self._scheduled_c
         """What the occupants ask for. It is shown even while the room is only kept from freezing."""
         self.target_c = self._scheduled_c
+        self.ceiling_c = math.inf
+        self.raised: Raised | None = None
+        """What a tank's heaters can reach, and the band of its hygiene cycle. `_tank` sets both."""
+
+    @property
+    def boost_c(self) -> float | None:
+        """What a boost that is in force heats to."""
+        return self._override.low_c if self._override and self._override.boost else None
+
+    @property
+    def highest_c(self) -> float:
+        """The top of the band, or of a hygiene cycle that is under way."""
+        return max(self.band_c[1], self.target_c[1]) if self.raised else self.band_c[1]
 
     @property
     def off(self) -> bool:
@@ -91,6 +110,8 @@ class Comfort:
         if objection:
             self._note("override_refused", f"An override was refused: {objection}.", now)
             return Answer(False, f"An override for {self._room} was refused: {objection}.")
+        if self._kind.is_store and self.boost_c is not None:
+            self.end_override()  # Its bounds were meant for one run, so a new band does not inherit them.
         if low_c is not None and high_c is not None and high_c - low_c < self._narrowest_k:
             low_c, high_c = (low_c, None) if 1 in self._signs else (None, high_c)
         elif self._override:
@@ -112,6 +133,8 @@ class Comfort:
     def change(self, change_k: float, for_s: float | None, now: Moment) -> Answer:
         """In a room that is both heated and cooled, the whole band moves."""
         self.update(now, self.window_open)
+        if self._kind.is_store and self.boost_c is not None:
+            return self.set_band(SetBand(self._room, self._scheduled_c[0] + change_k, None, for_s), now)
         low_c = self.band_c[0] + change_k if self._signs != {-1} else None
         high_c = self.band_c[1] + change_k if -1 in self._signs else None
         return self.set_band(SetBand(self._room, low_c, high_c, for_s), now)
@@ -119,9 +142,9 @@ class Comfort:
     def boost(self, for_s: float | None, now: Moment) -> Answer:
         """Beyond the schedule, so that boosts do not add up, and one in an empty house is still felt."""
         self.update(now, self.window_open)
-        (low_c, high_c), (lowest_c, highest_c) = self._scheduled_c, self._site.control.override_limits_c
+        (low_c, high_c), (lowest_c, highest_c) = self._scheduled_c, self._limits_c
         temp_c = min(max(high_c - _BOOST_K if self._signs == {-1} else low_c + _BOOST_K, lowest_c), highest_c)
-        name, for_s = self._room, for_s or _BOOST_S
+        name, for_s = self._room, for_s or self._kind.boost_s
         band = (
             SetBand(name, None, temp_c, for_s) if self._signs == {-1} else SetBand(name, temp_c, None, for_s)
         )
@@ -129,6 +152,31 @@ class Comfort:
         if answer.accepted and self._override:
             self._override = replace(self._override, boost=True)
         return answer
+
+    def charge(self, to_c: float | None, water_c: float | None, for_s: float | None, now: Moment) -> Answer:
+        """A tank's boost: one run, to `to_c` or the top of its band. `_tank` ends it on arrival."""
+        self.update(now, self.window_open)
+        name, unit, control = self._room, self._site.unit, self._site.control
+        to_c = max(self._scheduled_c[1], self._site.rooms[name].band_c[1]) if to_c is None else to_c
+        if self._objection(to_c, None, 1.0):
+            limits = format_band(self._limits_c, unit)
+            return Answer(False, f"A boost for {name} was refused: its temperature must lie within {limits}.")
+        if water_c is not None and water_c >= to_c - max(control.epsilon_k, self._kind.least_epsilon_k):
+            return Answer(
+                True, f"{name} is already at {format_temperature(water_c, unit)}, so it needs no boost."
+            )
+        asked_s = for_s or self._kind.boost_s
+        length_s = min(asked_s, control.override_max_s)
+        self._override = _Override(
+            to_c, to_c + self._narrowest_k, length_s, now.mono_s + length_s, boost=True
+        )
+        self._notice = None
+        self.update(now, self.window_open)
+        until = name_moment(self._site.zone, now.wall_s + length_s, now.wall_s)
+        text = (
+            f"{name} is heated to {format_temperature(to_c, unit)} once. The boost ends then, or at {until}."
+        )
+        return Answer(True, text, shortened=for_s is not None and length_s < for_s)
 
     def forget_calendar(self) -> None:
         self._scheduled_until_s = -math.inf
@@ -146,6 +194,8 @@ class Comfort:
         self.target_c = self._frost_band() if self.frost_only else self.band_c
         if not self.frost_only and (back := self._return(now)) and now.reached_wall(back.ready_s):
             self.target_c = ready_early(self._site, self._room, back, self.band_c)
+        if not self.frost_only:
+            self.target_c = self._as_aimed(self.target_c, now.wall_s)
 
     def override_until_s(self, now: Moment) -> float | None:
         if self._override is None:
@@ -165,12 +215,14 @@ class Comfort:
     def targets(self, start_s: float, end_s: float, now: Moment) -> Timeline[Band]:
         """The band to keep to. An open window or an empty house is taken to last, until a replan."""
         scheduled = band_timeline(self._site, self._room, start_s, end_s)
-        if not self.frost_only and not self.overridden and self.standing == Standing():
+        reshaped = self.raised or self.ceiling_c < math.inf
+        if not (self.frost_only or self.overridden or reshaped) and self.standing == Standing():
             return scheduled
         from_s, back = now.wall_s, self._return(now)
         until_s = self.override_until_s(now) or from_s
         away_until_s = self.standing.away_until_s
         edges_s = (*scheduled.starts_s, from_s, until_s, away_until_s, back.ready_s if back else from_s)
+        edges_s += self.raised.edges_s if self.raised else ()
 
         def band_at(wall_s: float) -> Band:
             band_c = scheduled.at(wall_s)
@@ -181,8 +233,8 @@ class Comfort:
             band_c = self._with_absence(band_c, wall_s < away_until_s)
             band_c = self._with_override(band_c) if wall_s < until_s else band_c
             if back and back.ready_s <= wall_s < back.at_s:
-                return ready_early(self._site, self._room, back, band_c)
-            return band_c
+                band_c = ready_early(self._site, self._room, back, band_c)
+            return self._as_aimed(band_c, wall_s)
 
         steps_s = sorted({start_s, *(t for t in edges_s if start_s < t < end_s)})
         return steps_to_timeline((wall_s, band_at(wall_s)) for wall_s in steps_s)
@@ -216,6 +268,11 @@ class Comfort:
             return None if away.until_s is None else Return.after(away.until_s - away.from_s, away.until_s)
         return Return.after(self._override.length_s, until_s) if self._override and until_s else None
 
+    def _as_aimed(self, band_c: Band, wall_s: float) -> Band:
+        low_c, high_c = band_c
+        band_c = low_c, min(high_c, max(self.ceiling_c, low_c + self._gap_k))
+        return self.raised.apply(band_c, wall_s) if self.raised else band_c
+
     def _with_absence(self, scheduled_c: Band, away: bool) -> Band:
         if away:
             return away_band(self._site, self._room, self._signs, scheduled_c)
@@ -225,14 +282,17 @@ class Comfort:
 
     def _restore(self, saved: SavedOverride, now: Moment) -> _Override | None:
         left_s = min(saved.until_s - now.wall_s, saved.length_s, self._site.control.override_max_s)
-        if self._objection(saved.low_c, saved.high_c, left_s):
+        # The top of a tank's boost is only leeway, and may lie past the limits.
+        if self._objection(
+            saved.low_c, None if saved.boost and self._kind.is_store else saved.high_c, left_s
+        ):
             return None
         return _Override(
             saved.low_c, saved.high_c, saved.length_s, now.mono_s + left_s, saved.until_s, saved.boost
         )
 
     def _objection(self, low_c: float | None, high_c: float | None, length_s: float) -> str | None:
-        lowest_c, highest_c = self._site.control.override_limits_c
+        lowest_c, highest_c = self._limits_c
         bounds_c = [bound for bound in (low_c, high_c) if bound is not None]
         if not bounds_c or not all(lowest_c - 0.01 <= bound <= highest_c + 0.01 for bound in bounds_c):
             return f"its band must lie within {format_band((lowest_c, highest_c), self._site.unit)}"

@@ -116,7 +116,8 @@ def _state(actuator: ActuatorState, planned: Mapping[str, RoomRequest], now: Mom
     if actuator.barred:
         return EquipmentState(False, math.inf)
     if actuator.rooms and not actuator.valves and not any(room in planned for room in actuator.rooms):
-        return EquipmentState(bool(actuator.on), math.inf)
+        # It is left to its fallback, which must not lock out a rival that the plan could call for.
+        return EquipmentState(bool(actuator.on) and not actuator.rivals, math.inf)
     free_at_s = (
         actuator.free_at_s
         if actuator.held_until_s is None

@@ -213,7 +213,7 @@ class GroupControl:
 
     def _replan_for(self, room: RoomState, before: Need, now: Moment) -> None:
         need = room.need
-        if need.known != before.known or need.frost_only != before.frost_only:
+        if (need.known, need.frost_only, need.hygiene) != (before.known, before.frost_only, before.hygiene):
             self.plans.withdraw([room.name], now.mono_s)
         elif before.breach and not need.breach:
             # The override ends only with a plan that knows of it. An old one would undo it at once.

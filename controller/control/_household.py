@@ -9,12 +9,14 @@ from controller.control._comfort import Comfort
 from controller.control._group import GroupControl
 from controller.control._request_events import (
     ChangeBand,
+    EndBoost,
     HouseholdEvent,
     Presence,
     SetAway,
     SetPreset,
     SetSiteMode,
 )
+from controller.control._room import RoomState
 from controller.control._saved import Absence, Documents, SavedHousehold, read
 from controller.control._time import Agenda, Moment
 from controller.control.events import SetBand, SetMode
@@ -76,24 +78,24 @@ class Household:
         control = self._of_room[request.room]
         room = control.rooms[request.room]
         before = room.save(now)
-        answer = self._set_room(request, room.comfort, now)
+        answer = self._set_room(request, room, now)
         control.requested(room, room.save(now) != before, now)
         return answer
 
     def _set_room(
-        self, request: SetMode | SetBand | ChangeBand | SetPreset, comfort: Comfort, now: Moment
+        self, request: SetMode | SetBand | ChangeBand | SetPreset | EndBoost, room: RoomState, now: Moment
     ) -> Answer:
-        name = request.room
+        name, comfort = request.room, room.comfort
         match request:
             case SetBand():
                 return comfort.set_band(request, now)
             case ChangeBand():
                 return comfort.change(request.change_k, request.for_s, now)
             case SetPreset(preset="boost"):
-                return comfort.boost(request.for_s, now)
+                return room.boost(request.temp_c, request.for_s, now)
             case SetPreset() if comfort.preset == "away":
                 return self._set_away(SetAway(name, False), now)
-            case SetPreset() if comfort.preset == "boost":
+            case SetPreset() | EndBoost() if comfort.preset == "boost":
                 comfort.end_override()
             case SetMode():
                 comfort.set_mode(request.mode)

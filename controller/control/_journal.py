@@ -22,6 +22,7 @@ _KEPT_S = 7.0 * DAY_S
 _MOST_KEPT = 1000
 """For each actuator. That is a week of three starts an hour."""
 _EXERCISE = "a short run, so that it does not seize"
+_SHED = "to keep the building under its import limit"
 
 
 class Journal:
@@ -76,11 +77,17 @@ class Journal:
         if not room.need.known and not room.need.lost:
             return "waiting for a first reading"
         if running:
-            return self._why_on(running, room, now)
+            why = self._why_on(running, room, now)
+            turned_down = any(part.shed and part.level and part.wanted for part in running.with_source)
+            return f"{why}, but turned down {_SHED}" if turned_down else why
+        if shed := [part.name for actuator in room.actuators for part in actuator.with_source if part.shed]:
+            return f"{shed[0]} is kept off {_SHED}"
         if why := self._why_room_rests(room):
             return why
         if not room.need.breach:
             return self._why_comfortable(room, now)
+        if room.kind.is_store and room.need.breach < 0:
+            return "hotter than its band, so it needs no heat"
         helpers = [actuator for actuator in room.actuators if actuator.sign == room.need.breach]
         state = "below its band" if room.need.breach > 0 else "above its band"
         if not helpers:
@@ -153,16 +160,26 @@ class Journal:
             return "found running, and left so until a first reading"
         if need.freezing or (need.frost_only and actuator.sign > 0):
             return "heating to keep the frost out"
+        if why := self._why_tank_is_charged(room):
+            return why
         if need.breach == actuator.sign:
             if room.comfort.overridden:
                 return f"{verb} to reach {edge}, as was asked"
             side = "below" if actuator.sign > 0 else "above"
-            return f"{verb} to get back to {edge}, as the room is {side} its band"
+            return f"{verb} to get back to {edge}, as the {room.kind.name} is {side} its band"
         if not self.is_planned(room):
             return f"{verb} as a plain thermostat would, until there is a plan"
         if actuator.name not in self._plans.on:
             return f"{verb} in place of dearer equipment"
         return self._why_planned(actuator, room, now)
+
+    def _why_tank_is_charged(self, room: RoomState) -> str | None:
+        unit, boost_c, cycle = self._knowledge.site.unit, room.comfort.boost_c, room.hygiene_status
+        if room.tank and boost_c is not None:
+            return f"heating to {format_temperature(boost_c, unit)} once, for a boost"
+        if cycle and room.need.hygiene in ("lead", "hold"):
+            return f"heating to {format_temperature(cycle.temp_c, unit)} for the hygiene cycle"
+        return None
 
     def _why_planned(self, actuator: ActuatorState, room: RoomState, now: Moment) -> str:
         """Worked out once for each plan and run, since every reading asks for it."""
@@ -181,44 +198,54 @@ class Journal:
     def _why_off(self, actuator: ActuatorState, now: Moment) -> str:
         if actuator.held_until_s is not None:
             return "switched off by hand"
+        if self._has_cut_out(actuator):
+            return "the water was getting no hotter, so its own thermostat has probably cut out"
         if actuator.barred:
             return "stopped by a temperature limit, or because a room is overheating or overcooling"
         if actuator.dead or actuator.untold:
             return "it does not answer" if actuator.dead else "it stopped by itself, or was released"
         if (past := self._switches[actuator.name]) and past[-1].reason == _EXERCISE:
             return "its short run is over"
+        if actuator.shed:
+            return f"stopped {_SHED}"
         if not actuator.rooms:
             return "no room needs it"
         room = self._served(actuator)[0]
         if why := self._why_room_rests(room):
             return why
         if any(self._rooms[name].need.breach == -actuator.sign for name in actuator.rooms):
-            return f"the room is {'above' if actuator.sign > 0 else 'below'} its band"
+            return f"the {room.kind.name} is {'above' if actuator.sign > 0 else 'below'} its band"
         if room.need.breach == actuator.sign or (self.is_planned(room) and actuator.name in self._plans.on):
             return "it gives way to other equipment, or to the power limit"
         if not self.is_planned(room):
-            return "the room is in its band"
+            return f"the {room.kind.name} is in its band"
         return f"as planned, {self.situation(actuator, room, now.wall_s, now).why_stop()}"
 
     def _why_room_rests(self, room: RoomState) -> str | None:
         if room.comfort.window_open:
             return "a window is open"
         if room.comfort.frost_only:
-            return (
-                "the room is switched off" if room.comfort.mode == "off" else "the whole site is switched off"
-            )
+            return f"the {room.kind.name if room.comfort.mode == 'off' else 'whole site'} is switched off"
         return None if room.need.known else "there is no temperature to go by"
 
     def _why_comfortable(self, room: RoomState, now: Moment) -> str:
         standing = room.comfort.standing
+        if room.need.hygiene == "hold":
+            return "staying hot for the hygiene cycle"
         if standing.away and not room.comfort.overridden:
             until_s = standing.away.until_s
             return f"away until {self._time(now.to_mono_s(until_s), now) if until_s else 'further notice'}"
-        if standing.empty and not room.comfort.overridden:
+        if standing.empty and not room.comfort.overridden and not room.kind.is_store:
             return "set back, as nobody is at home"
         return "in its band" if room.shortfall_k <= 0 else "at the edge of its band"
 
+    def _has_cut_out(self, actuator: ActuatorState) -> bool:
+        tanks = filter(None, (self._rooms[name].tank for name in actuator.rooms))
+        return any(actuator.name in tank.cut_outs.resting for tank in tanks)
+
     def _why_held_off(self, actuator: ActuatorState, room: RoomState, now: Moment) -> str:
+        if self._has_cut_out(actuator):
+            return f"{actuator.name} was getting the water no hotter, and is resting"
         for part in actuator.with_source:
             if part.held_until_s is not None and not part.on:
                 return f"{part.name} was switched off by hand"

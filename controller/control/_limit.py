@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from controller.control._kinds import Kind
 from controller.control._saved import SavedReading
 from controller.control._sensors import Sensors
 from controller.control._time import Moment
@@ -21,9 +22,11 @@ _ROUNDING_K = 1e-6
 
 
 class LimitProbe:
-    def __init__(self, spec: Limit, unit: Unit, start_s: float, silent: bool) -> None:
+    def __init__(self, spec: Limit, kind: Kind, unit: Unit, start_s: float, silent: bool) -> None:
         self.max_c, self._unit, self._start_s = spec.max_c, unit, start_s
-        self.sensors = Sensors((spec.sensor,), spec.max_c, start_s, silent)
+        self._may_be_passed = kind.is_store
+        """A stove or a solar collector may take a tank past the limit of its heaters."""
+        self.sensors = Sensors((spec.sensor,), kind, spec.max_c, start_s, silent)
         self.reached = False
         self.awaited = not silent
         self._earlier: tuple[float, float] | None = None
@@ -53,11 +56,10 @@ class LimitProbe:
 
     def faults(self, room_is_cold: bool) -> Iterator[Fault]:
         """Reaching the limit is the probe's ordinary work. It is a fault if it costs comfort or is passed."""
+        passed = (self.sensors.last_c or -math.inf) > self.max_c + _HYSTERESIS_K and not self._may_be_passed
         if not self.sensors.usable and not self.awaited:
             yield Fault("limit_silent", "The limit probe gives no valid reading, so the heat is kept off.")
-        elif self.reached and (
-            room_is_cold or (self.sensors.last_c or -math.inf) > self.max_c + _HYSTERESIS_K
-        ):
+        elif self.reached and (room_is_cold or passed):
             limit = format_temperature(self.max_c, self._unit)
             yield Fault("limit_reached", f"The limit of {limit} has been reached, so the heat is kept off.")
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
+from controller.control._kinds import kind_of
 from controller.control._limit import LimitProbe
 from controller.control._runaway import FOLLOWS_A_RUN_S, Doubt, RunawayWatch, Tolerance
 from controller.control._saved import SavedRoom
@@ -38,7 +39,7 @@ class Restraints(NamedTuple):
     forbidden: frozenset[str] = frozenset()
     """Stopped by the limit probe. Nothing overrules that."""
     suspended: frozenset[str] = frozenset()
-    """Stopped because the room has run away. Frost in another room overrules that."""
+    """Stopped because the room has run away, or a tank's heater has cut out. Frost overrules that."""
     shut: frozenset[str] = frozenset()
     """Whenever these are off, it is in the strongest safe way."""
     awaiting_limit: bool = False
@@ -95,7 +96,9 @@ class Protection:
         spec, self._zone, self._started_s = site.rooms[room], site.zone, mono_s
         heaters = [actuator for actuator in actuators if actuator.sign > 0]
         coolers = [actuator for actuator in actuators if actuator.sign < 0]
-        self.limit = LimitProbe(spec.limit, site.unit, mono_s, saved.limit_silent) if spec.limit else None
+        kind = kind_of(spec)
+        self._welcome_to_c = kind.runs_away_above_c
+        self.limit = spec.limit and LimitProbe(spec.limit, kind, site.unit, mono_s, saved.limit_silent)
         self._of_room = [
             _Watched(name, some, _PAST_THE_BAND, saved, mono_s)
             for name, some in (("heating", heaters), ("cooling", coolers))
@@ -127,6 +130,7 @@ class Protection:
                 watch.reset(mono_s)
                 continue
             edge_c = max(edge_c, watched.edge_when_on_c, sign * self._occupied_c[sign][sign > 0])
+            edge_c = max(edge_c, self._welcome_to_c or -math.inf)
             lag_s, doubt = (
                 max(map(self._lag_s, watched.actuators)),
                 self._doubt(watched, temp_c, outdoor_c, now),
@@ -146,7 +150,8 @@ class Protection:
             watched.watch.reset(now.mono_s)
         elif limit.sensors.last_c is not None:
             doubt = Doubt.NONE if watched.has_supply(now.mono_s) else Doubt.EXPLAINED
-            watched.watch.update(limit.sensors.last_c, limit.max_c, doubt, now.mono_s)
+            edge_c = max(limit.max_c, self._welcome_to_c or -math.inf)
+            watched.watch.update(limit.sensors.last_c, edge_c, doubt, now.mono_s)
 
     def restraints(self) -> Restraints:
         forbidden = suspended = shut = frozenset[str]()
@@ -174,7 +179,7 @@ class Protection:
     def _runaway_fault(self, watched: _Watched) -> Fault:
         what = "room has fallen far below its band"
         if watched.sign > 0:
-            what = "room has risen far above its band"
+            what = "tank is close to boiling" if self._welcome_to_c else "room has risen far above its band"
             what = "limit probe has risen far above its maximum" if watched is self._of_limit else what
         message = (
             f"The {what} with {', '.join(sorted(watched.names))} switched off. Check for a stuck valve or "
@@ -189,6 +194,8 @@ class Protection:
         climb, heating = watched.watch.climb, watched.sign > 0
         if climb is None or not watched.has_supply(now.mono_s):
             return Doubt.EXPLAINED
+        if self._welcome_to_c:
+            return Doubt.NONE
         if outdoor_c is not None:
             unexplained = temp_c > outdoor_c + _FREE_GAINS_K if heating else temp_c < outdoor_c
         elif climb.began_s < watched.told_on_s + FOLLOWS_A_RUN_S and climb.rate_k_per_h >= _STEADY_K_PER_H:

@@ -41,7 +41,8 @@ class Reporter:
                 for actuator in room.actuators
                 for part in actuator.with_source
             },
-            kind=site.rooms[name].kind,
+            kind=room.kind.name,
+            hygiene=room.hygiene_status,
             surplus_kwh=account.surplus_kwh if site.grid else None,
         )
 

@@ -20,7 +20,16 @@ class SetPreset:
     room: str
     preset: Preset
     for_s: float | None = None
-    """How long a boost lasts."""
+    """How long a boost lasts. A tank's ends sooner, once the water is hot."""
+    temp_c: float | None = None
+    """What a tank is boosted to. None means the top of its band."""
+
+
+@dataclass(frozen=True, slots=True)
+class EndBoost:
+    """Unlike the preset `none`, it does nothing if there is no boost, so it never ends an absence."""
+
+    room: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,4 +52,4 @@ class Presence:
     home: bool
 
 
-HouseholdEvent = ChangeBand | SetPreset | SetSiteMode | SetAway | Presence
+HouseholdEvent = ChangeBand | SetPreset | EndBoost | SetSiteMode | SetAway | Presence

@@ -42,6 +42,15 @@ class SavedSwitches(_Document):
     """The time, whether it went on, and the reason."""
 
 
+class SavedHygiene(_Document):
+    tried_s: float
+    """When the last attempt ended, or else when the cycle was first configured."""
+    last_s: float | None = None
+    """When a cycle was last completed."""
+    failures: int = 0
+    """Since then."""
+
+
 class SavedRoom(_Document):
     mode: Literal["off", "auto"] = "auto"
     override: SavedOverride | None = None
@@ -49,6 +58,7 @@ class SavedRoom(_Document):
     limit_silent: bool = False
     runaways: tuple[str, ...] = ()
     """The runaway alarms that stand, by the name of their watch."""
+    hygiene: SavedHygiene | None = None
 
 
 class SavedActuator(_Document):

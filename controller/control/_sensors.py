@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from statistics import median
 
+from controller.control._kinds import Kind
 from controller.control._saved import SavedReading
 from controller.control._time import Moment
 from controller.control.events import Reading
 from controller.control.status import Fault
 from controller.site import Sensor
-from controller.site.units import format_duration
+from controller.site.units import HOUR_S, format_duration
 
 _JUMP_K = 5.0
 _BOOTING_S = 60.0
@@ -20,14 +21,13 @@ OFFLINE_GRACE_S = 120.0
 """Long enough for a bridge to restart without every room falling back."""
 
 # A steady room repeats its value too. It is suspect only when equipment should have moved it, or after days.
-_FROZEN_UNDER_LOAD_S, _FROZEN_UNDER_LOAD_REPEATS = 3 * 3600.0, 10
+_FROZEN_UNDER_LOAD_REPEATS = 10
 _FROZEN_AT_REST_S, _FROZEN_AT_REST_REPEATS = 30 * 3600.0, 200
-_DISTRUSTED_UNDER_LOAD_S = 8 * 3600.0
 
 
 class _Sensor:
-    def __init__(self, spec: Sensor, usual_c: float, start_s: float, silent: bool) -> None:
-        self.spec, self._usual_c = spec, usual_c
+    def __init__(self, spec: Sensor, kind: Kind, usual_c: float, start_s: float, silent: bool) -> None:
+        self.spec, self._kind, self._usual_c = spec, kind, usual_c
         self.temp_c: float | None = None
         self.dated = False
         """Whether `temp_c` came live in this run, so that a jump from it means something."""
@@ -41,7 +41,7 @@ class _Sensor:
         self._before_jump: tuple[float, float] | None = None
         """When the last jump was believed, and the temperature that it left."""
         self._same_since_s, self._repeats = start_s, 0
-        self._repeats_under_load = 0
+        self._under_load_s, self._repeats_under_load = 0.0, 0
 
     @property
     def source(self) -> str:
@@ -57,9 +57,20 @@ class _Sensor:
         if abs(temp_c) < 1e-9:
             believed = mono_s >= self._unconfirmed_s + _BOOTING_S
         else:
-            believed = repeated or not self.dated or self._undoes_a_glitch(temp_c, mono_s)
+            believed = (
+                repeated
+                or not self.dated
+                or self._is_usual_change(temp_c, mono_s)
+                or self._undoes_a_glitch(temp_c, mono_s)
+            )
         self._unconfirmed_c = None if believed else temp_c
         return believed
+
+    def _is_usual_change(self, temp_c: float, mono_s: float) -> bool:
+        """A shower takes far more from a tank than the largest jump, and its heater soon puts that back."""
+        assert self.temp_c is not None
+        rise_k = self._kind.fastest_rise_k_per_h * (mono_s - self.heard_s) / HOUR_S
+        return -_JUMP_K - self._kind.largest_fall_k <= temp_c - self.temp_c <= _JUMP_K + rise_k
 
     def _undoes_a_glitch(self, temp_c: float, mono_s: float) -> bool:
         assert self.temp_c is not None
@@ -74,18 +85,23 @@ class _Sensor:
         if temp_c == self.temp_c:
             self._note_repeat(mono_s, load_since_s)
         else:
-            self._same_since_s, self._repeats, self._repeats_under_load = mono_s, 0, 0
+            self._same_since_s, self._repeats = mono_s, 0
+            self._under_load_s, self._repeats_under_load = 0.0, 0
             self.frozen = self.distrusted = False
         self.temp_c, self.dated, self.heard_s, self.offline_s = temp_c, True, mono_s, math.inf
         self.stale, self._first_s = False, min(self._first_s, mono_s)
 
     def _note_repeat(self, mono_s: float, load_since_s: float) -> None:
         self._repeats += 1
-        self._repeats_under_load = self._repeats_under_load + 1 if load_since_s <= self.heard_s else 0
+        if load_since_s > self.heard_s and not self._kind.is_store:
+            # A room may settle between runs. A tank keeps its heat, so its runs add up.
+            self._under_load_s, self._repeats_under_load = 0.0, 0
+        self._under_load_s += max(mono_s - max(self.heard_s, load_since_s), 0.0)
+        self._repeats_under_load += load_since_s <= self.heard_s
         if self._repeats_under_load >= _FROZEN_UNDER_LOAD_REPEATS:
-            under_load_s = mono_s - max(self._same_since_s, load_since_s)
-            self.frozen |= under_load_s >= _FROZEN_UNDER_LOAD_S
-            self.distrusted |= under_load_s >= _DISTRUSTED_UNDER_LOAD_S
+            suspect_s, distrusted_s = self._kind.frozen_after_s
+            self.frozen |= self._under_load_s >= suspect_s
+            self.distrusted |= self._under_load_s >= distrusted_s
         if self._repeats >= _FROZEN_AT_REST_REPEATS:
             self.frozen |= mono_s - self._same_since_s >= _FROZEN_AT_REST_S
 
@@ -97,8 +113,10 @@ def _near(one_c: float, other_c: float) -> bool:
 class Sensors:
     """A room's sensors. Its temperature is the median of those that are alive."""
 
-    def __init__(self, specs: tuple[Sensor, ...], usual_c: float, start_s: float, silent: bool) -> None:
-        self._sensors = [_Sensor(spec, usual_c, start_s, silent) for spec in specs]
+    def __init__(
+        self, specs: tuple[Sensor, ...], kind: Kind, usual_c: float, start_s: float, silent: bool
+    ) -> None:
+        self._sensors = [_Sensor(spec, kind, usual_c, start_s, silent) for spec in specs]
         self.last_c: float | None = None
         """The last valid temperature, however old."""
         self.usable = False

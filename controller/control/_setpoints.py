@@ -46,7 +46,8 @@ class Setpoints:
         """Update a thermostat's sensor offset, and say whether its setpoint should change."""
         offset = self.offsets.get(actuator)
         rooms = [self._rooms[name] for name in actuator.rooms]
-        usable = [room for room in rooms if room.need.known and not room.comfort.window_open]
+        # A tank's sensors differ by their height, and one that stops short must not be pushed any hotter.
+        usable = [it for it in rooms if it.need.known and not (it.comfort.window_open or it.kind.is_store)]
         if offset is None or not usable:
             return False
         before_k, sign = offset.allowance_k, actuator.sign
@@ -71,7 +72,7 @@ class Setpoints:
         if actuator.exercising:
             return _HIGHEST_C if actuator.heats else _LOWEST_C
         beyond_k = _MARGIN_K + (self.offsets[actuator].allowance_k if actuator in self.offsets else 0.0)
-        bands_c = [self._rooms[name].comfort.band_c for name in actuator.rooms_reached]
+        comforts = [self._rooms[name].comfort for name in actuator.rooms_reached]
         if actuator.heats:
-            return max(high_c for _, high_c in bands_c) + beyond_k
-        return min(low_c for low_c, _ in bands_c) - beyond_k
+            return max(comfort.highest_c for comfort in comforts) + beyond_k
+        return min(comfort.band_c[0] for comfort in comforts) - beyond_k

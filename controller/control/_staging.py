@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from controller.control._actuator import ActuatorState
+from controller.control._kinds import Kind
 from controller.control._time import Moment
 
 _SIMILAR_COST = 0.3
@@ -17,14 +18,16 @@ _JUDGED_AFTER_S = 20 * 60.0
 _BACK_WITHIN_S = 2 * 3600.0
 """A tier copes if, at its present rate, the room will be back in its band this soon."""
 _LEAST_PROGRESS_K = 0.1
-_ALL_AT_ONCE_K = 3.0
 
 
 class Staging:
     def __init__(
-        self, actuators: Sequence[ActuatorState], cost_per_k: Callable[[ActuatorState, float], float]
+        self,
+        kind: Kind,
+        actuators: Sequence[ActuatorState],
+        cost_per_k: Callable[[ActuatorState, float], float],
     ) -> None:
-        self._actuators, self._cost_per_k = actuators, cost_per_k
+        self._kind, self._actuators, self._cost_per_k = kind, actuators, cost_per_k
         self._sign = 0
         self._preferred: list[ActuatorState] = []
         self._reserve: list[list[ActuatorState]] = []
@@ -46,6 +49,8 @@ class Staging:
             self._begin(sign, shortfall_k, sudden, now)
         if not self._reserve:
             return
+        if shortfall_k >= self._judged_shortfall_k + self._kind.draw_k:
+            self._judged_s, self._judged_shortfall_k = now.mono_s, shortfall_k
         if now.reached(self._judged_s + _JUDGED_AFTER_S):
             needed_k = max(_LEAST_PROGRESS_K, shortfall_k * _JUDGED_AFTER_S / _BACK_WITHIN_S)
             if shortfall_k > 0 and self._judged_shortfall_k - shortfall_k < needed_k:
@@ -53,7 +58,7 @@ class Staging:
             self._judged_s, self._judged_shortfall_k = now.mono_s, shortfall_k
         while self._reserve and (
             freezing
-            or shortfall_k >= _ALL_AT_ONCE_K
+            or shortfall_k >= self._kind.all_at_once_k
             or not any(_is_available(actuator, now.mono_s) for actuator in self._preferred)
         ):
             self._add_tier()
@@ -69,7 +74,7 @@ class Staging:
         # The plan had its reasons for whatever is already running.
         while any(actuator.on and actuator.wanted for tier in self._reserve for actuator in tier):
             self._add_tier()
-        tried = all(
+        tried = not self._kind.is_store and all(
             actuator.on and actuator.is_flat_out and now.mono_s > actuator.changed_s + _JUDGED_AFTER_S
             for actuator in self._preferred
         )

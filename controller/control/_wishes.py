@@ -10,6 +10,7 @@ from controller.control._patience import CONFIRM_WITHIN_S
 from controller.control._plans import PlanKeeper
 from controller.control._room import RoomState
 from controller.control._time import Moment
+from controller.control._unattended import has_rivals
 
 _TURN_S = 600.0
 """Rooms that compete for power or equipment take turns of at least this length."""
@@ -37,9 +38,11 @@ class Claim(IntEnum):
     FALLBACK = 3
     THERMOSTAT = 4
     PLAN = 5
-    OVERRIDE = 6
-    FROST = 7
-    HAND = 8
+    TURN = 6
+    """A tank with no temperature has its turn at a compressor, which the rooms might otherwise never free."""
+    OVERRIDE = 7
+    FROST = 8
+    HAND = 9
 
 
 class Wish(NamedTuple):
@@ -158,10 +161,9 @@ def _by_plan(actuator: ActuatorState, plans: PlanKeeper) -> Wish | None:
 
 
 def _without_temperature(actuator: ActuatorState, rooms: list[RoomState]) -> Wish | None:
-    if any(room.need.duty == actuator.sign for room in rooms):
-        return Wish(Claim.FALLBACK, on=bool(actuator.on))
-    if any(actuator.name in room.need.unattended for room in rooms):
-        return Wish(Claim.FALLBACK, on=bool(actuator.on))
+    if due := [it for it in rooms if it.need.duty == actuator.sign or actuator.name in it.need.unattended]:
+        takes_turns = has_rivals(actuator) and all(room.kind.is_store for room in due)
+        return Wish(Claim.TURN if takes_turns else Claim.FALLBACK, on=bool(actuator.on))
     awaited = actuator.limits_itself and any(not (room.need.lost or room.need.frost_only) for room in rooms)
     return _as_it_is(actuator) if awaited or any(room.need.starting for room in rooms) else None
 

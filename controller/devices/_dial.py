@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+from controller.control._kinds import override_limits_c
 from controller.control._request_events import SetSiteMode
 from controller.control.events import Instant, SetBand, SetMode
 from controller.control.status import RoomStatus
@@ -22,7 +23,7 @@ class Dial:
     def __init__(self, site: Site, status: Callable[[str, Instant], RoomStatus]) -> None:
         rooms = site.rooms if site.home_assistant.discovery else {}
         self._rooms = {topics.set_topic(site, name): name for name in rooms}
-        self._limits_c = site.control.override_limits_c
+        self._limits_c = {name: override_limits_c(site, name) for name in rooms}
         self._status = status
         self._last_low: dict[str, tuple[float, float]] = {}
         """The low bound that last came alone, and when."""
@@ -80,7 +81,8 @@ class Dial:
         """A scene sets the targets of a thermostat that is off, and expects it to stay off."""
         self._end_wait(band.room)
         bounds_c = [bound_c for bound_c in (band.low_c, band.high_c) if bound_c is not None]
-        allowed = all(self._limits_c[0] - 0.01 <= bound_c <= self._limits_c[1] + 0.01 for bound_c in bounds_c)
+        lowest_c, highest_c = self._limits_c[band.room]
+        allowed = all(lowest_c - 0.01 <= bound_c <= highest_c + 0.01 for bound_c in bounds_c)
         if band.for_s is None and allowed and self._status(band.room, now).mode == "off":
             self._waiting[band.room] = band
             self._changed.append(band.room)

@@ -1,8 +1,16 @@
 """Requests on `set` and `rooms/NAME/set`. Their limits and expiry are the supervisor's business."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
-from controller.control._request_events import ChangeBand, HouseholdEvent, SetAway, SetPreset, SetSiteMode
+from controller.control._request_events import (
+    ChangeBand,
+    EndBoost,
+    HouseholdEvent,
+    SetAway,
+    SetPreset,
+    SetSiteMode,
+)
 from controller.control.events import SetBand, SetMode
 from controller.devices import payloads
 from controller.devices.payloads import Unreadable, quoted
@@ -15,7 +23,7 @@ from controller.site.units import parse_duration_s, to_kelvins
 Request = SetMode | SetBand | HouseholdEvent
 
 _AWAY_KEYS = ("away_until", "away_for", "away")
-_TARGET_KEYS = ("band", "temperature", "change", "preset")
+_TARGET_KEYS = ("band", "temperature", "change", "preset", "boost")
 _ROOM_KEYS = ("mode", *_TARGET_KEYS, "for", "until", *_AWAY_KEYS)
 _SITE_KEYS = ("mode", *_AWAY_KEYS, "for", "until")
 _ROOM_EXAMPLES = 'send {"mode": "off"}, {"mode": "auto"} or {"band": [21, 23], "for": "2h"}'
@@ -54,12 +62,19 @@ def _wish(
 ) -> SetBand | HouseholdEvent | None:
     """Whatever the request asks for besides a mode."""
     given = [key for key in (*_TARGET_KEYS, *_AWAY_KEYS) if key in request]
+    is_tank = room is not None and site.rooms[room].is_tank
+    if is_tank and given in (["temperature", "preset"], ["temperature", "boost"]):
+        rest = {key: value for key, value in request.items() if key != "temperature"}
+        if isinstance(boost := _wish(site, room, rest, wall_s), SetPreset) and boost.preset == "boost":
+            return replace(boost, temp_c=_temperature_c(site, request["temperature"]))
     if len(given) > 1:
         raise Unreadable(f'give a "{given[0]}" or a "{given[1]}", not both')
     key, for_s = next(iter(given), None), _length_s(site, request, wall_s)
     value = request[key] if key else None
     preset = payloads.word(value) if key == "preset" else None
-    if preset == "away" or (key == "away" and _is_yes(value)):
+    if key == "boost" and _is_yes(key, value):
+        preset = "boost"
+    if preset == "away" or (key == "away" and _is_yes(key, value)):
         return SetAway(room, True, None if for_s is None else wall_s + for_s)
     if room and key in ("band", "temperature"):
         return SetBand(room, *_band_c(site, room, request), for_s)
@@ -71,6 +86,8 @@ def _wish(
     if for_s is not None or (key is None and "mode" not in request):
         needs = 'a "band" or a "temperature", a "change", a boost or "away"' if room else '"away": true'
         raise Unreadable(f'"{"until" if "until" in request else "for"}" needs {needs}')
+    if room and key == "boost":
+        return EndBoost(room)
     if room and preset is not None:
         if preset != "none":
             raise Unreadable(f'the preset is {quoted(value)}, but must be "boost", "away" or "none"')
@@ -83,9 +100,9 @@ def _wish(
     return SetAway(room, True, until_s)
 
 
-def _is_yes(value: Any) -> bool:
+def _is_yes(key: str, value: Any) -> bool:
     if payloads.word(value) not in ("true", "on", "false", "off"):
-        raise Unreadable(f'"away" is {quoted(value)}, but must be true or false')
+        raise Unreadable(f'"{key}" is {quoted(value)}, but must be true or false')
     return payloads.word(value) in ("true", "on")
 
 
@@ -97,11 +114,14 @@ def _band_c(site: Site, room: str, request: dict[str, Any]) -> tuple[float | Non
         band = request["band"]
     if not isinstance(band, list) or len(band) != 2 or band == [None, None]:
         raise Unreadable(f"the band is {quoted(band)}, but must be [low, high]")
-    thermometer = Thermometer(topic="", unit=site.unit, possible_c=(-273.0, 1000.0))
-    low_c, high_c = (None if bound is None else thermometer.read_c(bound) for bound in band)
+    low_c, high_c = (None if bound is None else _temperature_c(site, bound) for bound in band)
     if low_c is not None and high_c is not None and low_c > high_c:
         raise Unreadable(f"the band {quoted(band)} is inverted; put the low bound first")
     return low_c, high_c
+
+
+def _temperature_c(site: Site, value: Any) -> float:
+    return Thermometer(topic="", unit=site.unit, possible_c=(-273.0, 1000.0)).read_c(value)
 
 
 def _length_s(site: Site, request: dict[str, Any], wall_s: float) -> float | None:

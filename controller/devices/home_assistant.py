@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
+from controller.control._kinds import override_limits_c
 from controller.devices import topics
 from controller.devices._dial import POWER_OFF, POWER_ON
 from controller.devices.message import Message
 from controller.site import Site
 from controller.site.units import from_celsius
 
-_COMPONENTS = ("climate", "sensor", "switch", "datetime")
+_COMPONENTS = ("climate", "sensor", "switch", "datetime", "water_heater")
 _SITE_ID = "-site"
 """No room's name gives this id."""
 
@@ -82,10 +83,11 @@ def _identifier(name: str) -> str:
 
 
 def _announce_room(site: Site, room: str) -> Iterator[Message]:
-    room_id = _identifier(room)
-    entities = [("climate", room_id, _climate(site, room))]
+    room_id, is_tank = _identifier(room), site.rooms[room].is_tank
+    entities = [*_tank_entities(site, room)] if is_tank else [("climate", room_id, _climate(site, room))]
     entities += [("sensor", f"{room_id}--{key}", config) for key, config in _sensors(site, room).items()]
-    return _announce_device(site, room_id, {"name": room, "model": "Room"}, entities)
+    device = {"name": room, "model": "Hot-water tank" if is_tank else "Room"}
+    return _announce_device(site, room_id, device, entities)
 
 
 def _announce_site(site: Site) -> Iterator[Message]:
@@ -143,31 +145,22 @@ def _announce_device(
         yield Message(_config_topic(site, component, object_id), json.dumps(document), retain=True)
 
 
-def _climate(site: Site, name: str) -> dict[str, Any]:
+def _thermostat(site: Site, name: str) -> dict[str, Any]:
+    """The settings that a climate entity and a water heater have in common."""
     state, command = topics.room_topic(site, name), topics.set_topic(site, name)
-    low_c, high_c = site.control.override_limits_c
+    low_c, high_c = override_limits_c(site, name)
     room = site.rooms[name]
     # Home Assistant sends both bounds at every change, and refuses if either is beyond its limits.
     for band in (room.band_c, *(entry.band_c for entry in room.schedule)):
         low_c, high_c = min(low_c, band[0]), max(high_c, band[1])
-    is_heated = any(name in actuator.heats for actuator in site.actuators.values())
+    is_heated = room.is_tank or any(name in actuator.heats for actuator in site.actuators.values())
     return {
         "name": None,
-        "modes": ["off", "auto"],
         "mode_state_topic": state,
-        "mode_state_template": "{{ value_json.mode }}",
         "mode_command_topic": command,
-        "mode_command_template": '{"mode": "{{ value }}"}',
         "power_command_topic": command,
         "payload_on": POWER_ON,
         "payload_off": POWER_OFF,
-        "preset_modes": ["boost", "away"],
-        "preset_mode_state_topic": state,
-        "preset_mode_value_template": "{{ value_json.preset | default('none') }}",
-        "preset_mode_command_topic": command,
-        "preset_mode_command_template": '{"preset": "{{ value }}"}',
-        "action_topic": state,
-        "action_template": "{{ value_json.action }}",
         "current_temperature_topic": state,
         "current_temperature_template": "{{ value_json.temperature }}",
         # The single target is the bound that the room's equipment works against.
@@ -175,6 +168,62 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
         "temperature_state_template": "{{ value_json.low }}" if is_heated else "{{ value_json.high }}",
         "temperature_command_topic": command,
         "temperature_command_template": '{"temperature": {{ value }}}',
+        "temperature_unit": site.unit,
+        "min_temp": round(from_celsius(low_c, site.unit), 1),
+        "max_temp": round(from_celsius(high_c, site.unit), 1),
+        "precision": 0.1,
+        "retain": False,
+    }
+
+
+def _tank_entities(site: Site, name: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """A water heater's modes are from a fixed list: `eco` stands for the plan, `performance` a boost."""
+    state, tank_id = topics.room_topic(site, name), _identifier(name)
+    heater = {
+        "modes": ["off", "eco", "performance"],
+        "mode_state_template": "{{ 'performance' if value_json.preset == 'boost' "
+        "else 'off' if value_json.mode == 'off' else 'eco' }}",
+        "mode_command_template": "{{ ({'preset': 'boost'} if value == 'performance' "
+        "else {'mode': 'off' if value == 'off' else 'auto'}) | tojson }}",
+    }
+    yield "water_heater", tank_id, _thermostat(site, name) | heater
+    boost = {
+        "name": "Boost",
+        "state_topic": state,
+        "value_template": "{{ 'ON' if value_json.preset == 'boost' else 'OFF' }}",
+        "state_on": "ON",
+        "state_off": "OFF",
+        "command_topic": topics.set_topic(site, name),
+        "payload_on": '{"preset": "boost"}',
+        "payload_off": '{"boost": false}',
+        "icon": "mdi:water-boiler",
+    }
+    yield "switch", f"{tank_id}--boost", boost
+    if site.rooms[name].hygiene:
+        hygiene = {
+            "name": "Last hygiene cycle",
+            "state_topic": state,
+            "value_template": "{{ value_json.hygiene.last if value_json.hygiene else None }}",
+            "device_class": "timestamp",
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ (value_json.hygiene or {}) | tojson }}",
+        }
+        yield "sensor", f"{tank_id}--hygiene", hygiene
+
+
+def _climate(site: Site, name: str) -> dict[str, Any]:
+    state, command = topics.room_topic(site, name), topics.set_topic(site, name)
+    return _thermostat(site, name) | {
+        "modes": ["off", "auto"],
+        "mode_state_template": "{{ value_json.mode }}",
+        "mode_command_template": '{"mode": "{{ value }}"}',
+        "preset_modes": ["boost", "away"],
+        "preset_mode_state_topic": state,
+        "preset_mode_value_template": "{{ value_json.preset | default('none') }}",
+        "preset_mode_command_topic": command,
+        "preset_mode_command_template": '{"preset": "{{ value }}"}',
+        "action_topic": state,
+        "action_template": "{{ value_json.action }}",
         "temperature_low_state_topic": state,
         "temperature_low_state_template": "{{ value_json.low }}",
         "temperature_low_command_topic": command,
@@ -183,12 +232,7 @@ def _climate(site: Site, name: str) -> dict[str, Any]:
         "temperature_high_state_template": "{{ value_json.high }}",
         "temperature_high_command_topic": command,
         "temperature_high_command_template": '{"band": [null, {{ value }}]}',
-        "temperature_unit": site.unit,
-        "min_temp": round(from_celsius(low_c, site.unit), 1),
-        "max_temp": round(from_celsius(high_c, site.unit), 1),
         "temp_step": 1.0 if site.unit == "F" else 0.5,
-        "precision": 0.1,
-        "retain": False,
     }
 
 

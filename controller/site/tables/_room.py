@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_va
 
 from controller._typed import plain
 from controller.site.tables._entries import BandEntry
+from controller.site.tables._hygiene import Hygiene, switched_on
 from controller.site.values import (
     BandValue,
     Number,
@@ -81,6 +82,9 @@ class Room(Table):
     kind: Annotated[Literal["room", "tank"], BeforeValidator(_kind)] = Field(
         "room", description='`"tank"` for a hot-water tank, whose temperatures may be up to 90 °C.'
     )
+    hygiene: Annotated[Hygiene | None, BeforeValidator(switched_on)] = Field(
+        None, description="A tank's regular cycle at a high temperature. `true`: with the usual settings."
+    )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -88,6 +92,17 @@ class Room(Table):
         is_tank = isinstance(table, dict) and "tank" in plain(str(table.get("kind")))
         with _in_a_tank() if is_tank else nullcontext():
             return check(table)
+
+    @model_validator(mode="after")
+    def _hygiene_fits(self) -> Self:
+        if self.hygiene and not self.is_tank:
+            raise ValueError('"hygiene" is for a hot-water tank. Add kind = "tank", or remove it.')
+        if self.hygiene and self.limit and self.limit.max_c < self.hygiene.temp_c + 1:
+            raise ValueError(
+                '"limit" would stop the heat before the "hygiene" temperature is held. '
+                'Put its "max" at least 1 K above that.'
+            )
+        return self
 
     @property
     def is_tank(self) -> bool:
