@@ -141,11 +141,16 @@ def den(*tables):
     return site_of(heated, *tables, TARIFF, grid(EXPORT, FORECAST), top=sites.control("learn = false"))
 
 
-def eight_hours(house, rest_kw, **temps):
+def eight_hours(house, rest_kw, **rising):
     forecast(house, 3)
     temp_c = 18.5
     for minute in range(8 * 60):
-        house.run(MINUTE, rest_kw + 1e-4 * (minute % 2), den=temp_c, **temps)
+        house.run(
+            MINUTE,
+            rest_kw + 1e-4 * (minute % 2),
+            den=temp_c,
+            **{name: c + minute / 60 for name, c in rising.items()},
+        )
         temp_c += (4 * ("den" in house.on) - 1) / 60
     return day(house)
 
