@@ -128,9 +128,10 @@ def is_drawing(actuator: ActuatorState) -> bool:
 
 
 def starting_kw(actuator: ActuatorState, level: float | None) -> float:
-    """What it may draw when it is started. Cold water takes full power at any flow temperature."""
+    """What it may draw once started. A boiler heats cold water at full power at any flow temperature."""
     spec = actuator.spec
-    return spec.power_kw if spec.level and spec.level.is_flow else _rated_kw(actuator, level)
+    is_boiler = spec.level and spec.level.is_flow and not spec.heat_pump
+    return spec.power_kw if is_boiler else _rated_kw(actuator, level)
 
 
 def _rated_kw(actuator: ActuatorState, level: float | None) -> float:

@@ -27,17 +27,20 @@ _CAREFUL_FOR_S = 15 * 60.0
 _SPARED_FOR_S = 600.0
 """What an overload leaves running begins a new turn, or what was just shed would take its place at once."""
 _RAMPS_UP_S = 300.0
-"""A compressor starts gently, so its whole power is set aside for this long."""
+"""A compressor starts gently, so the power of its level is set aside for this long."""
 _ROUGH_CUT = 2.0
 """A level can be changed early only once, and what that saves is a rough guess. So it is cut twice as far."""
+_DRAW_REMEMBERED_S = 30 * 60.0
+"""One whose meter read over its rating when it was shed needs that much room to start, for this long."""
 _WORTH_A_DECISION_KW = 0.2
 _LOOK_AGAIN_S = 60.0
 _FROST_WAITS_S = 30 * 60.0
 
 
 class Fuse:
-    """Each step of a decision calls `limit`, `refuse`, `cap_levels` and `lets_start`, and then `conclude`
-    ends the decision. Times are monotonic.
+    """Times are monotonic.
+
+    Each step of a decision calls `limit`, `refuse`, `cap_levels` and `lets_start`. `conclude` ends it.
     """
 
     def __init__(
@@ -64,6 +67,8 @@ class Fuse:
         self._least: dict[ActuatorState, float | None] = {}
         """The level at which each actuator counts. One that has none counts at its whole power."""
         self._counted_kw: dict[ActuatorState, float] = {}
+        self._drew: dict[ActuatorState, tuple[float, float]] = {}
+        """The least that each could draw when it was shed, and until when that counts."""
         self._refused: set[ActuatorState] = set()
         self._capped: set[ActuatorState] = set()
         self._waiting = False
@@ -82,7 +87,8 @@ class Fuse:
         self._balance.note(now.mono_s)
         headroom.update(now)
         self.overloaded, self._settled = self._is_overloaded(), self._balance.settled
-        self._starting_kw, self._capped, self._waiting = headroom.starting_kw, set(), False
+        self._starting_kw, self._waiting = headroom.starting_kw, False
+        self._drew = {each: drew for each, drew in self._drew.items() if now.mono_s < drew[1]}
         self._least = {each: self._least_level(each, now) for each in self._sheddable}
         self._counted_kw = {each: self._power_kw(each, level) for each, level in self._least.items()}
         self.exempt = self._needed_for_frost(wishes, now)
@@ -107,9 +113,12 @@ class Fuse:
         compressor = any(part.spec.heat_pump for part in actuator.with_source)
         return wish, compressor, max(needs_k, default=-math.inf)
 
-    def refuse(self, actuators: Iterable[ActuatorState]) -> None:
+    def refuse(self, actuators: Iterable[ActuatorState], now: Moment) -> None:
         """These would have been granted but for the limit."""
-        self._refused.update(actuators)
+        for actuator in actuators:
+            self._refused.add(actuator)
+            if self.overloaded and actuator.meter and actuator in self._balance.drawn_kw:
+                self._drew[actuator] = self._counted_kw.get(actuator, 0.0), now.mono_s + _DRAW_REMEMBERED_S
 
     def cap_levels(
         self, aims: dict[ActuatorState, Aim | None], granted: Iterable[ActuatorState], load: Load, now: Moment
@@ -157,7 +166,8 @@ class Fuse:
         self, wishes: Collection[ActuatorState], granted: Collection[ActuatorState], now: Moment
     ) -> list[ActuatorState]:
         """After the last step, mark what is shed. Return the actuators for which that has changed."""
-        held_back, self._refused = self._refused.difference(granted) | self._capped, set()
+        held_back = self._refused.difference(granted) | self._capped
+        self._refused, self._capped = set(), set()
         changed, self._waiting = [], self._waiting or bool(held_back)
         awaited = self._starting_kw == -math.inf
         for actuator, machine in self._machines.items():
@@ -209,7 +219,8 @@ class Fuse:
             # Whatever one that is out of control draws is in the meter's reading already.
             stalled = any(part.on and (part.dead or part.paused) for part in actuator.with_source)
             in_reading = actuator.stuck_on and self.headroom.is_measured
-            return 0.0 if stalled or in_reading else starting_kw(actuator, level)
+            drew_kw, _ = self._drew.get(actuator, (0.0, 0.0))
+            return 0.0 if stalled or in_reading else max(starting_kw(actuator, level), drew_kw)
         if not self.headroom.is_measured:
             return starting_kw(actuator, level)
         unchanged = level is None or actuator.level is None or level == actuator.level.sent

@@ -90,7 +90,7 @@ class Guard:
             if not any(admit(way, may_be_shed) for way in _ways_to_run(actuator, wishes, load, now)):
                 now.wake_in(_RANK_AGAIN_S)
         if fuse:
-            fuse.refuse(actuator for actuator in refused if actuator not in granted)
+            fuse.refuse((actuator for actuator in refused if actuator not in granted), now)
         return Grant(granted, wishes, imported)
 
     def switch(self, grant: Grant, now: Moment) -> list[Command]:

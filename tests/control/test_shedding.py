@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import pytest
 
-from controller.control.events import GridReading
+from controller.control.events import GridReading, MeterReading
 from tests.control import sites
 from tests.control.house import HOUR, MINUTE, House, grid, heaters
-from tests.control.pumps import STAGES
+from tests.control.pumps import FLOW, HEAT_PUMP, METER, STAGES
 from tests.field_cases.rig import relay, room, site_of
 
 LIMIT = "max_import_kw = 7"
@@ -72,6 +72,21 @@ def test_more_is_shed_if_a_heater_drew_less_than_its_rating():
     house.true_kw["c"] = 0
     house.run(30, rest_kw=4)
     assert house.on == {"a"}
+
+
+def test_a_heater_that_draws_more_than_its_rating_is_not_tried_again_and_again():
+    house = House(heaters(LIMIT, names="a", each=[METER]), rest_kw=4.5, every_s=20)
+    house.true_kw["a"] = 3
+    for _ in range(25 * 3):
+        house.tell(MeterReading("a", house.draw_kw("a")))
+        house.run(20, a=17)
+    assert [on for _, _, on in house.switches] == [True, False]
+
+
+def test_a_heat_pump_whose_whole_power_does_not_fit_starts_at_a_lower_flow_temperature():
+    house = House(heaters(LIMIT, names="a", a=["power_kw = 3", FLOW, HEAT_PUMP]), rest_kw=5)
+    house.run(5, a=17)
+    assert house.on == {"a"} and 24 < house.levels["a"] < 34 and shed(house) == {"a"}
 
 
 def test_minimum_times_hold_and_what_is_free_is_shed_instead():
