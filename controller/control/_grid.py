@@ -112,9 +112,9 @@ class GridControl:
             self._overload = OverloadWatch(self.fuse, rooms)
         self._forecast = ForecastWatch(bool(site.grid.solar_forecast_topic), now.mono_s)
         self._failures: tuple[Fault, ...] = ()
-        self._assumed: GridOutlook | None = None
-        """What the last plan was asked with."""
+        self._has_planned = False
         self._assumed_forecast = self._forecast.points
+        """What the last plan was asked with."""
         self._rated_kw = sum(actuator.spec.power_kw for actuator in behind)
         clearly_kw = min(max(_CLEARLY_KW, _CLEARLY_SHARE * self._usable_kw), _CLEAR_AT_ANY_SIZE_KW)
         self._surplus = _Departure(clearly_kw, _SURPLUS_LASTS_S, _SURPLUS_REPLANS_EVERY_S)
@@ -165,13 +165,15 @@ class GridControl:
 
     def request(self, start_s: float, end_s: float) -> GridRequest:
         prices = self._knowledge.prices
-        self._assumed = self._estimator.outlook(start_s, sunless=bool(self._failures))
+        outlook = self._estimator.outlook(start_s, sunless=bool(self._failures))
+        self._knowledge.surplus.expect(outlook.times_s, _likeliest_kw(outlook))
+        self._has_planned = True
         self._assumed_forecast = self._forecast.points
         self._assumed_headroom_kw = self._headroom_kw
         self._surplus.restart()
         self._headroom.restart()
         return GridRequest(
-            outlook=self._assumed,
+            outlook=outlook,
             actuators=self._knowledge.site._behind_meter,
             import_prices=prices.timeline(self._spec.tariff, start_s, end_s),
             export_prices=prices._export_timeline(start_s, end_s),
@@ -239,9 +241,9 @@ class GridControl:
 
     def _surplus_has_departed(self, now: Moment) -> bool:
         """More surplus than the actuators could use is all the same to the plan."""
-        if self._assumed is None or self._failures:
+        if not self._has_planned or self._failures:
             return False
-        assumed_kw = float(np.interp(now.wall_s, self._assumed.times_s, _likeliest_kw(self._assumed)))
+        assumed_kw = self._knowledge.surplus.expected_kw(now.wall_s)
         surplus_kw = max(-self._balance.rest_kw, 0.0)
         return self._surplus.is_lasting(
             min(surplus_kw, self._rated_kw) - min(assumed_kw, self._rated_kw), now.mono_s

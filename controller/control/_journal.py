@@ -102,7 +102,10 @@ class Journal:
         payer = max(actuator.with_source, key=lambda part: part.spec.power_kw)
         prices = self._knowledge.prices.timeline(payer.spec.tariff, wall_s - 1, wall_s + LOOK_AHEAD_S)
         site, name, sign = self._knowledge.site, actuator.name, actuator.sign
-        return Situation(site, plan, name, room.name, sign, bands_c, prices, wall_s, now.wall_s, return_s)
+        surplus = self._knowledge.surplus if payer.name in site._behind_meter else None
+        return Situation(
+            site, plan, name, room.name, sign, bands_c, prices, wall_s, now.wall_s, return_s, surplus
+        )
 
     def is_planned(self, room: RoomState) -> bool:
         plan = self._plans.plan

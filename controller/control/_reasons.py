@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from controller.control._surplus import Surplus
 from controller.mpc.request import GroupPlan
 from controller.site import Site
 from controller.site._moments import name_moment
@@ -21,6 +22,8 @@ _OVERSHOOT_S = 1800.0
 _NEAR_EDGE_K = 0.5
 _STORED_K = 1.0
 """A run that takes the room less far than this beyond what it needs is an ordinary cycle."""
+_SUNNY_SHARE = 0.3
+"""A run is for the solar surplus if that is at least this share of the rated power."""
 _NIGHT = ("22:00", "07:00")
 
 
@@ -41,6 +44,8 @@ class Situation:
     """Days are named as seen from here."""
     return_s: float | None = None
     """When a long absence ends."""
+    surplus: Surplus | None = None
+    """None if the actuator cannot use any."""
 
     def explain_switch(self, on: bool) -> str:
         at = self._time(self.wall_s)
@@ -84,8 +89,11 @@ class Situation:
             return f"to get back to {self._text(edge_c)}"
         if self.prices.at(paid_s) < 0 and climbs:
             return f"while the price is negative, {self._as_far_as(peak_c)}"
-        if dearer_s and climbs and not (step_s and self._beyond_k(peak_c, step_s) < _NEAR_EDGE_K):
-            stored = "heat" if self.sign > 0 else "cold"
+        stores = climbs and not (step_s and self._beyond_k(peak_c, step_s) < _NEAR_EDGE_K)
+        stored = "heat" if self.sign > 0 else "cold"
+        if stores and self._is_sunny(paid_s):
+            return f"storing solar surplus as {stored}, {self._as_far_as(peak_c)}"
+        if stores and dearer_s:
             rise = self._time(dearer_s)
             return f"storing cheap {stored}, {self._as_far_as(peak_c)}, before the price rises at {rise}"
         if step_s and for_step:
@@ -103,6 +111,12 @@ class Situation:
             return "ahead of need, which is cheaper than starting later"
         stay = f"to stay {'above' if self.sign > 0 else 'below'} {self._text(edge_c)}"
         return f"{stay}, in one run {self._as_far_as(peak_c)}" if climbs else stay
+
+    def _is_sunny(self, wall_s: float) -> bool:
+        actuator = self.site.actuators[self.actuator]
+        source_kw = self.site.actuators[actuator.requires].power_kw if actuator.requires else 0.0
+        expected_kw = self.surplus.expected_kw(wall_s) if self.surplus else 0.0
+        return expected_kw > _SUNNY_SHARE * (actuator.power_kw + source_kw)
 
     def _why_level(self, until_s: float) -> str:
         now_c, later_c = self._predicted_c(self.wall_s), self._predicted_c(until_s)

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from controller.control._saved import Documents
 from controller.control._time import Moment
 from controller.site.units import DAY_S, HOUR_S
+from controller.thermal.dynamics import Floats
 
 _CLEAR_EXPORT_KW = 0.2
 """Less than this may be the meter's noise, or a home battery that is holding the import at zero."""
@@ -45,7 +46,7 @@ class Surplus:
         """What the accounts charge for now, of the actuators behind the main meter."""
         self._integrals, self._integrated_s = Integrals(), 0.0
         self._measured_since_s = math.inf
-        self._forecast = np.empty((2, 0))
+        self._forecast = self._expected = np.empty((2, 0))
         try:
             self._exported_s = _Saved.model_validate(saved.get("surplus", {})).exported_s
             """When there last clearly was a surplus, by the hour of the day in UTC."""
@@ -75,6 +76,13 @@ class Surplus:
 
     def set_forecast(self, points: Sequence[tuple[float, float]]) -> None:
         self._forecast = np.array(points, dtype=float).reshape(-1, 2).T.copy()
+
+    def expect(self, times_s: Floats, surplus_kw: Floats) -> None:
+        """Take the surplus that the latest plan was asked to count on."""
+        self._expected = np.array([times_s, surplus_kw])
+
+    def expected_kw(self, wall_s: float) -> float:
+        return _power_kw(self._expected, wall_s)
 
     def note_draw(self, power_kw: float, mono_s: float) -> None:
         self._integrate(mono_s)
@@ -107,8 +115,12 @@ class Surplus:
             exported_s = self._exported_s.get(_hour(near_s))
             if exported_s is not None and abs(wall_s - exported_s) < _SUN_REMEMBERED_S:
                 return True
-        times_s, powers_kw = self._forecast
-        return bool(times_s.size and np.interp(wall_s, times_s, powers_kw, left=0, right=0) > 0)
+        return _power_kw(self._forecast, wall_s) > 0
+
+
+def _power_kw(curve: Floats, wall_s: float) -> float:
+    times_s, powers_kw = curve
+    return float(np.interp(wall_s, times_s, powers_kw, left=0, right=0)) if times_s.size else 0.0
 
 
 def _hour(wall_s: float) -> int:

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from controller.control._reasons import Situation
+from controller.control._surplus import Surplus
 from controller.mpc.request import GroupPlan, Switch
 from controller.planning.plan import Status
 from controller.site.timeline import Timeline
@@ -18,6 +19,30 @@ def steps(values):
 
 NIGHT_RATE, FLAT = {0: 0.1, 8: 0.3}, {0: 0.3}
 BEDROOM, MORNING, LIVING = {0: (17.5, 21)}, {0: (17.5, 21), 8: (20, 22)}, {0: (20, 22)}
+
+
+def explained(bands, prices, path_c, has_level, surplus=None):
+    times_s = tuple(EVENING_S + 3600 * hour for hour in (0, 3, 24))
+    plan = GroupPlan(
+        *(times_s[0], times_s[-1], "test", Status.BOUNDED, 0, 0, 0.2, {}, frozenset({"heater"})),
+        switches=() if has_level else (Switch(times_s[1], "heater", False),),
+        times_s=times_s,
+        predicted_c={"den": (*path_c, path_c[0])},
+        levels={"heater": steps({0: 35})} if has_level else {},
+    )
+    situation = Situation(
+        sites.den(),
+        plan,
+        "heater",
+        "den",
+        1,
+        steps(bands),
+        steps(prices),
+        EVENING_S,
+        EVENING_S,
+        surplus=surplus,
+    )
+    return situation.explain_run()
 
 
 @pytest.mark.parametrize(
@@ -53,15 +78,18 @@ BEDROOM, MORNING, LIVING = {0: (17.5, 21)}, {0: (17.5, 21), 8: (20, 22)}, {0: (2
     ],
 )
 def test_the_present_run_is_explained_by_where_it_takes_the_room(bands, prices, path_c, has_level, reason):
-    times_s = tuple(EVENING_S + 3600 * hour for hour in (0, 3, 24))
-    plan = GroupPlan(
-        *(times_s[0], times_s[-1], "test", Status.BOUNDED, 0, 0, 0.2, {}, frozenset({"heater"})),
-        switches=() if has_level else (Switch(times_s[1], "heater", False),),
-        times_s=times_s,
-        predicted_c={"den": (*path_c, path_c[0])},
-        levels={"heater": steps({0: 35})} if has_level else {},
-    )
-    situation = Situation(
-        sites.den(), plan, "heater", "den", 1, steps(bands), steps(prices), EVENING_S, EVENING_S
-    )
-    assert situation.explain_run() == reason
+    assert explained(bands, prices, path_c, has_level) == reason
+
+
+@pytest.mark.parametrize(
+    ("surplus_kw", "path_c", "reason"),
+    [
+        (2, (17.5, 21), "storing solar surplus as heat, up to 21 °C"),
+        (0.1, (17.5, 21), "heating to stay above 17.5 °C, in one run up to 21 °C"),
+        (2, (17.5, 18), "heating to stay above 17.5 °C"),
+    ],
+)
+def test_a_run_that_stores_heat_in_the_sun_is_put_down_to_the_surplus(surplus_kw, path_c, reason):
+    surplus = Surplus({})
+    surplus.expect([EVENING_S, EVENING_S + 7200], [surplus_kw, surplus_kw])
+    assert explained(BEDROOM, FLAT, path_c, False, surplus) == reason

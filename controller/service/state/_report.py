@@ -129,6 +129,10 @@ class Report:
     """Whether the site has a main meter, or used any surplus in the period."""
 
     @property
+    def has_estimate(self) -> bool:
+        return any(line.saving is not None for line in self.totals)
+
+    @property
     def used_surplus(self) -> bool:
         return any(line.surplus_kwh for line in self.totals)
 

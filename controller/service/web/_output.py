@@ -48,10 +48,10 @@ def level_share(actuator: Actuator, level: float | None) -> float:
 
 
 def rated_kw(actuator: Actuator, level: float | None) -> float | None:
-    """The power that the site file gives, unless that depends on a level or the weather."""
+    """The power that the site file gives, unless the actuator has a level or modulates."""
     if actuator.stages:
         return None if level is None else _stage(actuator, level).power_kw
-    return None if actuator.level or actuator.modulates or actuator.heat_pump else actuator.power_kw
+    return None if actuator.level or actuator.modulates else actuator.power_kw
 
 
 def describe_output(actuator: Actuator, output: Output, unit: Unit) -> str:
