@@ -136,7 +136,7 @@ class Protection:
                 self._doubt(watched, temp_c, outdoor_c, now),
             )
             if doubt is Doubt.NONE and mono_s < watched.told_on_s + _STORED_FOR_LAGS * lag_s:
-                doubt = Doubt.SUN
+                doubt = Doubt.GAINS
             watch.update(sign * temp_c, edge_c, doubt, mono_s, lag_s)
 
     def watch_limit(self, now: Moment) -> None:
@@ -209,4 +209,6 @@ class Protection:
             return Doubt.EXPLAINED
         follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + FOLLOWS_A_RUN_S
         daytime = datetime.fromtimestamp(now.wall_s, self._zone).hour in _DAYTIME_HOURS
-        return Doubt.SUN if heating and daytime and not follows_a_command else Doubt.NONE
+        if heating and daytime and climb.gathers_pace:
+            return Doubt.SUN
+        return Doubt.GAINS if heating and daytime and not follows_a_command else Doubt.NONE

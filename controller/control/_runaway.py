@@ -32,8 +32,11 @@ _CLIMB_ENDED_K = 1.0
 """Heat through a stuck valve comes and goes with its source, so a climb survives a smaller fall than this."""
 _JUMP_K = 5.0
 _SUSPECTED_AFTER_S = 0.5 * HOUR_S
-_EXTREME = 1.6
-"""At this multiple of the alarm's distance, neither sun nor cooking is taken to be the cause."""
+_EXTREME, _EXTREME_IN_THE_SUN = 1.6, 3.0
+"""At these multiples of the alarm's distance, chance gains are no longer taken to be the cause."""
+_GATHERS_PACE = 2.0
+"""A heater gives all it has from the start, and the sun does not. A climb has gathered pace once an hour has
+gained this many times as much as its first."""
 _OUTLASTS_THE_SUN_S = 10 * HOUR_S
 _TRIAL_S, _CLIMBS_AGAIN_K = 1.5 * HOUR_S, 0.5
 _SAME_DAY_S = 16 * HOUR_S
@@ -60,8 +63,10 @@ class Doubt(Enum):
     """What else could account for a climb."""
 
     NONE = auto()
+    GAINS = auto()
+    """The day's gains or a slow floor's stored heat could, so the alarm waits for a longer climb."""
     SUN = auto()
-    """Sunshine or a slow floor's stored heat could, so the alarm waits for a longer climb."""
+    """It is day, and the climb has the shape of sunshine, so the alarm waits longer still."""
     EXPLAINED = auto()
     """The weather does, or the heaters have had no supply."""
 
@@ -80,6 +85,9 @@ class Climb:
         self._temp_c = self._low_c = self._peak_c = self._step_c = temp_c
         self.began_s = self._stepped_s = mono_s
         self._steps = 0
+        self.gathers_pace = False
+        self._hour_s, self._hour_c, self._first_hour_k = mono_s, temp_c, math.inf
+        """When the present hour of the climb began and at what temperature, and what the first gained."""
 
     @property
     def rate_k_per_h(self) -> float:
@@ -105,6 +113,12 @@ class Climb:
         self._temp_c, self._peak_c = temp_c, max(self._peak_c, temp_c)
         if temp_c >= self._step_c + _STEP_K:
             self._step_c, self._stepped_s, self._steps = temp_c, mono_s, self._steps + 1
+        if mono_s >= self._hour_s + HOUR_S:
+            gain_k = (temp_c - self._hour_c) * HOUR_S / (mono_s - self._hour_s)
+            self.gathers_pace |= gain_k >= _GATHERS_PACE * self._first_hour_k
+            if self._first_hour_k == math.inf:
+                self._first_hour_k = max(gain_k, _STEP_K)
+            self._hour_s, self._hour_c = mono_s, temp_c
 
 
 class RunawayWatch:
@@ -191,7 +205,8 @@ class RunawayWatch:
             return True
         beyond_s, tolerance = mono_s - self._beyond_since_s, self._tolerance
         far = beyond_k >= tolerance.alarm_k and beyond_s >= tolerance.alarm_after_s and doubt is Doubt.NONE
-        extreme = beyond_k >= _EXTREME * tolerance.alarm_k and beyond_s >= _SUSPECTED_AFTER_S
+        extreme_k = tolerance.alarm_k * (_EXTREME_IN_THE_SUN if doubt is Doubt.SUN else _EXTREME)
+        extreme = beyond_k >= extreme_k and beyond_s >= _SUSPECTED_AFTER_S
         return (far or extreme) and climb.continues(mono_s)
 
     def _judge_source(self, climb: Climb, temp_c: float, beyond_k: float, mono_s: float) -> None:
