@@ -1,11 +1,11 @@
 """Follows the main meter and the solar forecast, for the one group whose actuators are behind the meter.
 
-A meter may report every second. A reading is therefore only counted, unless it changes a fault or has
-lastingly departed from what the plan assumed.
+A meter may report every second. So a reading causes a decision only if it bears on the import limit, and a
+plan only if it changes a fault or has lastingly departed from what the last plan assumed.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -256,12 +256,7 @@ class GridControl:
         self._forecast.points, self._forecast.heard_s = points, now.mono_s
         self._share_forecast()
         self._agenda.run(self._check, now)
-        times_s = now.wall_s + _FORECAST_COMPARED_S
-        old_kw, new_kw = (
-            np.interp(times_s, *np.transpose(each), left=0, right=0) if each else np.nan
-            for each in (self._assumed_forecast, points)
-        )
-        if not self._failures and not np.abs(new_kw - old_kw).max() < _FORECAST_DIFFERS_KW:
+        if not self._failures and _differ(self._assumed_forecast, points, now.wall_s):
             self._prompts.plan(now)
 
     def _check(self, now: Moment) -> None:
@@ -281,6 +276,17 @@ class GridControl:
         if faults != self._knowledge.inputs.grid_faults:
             self._knowledge.inputs.grid_faults = faults
             self._outbox.show(self._rooms)
+
+
+def _differ(old: Sequence[tuple[float, float]], new: Sequence[tuple[float, float]], wall_s: float) -> bool:
+    """Whether a new forecast is worth a plan."""
+    if not old:
+        return True
+    old_kw, new_kw = (
+        np.interp(wall_s + _FORECAST_COMPARED_S, rows[:, 0], rows[:, 1], left=0, right=0)
+        for rows in (np.array(old), np.array(new))
+    )
+    return bool(np.abs(new_kw - old_kw).max() >= _FORECAST_DIFFERS_KW)
 
 
 def _likeliest_kw(outlook: GridOutlook) -> Floats:

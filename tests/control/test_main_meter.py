@@ -233,6 +233,14 @@ def test_the_pattern_moves_with_a_clock_step_and_the_meter_does_not_go_stale():
     assert house.site_faults == [] and later_surplus_kw(house) > 2
 
 
+def test_a_clock_step_does_not_age_a_forecast():
+    house = House(heaters(FORECAST, names="a"))
+    forecast(house, 4, hours=72)
+    house.clock_error_s = 30 * HOUR
+    house.run(MINUTE, a=21)
+    assert house.site_faults == []
+
+
 def test_a_forecast_outlives_a_restart():
     house = House(heaters(FORECAST, names="a"))
     forecast(house, 4)

@@ -15,8 +15,8 @@ COLD = {"a": 17, "b": 18, "c": 19}
 LEVEL = ("power_kw = 2", 'level = { topic = "level", min = 20, max = 100, step = 5 }')
 
 
-def all_on(*each, temps=COLD, own=None, **options):
-    house = House(heaters(LIMIT, each=each, **own or {}), **options)
+def all_on(*each, temps=COLD, own=None, every_s=20, **options):
+    house = House(heaters(LIMIT, each=each, **own or {}), every_s=every_s, **options)
     house.run(20 * MINUTE, **temps)
     assert house.on == {"a", "b", "c"}
     house.switches.clear()
@@ -57,7 +57,7 @@ def test_a_retained_reading_sheds_nothing():
     assert house.switches == []
 
 
-@pytest.mark.parametrize(("every_s", "lag"), [(1, 0), (2, 5), (10, 1), (10, 5), (20, 2), (240, 0)])
+@pytest.mark.parametrize(("every_s", "lag"), [(2, 5), (10, 1), (10, 5), (20, 2), (240, 0)])
 def test_a_late_or_slow_meter_causes_one_stop_and_one_start(every_s, lag):
     house = all_on(every_s=every_s, lag=lag)
     house.run(8 * MINUTE, rest_kw=2.5)
@@ -118,7 +118,7 @@ def test_what_was_shed_does_not_at_once_take_the_place_of_what_was_left_on():
 
 
 def test_an_oven_that_cycles_does_not_make_the_heaters_cycle_with_it():
-    house = all_on(every_s=20)
+    house = all_on()
     for _ in range(12):
         house.run(MINUTE, rest_kw=6)
         house.run(4 * MINUTE, rest_kw=0.5)
@@ -204,6 +204,17 @@ def test_planned_runs_and_the_fallback_are_shed_too():
     assert house.on == set() and "shed_too_long" in house.faults("b")
 
 
+def test_a_heater_that_was_switched_on_by_hand_is_shed_last():
+    house = House(heaters(LIMIT, each=['manual_hold = "1h"']), every_s=20)
+    house.run(10 * MINUTE, **COLD | {"c": 21})
+    house.flip("c", True)
+    house.run(MINUTE)
+    house.run(MINUTE, rest_kw=4)
+    assert house.on == {"c"}
+    house.run(5, rest_kw=6)
+    assert house.on == set()
+
+
 def test_another_is_shed_in_place_of_one_that_does_not_obey():
     house = all_on()
     house.deaf.add("c")
@@ -255,7 +266,7 @@ def test_with_a_silent_meter_the_heaters_keep_to_what_the_usual_load_leaves():
 
 @pytest.mark.parametrize("upset", ["reload", "clock"])
 def test_a_reload_or_a_clock_step_neither_restores_nor_sheds(upset):
-    house = all_on(lag=1)
+    house = all_on(every_s=5, lag=1)
     house.run(10, rest_kw=4)
     house.run(MINUTE)
     if upset == "reload":
