@@ -108,12 +108,16 @@ class Driven:
             np.append(0, np.cumsum(wanted * hours * on)),
             np.append(0, np.cumsum(hours * on)),
         )
+
+        def mean(step: int, span_h: float) -> float:
+            last = max(int(np.searchsorted(ends_s, times_s[step] + span_h * HOUR_S + 1)), step + 1)
+            return float((total[last] - total[step]) / (weight[last] - weight[step]))
+
         for step in np.flatnonzero(on).tolist():
             if ends_s[step] > until_s + 1:
                 until_s = times_s[step] + _tuning.LEVEL_HOLDS_H * HOUR_S
-                last = max(int(np.searchsorted(ends_s, until_s + 1)), step + 1)
                 level = self._settled(
-                    float((total[last] - total[step]) / (weight[last] - weight[step])), level
+                    mean(step, _tuning.LEVEL_HOLDS_H), mean(step, _tuning.LEVEL_LASTS_H), level
                 )
                 steps.append((float(times_s[step]), level))
         return steps_to_timeline(steps or [(float(times_s[0]), drive.low if level is None else level)])
@@ -147,10 +151,19 @@ class Driven:
         limited = request.grid is not None and request.grid.max_import_kw is not None
         return -free if limited else min(anchors) - reach, max(anchors) + reach
 
-    def _settled(self, wanted: float, present: float | None) -> float:
-        """The nearest step, unless the present level is nearly as good: many pumps write each one to
-        flash."""
+    def _settled(self, wanted: float, lasting: float, present: float | None) -> float:
+        """The nearest step, unless the present level is nearly as good: many pumps write each one to flash.
+
+        A plan that eases off a setpoint by less than a step at a time would put the change off for ever. So a
+        level that has begun to fall goes to where it is wanted over a longer while, which is `lasting`.
+        """
         drive = self.drive
+        if drive.kind == "setpoint" and present is not None:
+            begun = drive.sign * (present - wanted) > _tuning.BEGUN_TO_FALL * drive.step
+            if begun and drive.sign * (wanted - lasting) > 0:
+                wanted = present - drive.sign * min(
+                    abs(present - lasting), max(abs(present - wanted), drive.step)
+                )
         wanted = min(max(wanted, drive.low), drive.high)
         # It sticks less readily when more is wanted than when less is, since a shortfall is the worse error.
         more = (

@@ -12,7 +12,7 @@ from controller.equipment._rules import members
 from controller.mpc._grid import Tiers
 from controller.mpc._model import Flags, Model, Timetable, Trajectory, edge_limits
 from controller.mpc._objective import Objective
-from controller.mpc._programme import Shares, limit_air, new_table
+from controller.mpc._programme import Shares, discomfort, limit_air, new_table
 from controller.thermal.dynamics import AIR, Floats, gather_h
 
 _SHORTEST_DISCOMFORT_H = 0.25
@@ -24,6 +24,8 @@ class Relaxation:
     """One stretch for each period."""
     states: Floats
     """Core, mass and air (last axis) of each room at each edge, the start included."""
+    score: float
+    """The value of the objective, without starts."""
     heat_worth: Floats
     """By period, actuator and room: what an hour at full output saves there."""
     mass_costate: Floats
@@ -78,11 +80,20 @@ def relax(model: Model, objective: Objective) -> Relaxation:
     costates = _costates(model, objective, duals[air_rows])
     mean_costates = costates * gather_h(model.decay_per_h, hours[:, None, None]) / hours[:, None, None]
 
+    trajectory = Trajectory(model, edges_h, model.delivered(timetable, model.output))
+    outside_k = np.maximum(floor - trajectory.air[1:], trajectory.air[1:] - ceiling).clip(0)
+    score = (
+        hours @ model.delivered(timetable, objective.cost_per_hour).sum(axis=1)
+        + (trajectory.modal[-1] * objective.modal_terminal_cost(model)).sum()
+        + sum(discomfort(objective, room_k, weight_h[:, 0]) for room_k in outside_k.T)
+    )
+
     true_costs = shares.energy_costs(problem.cost_per_hour[:, model.owner] * model.power)
     _, true_duals = table.solve((shares.columns, true_costs))
     return Relaxation(
         timetable,
-        Trajectory(model, edges_h, model.delivered(timetable, model.output)).states,
+        trajectory.states,
+        float(score),
         -np.einsum("prn,arn->par", mean_costates, model.gain),
         np.einsum("prn,rn->pr", costates, model.mass_gain),
         contested,

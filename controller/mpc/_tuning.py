@@ -64,6 +64,8 @@ LEVEL_STICKS = (0.8, 0.5)
 LEAST_MOVE = 0.12
 """A level is left alone while the wanted one is lower or higher by these shares of a step. A step counts as
 at least `LEAST_MOVE` of the full output."""
+BEGUN_TO_FALL, LEVEL_LASTS_H = 0.25, 1.5
+"""A setpoint that is wanted this share of a step lower is judged by what is wanted over this long."""
 RAMP_PER_H = 0.45
 """How far an output may move from the last plan's, for each hour ahead. A plan that corrected
 every small error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by
@@ -145,6 +147,12 @@ RIPPLE_SMOOTHING_PER_H = 1.5
 """An actuator that follows the relaxation's duty pays for straying from it by the square of the ripple that
 this makes, scaled so that `RIPPLE_K` costs what holding the room that much warmer would. A slow emitter
 smooths the ripple by its lag times `RIPPLE_SMOOTHING_PER_H`, and old errors fade at `RIPPLE_LEAK_PER_H`."""
+LEADS = (0.4, 1.0)
+RELAY_LEADS = 2.0
+"""At a room's limit, such an actuator aims this share of `RIPPLE_K` ahead of the duty: first a little, and
+more if the plan came out poorly. A relay swings further than a level, and aims `RELAY_LEADS` times as far."""
+POOR_PLAN = 0.08
+"""A plan is poor if, its starts aside, it weighs this much more than the relaxation."""
 
 # Stage 3: the mixes, and the exact times of the switches
 

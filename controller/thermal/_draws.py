@@ -30,6 +30,8 @@ _QUIET_DAY_K = 2.0
 _TYPICAL_K_PER_H, _TYPICAL_RESERVE_K = 0.7, 8.0
 _EARLY_OR_LATE = 8
 """In slots. A draw this near to its usual time is the usual one, and is not expected again."""
+_SMALL_OR_LARGE = 1.5
+"""A draw stands for a usual one that is up to this many times its size."""
 _READY_BEFORE = 2
 """In slots: how long before a case's draw the reserve is in place."""
 _RESERVE_QUANTILE = 0.75
@@ -86,12 +88,14 @@ class Draws:
             taken_k = _TYPICAL_K_PER_H * ahead * _SLOT_S / HOUR_S
             return ExpectedDraws(coming_s, taken_k, np.full(len(ahead), _TYPICAL_RESERVE_K))
 
-        first = now - _EARLY_OR_LATE
+        first = now - 2 * _EARLY_OR_LATE
         cases = np.hstack([_cases(days, past, first // _SLOTS + day) for day in range(_DAYS_AHEAD + 2)])
         taken = np.cumsum(cases[:, first % _SLOTS :], axis=1)
-        # What has just been drawn was the usual draw around now. What has not been is still to come.
-        done_k = np.minimum(drawn_k[(first <= slots) & (slots <= now)].sum(), taken[:, 2 * _EARLY_OR_LATE])
-        taken = np.maximum(taken - done_k[:, None], 0)[:, _EARLY_OR_LATE:]
+        # What has just been drawn was the usual draw around now. What has not been is still to come, unless
+        # it is long overdue.
+        lately_k = _SMALL_OR_LARGE * drawn_k[(first <= slots) & (slots <= now)].sum()
+        done_k = np.clip(lately_k, taken[:, _EARLY_OR_LATE], taken[:, 3 * _EARLY_OR_LATE])
+        taken = np.maximum(taken - done_k[:, None], 0)[:, 2 * _EARLY_OR_LATE :]
 
         # A draw that is overdue goes into the reserve first, as the tank must not be overheated on its word.
         taken_k = np.append([0, 0], taken.mean(axis=0))[ahead]

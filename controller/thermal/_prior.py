@@ -35,6 +35,9 @@ _SLOW_LAG_H, _LAG_LOG_DOUBT = 1.5, 0.9
 _EMITTER_ODDS_DOUBT = 0.7
 _PER_OUTDOOR_DOUBT, _PER_OUTPUT_DOUBT = 0.004, 0.08
 """How far a heat pump's efficiency may be from the typical curve, for each kelvin and for full output."""
+_MOST_PER_OUTPUT = 0.0
+"""Full output comes in short bursts, which warm the air before the mass and so look more efficient than they
+are. Believing that would make a plan shift too much."""
 
 
 class _Extra(NamedTuple):
@@ -82,7 +85,7 @@ def _extras(model: RoomModel) -> Iterator[_Extra]:
             yield _Extra(name, "emitter_odds", _EMITTER_ODDS_DOUBT, (-2, 2.5))
         if drive and drive.curve and drive.metered:
             yield _Extra(name, "per_outdoor_k", _PER_OUTDOOR_DOUBT, (-0.1, 0.1))
-            yield _Extra(name, "per_output", _PER_OUTPUT_DOUBT, (-0.5, 0.2))
+            yield _Extra(name, "per_output", _PER_OUTPUT_DOUBT, (-0.5, _MOST_PER_OUTPUT))
 
 
 class Unknowns:

@@ -5,7 +5,8 @@ and the worth of the mass, the heat from other kinds of actuator, and the room's
 
 The heat of a slow emitter, or of an actuator that modulates, is not set by when it switches but by how long
 it is on. Such an actuator is a store of its own. Its state is how far its running has got ahead of the
-relaxation's duty, as kelvins of ripple, and it pays for the square of that.
+relaxation's duty, as kelvins of ripple, and it pays for the square of that. Near a limit it aims to lead
+the duty a little, since the room may be warmer than planned there, but not colder.
 """
 
 from dataclasses import dataclass, replace
@@ -91,13 +92,15 @@ class Stores:
         return push
 
 
-def make_stores(model: Model, objective: Objective, relaxation: Relaxation, margin_k: float) -> Stores:
+def make_stores(
+    model: Model, objective: Objective, relaxation: Relaxation, margin_k: float, lead: float
+) -> Stores:
     problem, timetable = model.problem, relaxation.timetable
     following, tiers = model.following, objective.tiers
     output, duty = model.delivered(timetable, model.output), model.by_actuator(timetable.shares)
     stores = _room_stores(model, objective, relaxation, following, output, margin_k)
     stores += [
-        _duty_store(model, objective, relaxation, j, output) for j in np.flatnonzero(following).tolist()
+        _duty_store(model, objective, relaxation, j, output, lead) for j in np.flatnonzero(following).tolist()
     ]
 
     def stacked(field: str) -> Floats:
@@ -179,7 +182,9 @@ def _followers_heat(model: Model, following: Flags, output: Floats) -> Floats:
     return heat
 
 
-def _duty_store(model: Model, objective: Objective, relaxation: Relaxation, j: int, output: Floats) -> _Store:
+def _duty_store(
+    model: Model, objective: Objective, relaxation: Relaxation, j: int, output: Floats, lead: float
+) -> _Store:
     problem, first, source = model.problem, model.first_mode[j], model.sources[j]
     rippling = np.abs(problem.effects_k_per_h[j]) / model.ripple_smoothing[j]
     room, nothing = int(rippling.argmax()), np.zeros_like(problem.hours)
@@ -200,13 +205,18 @@ def _duty_store(model: Model, objective: Objective, relaxation: Relaxation, j: i
     loss_per_h = max(problem.dynamics[room].loss_per_h, _tuning.RIPPLE_LEAK_PER_H)
     worth = np.zeros((len(nothing), len(effect)))
     worth[:, j] = relaxation.heat_worth[:, j].sum(axis=1)
+    # Where the relaxation holds the room at its limit, the ripple must lie on the safe side of that path.
+    air_c, heats = relaxation.states[1:, room, AIR], problem.effects_k_per_h[j, room] > 0
+    slack_k = air_c - problem.floor[:, room] if heats else problem.ceiling[:, room] - air_c
+    lead_k = lead * ripple_k * (1 if model.modulated[j] else _tuning.RELAY_LEADS)
+    aim_k = np.clip(lead_k - slack_k, 0, lead_k)
     return _Store(
         dynamics=Dynamics(_tuning.RIPPLE_LEAK_PER_H),
         start=np.zeros(3),
         effect_k_per_h=effect,
         push_k_per_h=-effect[j] * duty,
-        floor=nothing,
-        ceiling=nothing + (_RIPPLE_RANGE_K if weakest.mean() < _tuning.IDLING else 0),
+        floor=aim_k,
+        ceiling=aim_k + (_RIPPLE_RANGE_K if weakest.mean() < _tuning.IDLING else 0),
         discomfort_per_k2_h=objective.heat_price[room] * loss_per_h / ripple_k,
         grid_pad_k=_RIPPLE_RANGE_K,
         relaxed=np.zeros((len(problem.edges_h), 3)),

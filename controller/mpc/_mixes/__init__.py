@@ -36,6 +36,8 @@ class Mixes:
     """The score without its discomfort."""
     outlay: float
     """The same without the worth of the heat that is left at the horizon."""
+    starting: float
+    """The part of that which pays for starts."""
     outside_k: float
     """The furthest beyond its limits that a room goes, once it has been inside them."""
 
@@ -93,7 +95,8 @@ class _Stage:
         trajectory = Trajectory(model, timetable.times_h, model.delivered(timetable, model.output))
         checks = choose_checks(model, switches, timetable.times_h, self._open, trajectory)
         outside_k = checks.outside_k(trajectory)
-        outlay = self._outlay(switches, timetable)
+        starting = self._starting(switches)
+        outlay = self._running(timetable) + starting
         spending = outlay + float((trajectory.modal[-1] * self._objective.modal_terminal_cost(model)).sum())
         score = spending + discomfort(
             self._objective, np.maximum(outside_k - _tuning.INSIDE_K / 2, 0), checks.lasting_h(outside_k)
@@ -110,6 +113,7 @@ class _Stage:
             float(score),
             spending,
             outlay,
+            starting,
             float(later_k.max(initial=0)),
         )
 
@@ -178,14 +182,17 @@ class _Stage:
             shares.heat(rows[checks.rooms == room], room, checks.times_h[checks.rooms == room])
         return shares, rows
 
-    def _outlay(self, switches: Switches, timetable: Timetable) -> float:
-        model, objective, starts = self._model, self._objective, switches.signs > 0
+    def _running(self, timetable: Timetable) -> float:
+        model, objective = self._model, self._objective
         energy = np.diff(timetable.times_h) @ model.delivered(timetable, objective.cost_per_hour).sum(axis=1)
         if tiers := objective.tiers:
             claims_kw = np.moveaxis(tiers.claims_kw, -1, 0)
             claimed_kw = np.column_stack([model.delivered(timetable, each).sum(axis=1) for each in claims_kw])
             crowding = tiers.crowding_per_h(model.problem._period_at(timetable.times_h[:-1]), claimed_kw)
             energy += np.diff(timetable.times_h) @ crowding
-        periods = model.problem._period_at(switches.times_h[starts])
-        starting = objective.start_cost[periods, switches.actuators[starts]].sum()
-        return float(energy + starting)
+        return float(energy)
+
+    def _starting(self, switches: Switches) -> float:
+        starts = switches.signs > 0
+        periods = self._model.problem._period_at(switches.times_h[starts])
+        return float(self._objective.start_cost[periods, switches.actuators[starts]].sum())
