@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from controller.control._request_events import SetPreset
 from controller.control.events import GridReading, MeterReading
 from tests.control import sites
 from tests.control.house import HOUR, MINUTE, House, grid, heaters
@@ -213,6 +214,17 @@ def test_a_heater_that_was_switched_on_by_hand_is_shed_last():
     assert house.on == {"c"}
     house.run(5, rest_kw=6)
     assert house.on == set()
+
+
+def test_a_tanks_boost_is_shed_and_then_goes_on():
+    tank = room("a", [45, 60], 'kind = "tank"') + relay("a", 'heats = ["a"]', "power_kw = 3")
+    house = House(site_of(tank, grid(LIMIT), top=sites.control()), every_s=20)
+    house.run(MINUTE, a=50)
+    house.tell(SetPreset("a", "boost"))
+    house.run(4 * MINUTE)
+    house.run(5 * MINUTE, rest_kw=5)
+    house.run(5 * MINUTE, rest_kw=0.5)
+    assert [switch[::2] for switch in house.switches] == [(60, True), (300, False), (780, True)]
 
 
 def test_another_is_shed_in_place_of_one_that_does_not_obey():
