@@ -67,7 +67,8 @@ class Household:
                     change[0] += sign * activity.power_kw
                     change[1] += sign * activity.water_l_per_min
         edges_s = sorted(changes)
-        powers_kw, flows = (accumulate(changes[wall_s][part] for wall_s in edges_s) for part in (0, 1))
+        powers_kw = accumulate(changes[wall_s][0] for wall_s in edges_s)
+        flows = accumulate(changes[wall_s][1] for wall_s in edges_s)
         return [
             Use(from_s, to_s, power_kw, round(flow, 6))
             for from_s, to_s, power_kw, flow in zip(edges_s, edges_s[1:], powers_kw, flows, strict=False)
