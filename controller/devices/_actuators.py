@@ -29,13 +29,14 @@ from controller.devices.wires import (
     SetpointWire,
     Thermometer,
 )
-from controller.site import Actuator, CommandTopic, Publish, Setpoint, Site, StateTopic
+from controller.site import Actuator, CommandTopic, Publish, Room, Setpoint, Site, StateTopic
 from controller.site._modulation import LEVEL
 from controller.site.units import Unit, format_duration, from_celsius
 
 _MIN_LEASE_S = 15
 _TASMOTA_STATE = re.compile(r"(.+/)(POWER\d*|RESULT|STATE)")
 _ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)
+_HOTTEST_TANK_SETPOINT_C = 80.0
 
 _Messages = tuple[Message, ...]
 
@@ -59,10 +60,13 @@ def wire_actuators(site: Site, known: Known) -> dict[str, ActuatorWire]:
 
 def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
     key, actuator = ("actuators", name), site.actuators[name]
+    tanks = {room: site.rooms[room] for room in actuator.heats if site.rooms[room].is_tank}
     if actuator.has_profile_commands:
-        wire = _from_profile(key, actuator, known)
+        wire = _from_profile(key, actuator, known, bool(tanks))
     else:
-        wire = _from_topics(key, actuator, site.unit)
+        wire = _from_topics(key, actuator, site.unit, bool(tanks))
+    if wire.setpoint:
+        _check_reach(key, wire.setpoint, tanks)
     if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
         raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
     place = address(actuator)
@@ -101,7 +105,19 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
     return wire if actuator.repeat is None else replace(wire, repeat=actuator.repeat)
 
 
-def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
+def _check_reach(key: Key, setpoint: SetpointWire, tanks: dict[str, Room]) -> None:
+    for name, tank in tanks.items():
+        if setpoint.high < (needed := round(from_celsius(tank.band_c[0], setpoint.unit), 6)):
+            problem = f'it ends at {setpoint.high:g} °{setpoint.unit}, and "{name}" needs {needed:g} or more.'
+            raise mistake((*key, "setpoint"), f'{problem} Raise "max".')
+
+
+def _suited(usual: SetpointProfile, heats_tank: bool) -> SetpointProfile:
+    """The usual ranges are for a room's air, and would keep a tank lukewarm."""
+    return usual.model_copy(update={"max": _HOTTEST_TANK_SETPOINT_C}) if heats_tank else usual
+
+
+def _from_topics(key: Key, actuator: Actuator, site_unit: Unit, heats_tank: bool) -> ActuatorWire:
     command, given = actuator.command, actuator.setpoint
     on = _messages(command, command.on) if command else ()
     off = _messages(command, command.off) if command else ()
@@ -115,7 +131,8 @@ def _from_topics(key: Key, actuator: Actuator, site_unit: Unit) -> ActuatorWire:
         if not command or not (actuator.state or actuator.modulates):
             off = (target, *off)
         echo_topic = given.state_topic or (actuator.state.topic if actuator.state and given.path else None)
-        setpoint = _setpoint(key, given, _ANY_THERMOSTAT, given.unit or site_unit, echo_topic, given.path)
+        usual = _suited(_ANY_THERMOSTAT, heats_tank)
+        setpoint = _setpoint(key, given, usual, given.unit or site_unit, echo_topic, given.path)
     if command and command.release is not None:
         release = _messages(command, command.release)
     if not given and _holds((*on, *off, *release), SETPOINT):
@@ -148,7 +165,7 @@ def _with_raw_lease(key: Key, on: _Messages, off: _Messages, actuator: Actuator)
     return tuple(Message(m.topic, m.payload.replace(LEASE, str(int(lease_s or 0)))) for m in on)
 
 
-def _from_profile(key: Key, actuator: Actuator, known: Known) -> ActuatorWire:
+def _from_profile(key: Key, actuator: Actuator, known: Known, heats_tank: bool) -> ActuatorWire:
     if actuator.command:
         raise mistake((*key, "command"), "the profile supplies the commands. Remove this, or the profile.")
     device = Device(key, actuator)
@@ -156,7 +173,7 @@ def _from_profile(key: Key, actuator: Actuator, known: Known) -> ActuatorWire:
     channel = _choose_channel(key, device, profile)
     mode = "cool" if actuator.cools else "heat"
     device.values |= {"mode": mode, "Mode": mode.title(), "vendor": _vendor(key, actuator, profile)}
-    setpoint = _profile_setpoint(key, actuator, device, profile)
+    setpoint = _profile_setpoint(key, actuator, device, profile, heats_tank)
     on, off = (profile.off, profile.on) if actuator.inverted else (profile.on, profile.off)
     if setpoint and profile.two_targets and two_targets_topic(actuator) in known.two_targets:
         on = (*on, *(profile.two_targets.cool if actuator.cools else profile.two_targets.heat))
@@ -241,7 +258,7 @@ def _vendor(key: Key, actuator: Actuator, profile: ActuatorProfile) -> str:
 
 
 def _profile_setpoint(
-    key: Key, actuator: Actuator, device: Device, profile: ActuatorProfile
+    key: Key, actuator: Actuator, device: Device, profile: ActuatorProfile, heats_tank: bool
 ) -> SetpointWire | None:
     given, usual = actuator.setpoint or Setpoint(), profile.setpoint
     if usual is None:
@@ -257,7 +274,7 @@ def _profile_setpoint(
         device.values["key"] = plain_word((*key, "setpoint", "path"), path)
     device.values["celsius"] = "Off" if given.unit == "F" else "On"
     echo_topic = given.state_topic or (usual.topic and device.fill(usual.topic))
-    return _setpoint(key, given, usual, given.unit or "C", echo_topic, path)
+    return _setpoint(key, given, _suited(usual, heats_tank), given.unit or "C", echo_topic, path)
 
 
 def _setpoint(

@@ -116,9 +116,14 @@ class Encoder:
         return 1000.0 if command.on != bool(self._site.actuators[command.actuator].cools) else -1000.0
 
     def _comfort_c(self, actuator: str) -> float:
-        """Nobody will follow the schedule after a release, so its most comfortable bound is the one held."""
+        """Nobody will follow the schedule after a release, so its most comfortable bound is the one held.
+
+        A tank is left at the top of its band, since nobody will heat it ahead of a draw either.
+        """
         settings = self._site.actuators[actuator]
-        rooms = [self._site.rooms[name] for name in settings.rooms or self._site.rooms]
+        served = [self._site.rooms[name] for name in settings.rooms or self._site.rooms]
+        if not (rooms := [room for room in served if not room.is_tank]):
+            return min(tank.band_c[1] for tank in served)
         bands = [band for room in rooms for band in (room.band_c, *(entry.band_c for entry in room.schedule))]
         return min(high for _, high in bands) if settings.cools else max(low for low, _ in bands)
 
