@@ -15,6 +15,7 @@ from controller.text import printable
 if TYPE_CHECKING:
     from controller.devices.recognition import Found
     from controller.devices.recognition._entities import Inventory
+    from controller.devices.recognition._main_meter import MeterGuess
     from controller.site import Site
 
 _FILE = click.Path(exists=True, dir_okay=False, resolve_path=True)
@@ -86,6 +87,7 @@ def command(
     """
     from controller.cli import _init_prompts
     from controller.devices.recognition._entities import found_in_home_assistant
+    from controller.devices.recognition._main_meter import main_meter_on_dashboard
     from controller.devices.recognition._pairing import ROLES, Pairing, complete_rooms
     from controller.devices.recognition._site_text import site_text
     from controller.devices.wiring import wire
@@ -101,15 +103,15 @@ def command(
     band = band or _USUAL_BANDS[chosen.get("unit", "C")]
     trial = _trial_site(settings | chosen, band)
     if "home_assistant" in settings:
-        found = found_in_home_assistant(inventory)
+        found, meter = found_in_home_assistant(inventory), main_meter_on_dashboard(inventory.energy)
     else:
-        found = _listen(trial, _password(trial, config, ask), seconds)
+        found, meter = _listen(trial, _password(trial, config, ask), seconds)
     _show(found)
     pairing = Pairing(found)
     uses = pairing.from_options({job: options[job] for job in ROLES})
     uses = complete_rooms(_init_prompts.ask(pairing, uses) if ask else uses + pairing.guesses(uses))
     text = site_text(
-        chosen | {"timezone": trial.zone.key, "unit": trial.unit} | settings, band, uses, pairing
+        chosen | {"timezone": trial.zone.key, "unit": trial.unit} | settings, band, uses, pairing, meter
     )
     wire(parse_site(text, f"{config} (not written)"))
     _write_new(config, text)
@@ -119,6 +121,8 @@ def command(
         click.echo(
             printable(f"  {job}: {use.device.label}" + (f" (guessed {use.guessed})" if use.guessed else ""))
         )
+    if meter:
+        click.echo(f"  A main meter was guessed {meter.source}. It is offered in a comment, under [grid].")
     click.echo(f"Next: leapstat check --live --config {config}")
 
 
@@ -173,7 +177,7 @@ def _fetch_inventory(table: dict[str, Any], config: Path, ask: bool) -> "Invento
     return fetch_inventory(HomeAssistant.model_validate(table | {"token": token}))
 
 
-def _listen(site: "Site", password: str | None, seconds: float) -> "list[Found]":
+def _listen(site: "Site", password: str | None, seconds: float) -> "tuple[list[Found], MeterGuess | None]":
     from pydantic import SecretStr
 
     from controller.devices.recognition import MAX_ANNOUNCEMENT_BYTES, Traffic
@@ -197,7 +201,7 @@ def _listen(site: "Site", password: str | None, seconds: float) -> "list[Found]"
             f"no sensor or switch was recognised in {traffic.messages} messages, so nothing was written. "
             f"Listen for longer with --seconds, or {advice}."
         )
-    return found
+    return found, traffic._main_meter()
 
 
 def _show(found: "list[Found]") -> None:

@@ -75,3 +75,14 @@ def test_an_air_conditioner_heats_only_where_nothing_else_does():
         ("cooler", "climate.den_ac"),
         ("heater", "switch.den_heater"),
     ]
+
+
+def test_a_thermostat_whose_own_sensor_is_hot_is_not_the_rooms_heater():
+    def jobs(own_c):
+        attributes = {
+            "sensor.den_temperature": CELSIUS,
+            "climate.unit": CLIMATE | {"current_temperature": own_c},
+        }
+        return [job for job, _ in _guesses(attributes)]
+
+    assert (jobs(21), jobs(50)) == (["heater", "sensor"], ["sensor"])

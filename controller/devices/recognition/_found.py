@@ -9,6 +9,7 @@ Job = Literal["sensor", "heater", "cooler", "window", "outdoor", "weather", "pri
 
 HOUSING = "it is built into a relay, and probably measures the relay's own housing"
 NOT_AIR = "the device is a probe for soil or water"
+_HOTTEST_ROOM_C = 40.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,8 @@ class Evidence:
     housing: str = ""
     """The same for all the parts of one physical device."""
     temp_c: float | None = None
+    unit_is_guessed: bool = False
+    """Its reading is a bare number that was taken for °F, and could also be something hot in °C."""
     objection: str | None = None
     """Why it must not be guessed, whatever its name."""
     jobs: tuple[Job, ...] = ()
@@ -61,6 +64,11 @@ class Found:
         """Also true of the sensor inside one."""
         by_keys = "setpoint" in self.table or self.table.get("kind") in ("valve", "thermostat")
         return by_keys or self.evidence.in_thermostat
+
+    @property
+    def _reads_hot(self) -> bool:
+        """Warmer than any room, as a tank or a pipe is."""
+        return (self.evidence.temp_c or 0) > _HOTTEST_ROOM_C
 
 
 @dataclass(frozen=True, slots=True)

@@ -60,10 +60,11 @@ class Judged:
 
 def judge_all(found: Sequence[Found]) -> list[Judged]:
     relays = {f.evidence.housing for f in found if f.role == "actuator" and not f.is_thermostat} - {""}
-    return [_judge(device, has_relay=device.evidence.housing in relays) for device in found]
+    hot = {f.label for f in found if f.is_thermostat and f._reads_hot}
+    return [_judge(device, device.evidence.housing in relays, device.label in hot) for device in found]
 
 
-def _judge(found: Found, has_relay: bool) -> Judged:
+def _judge(found: Found, has_relay: bool, regulates_water: bool) -> Judged:
     evidence = found.evidence
     name = read_name(evidence.name or found.label.partition(":")[0])
     notes = read_name(evidence.notes)
@@ -82,7 +83,11 @@ def _judge(found: Found, has_relay: bool) -> Judged:
         if rank != Rank.CHOSEN:
             objection = objection or _named(texts, "other") or _named(texts[:2], "not_air")
             objection = objection or _thermometer_objection(found, name, place, has_relay, is_outdoors)
+        elif found._reads_hot and not is_outdoors:
+            objection = objection or _reads(found, "a room")
     elif found.role == "actuator":
+        if regulates_water:
+            objection = objection or "its own sensor is too hot for a room, so it may heat water"
         jobs = _actuator_jobs(found, name)
         if _is_setting(found, name):
             objection = objection or "it may be only a setting of its device"

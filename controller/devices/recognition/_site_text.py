@@ -7,7 +7,8 @@ from typing import Any
 import tomlkit
 
 from controller.devices.recognition._found import Found, Job
-from controller.devices.recognition._names import is_heat_pump
+from controller.devices.recognition._main_meter import MeterGuess
+from controller.devices.recognition._names import is_heat_pump, read_name
 from controller.devices.recognition._pairing import Pairing, Use
 from controller.devices.wiring import wire
 from controller.errors import InputError
@@ -34,6 +35,10 @@ _NO_TARIFF = """\
 # price = 0.28
 # schedule = [{ from = "00:00", to = "06:00", price = 0.14 }]"""
 _USUAL_PRICE = "# price = 0.28  # A usual price. It stands in for live ones, and shows up a wrong unit."
+_CHARGES = """\
+# charges = 0.15  # Fees for a kWh, if these are bare spot prices.
+# tax = 0.19  # The tax on both."""
+_MAYBE_A_TANK = '# If this is a hot-water tank, add kind = "tank", and give it a band such as 45 to 55 °C.'
 _WHAT: Mapping[Job, str] = {
     "sensor": "measures this room's air",
     "heater": "really is this room's heater",
@@ -46,7 +51,11 @@ _WHAT: Mapping[Job, str] = {
 
 
 def site_text(
-    settings: Mapping[str, Any], band: tuple[float, float], uses: Sequence[Use], pairing: Pairing
+    settings: Mapping[str, Any],
+    band: tuple[float, float],
+    uses: Sequence[Use],
+    pairing: Pairing,
+    meter: MeterGuess | None = None,
 ) -> str:
     """`settings` holds the top-level keys, and perhaps the tables `mqtt` and `home_assistant`."""
     lines = [_HEADER, *_entries({k: v for k, v in settings.items() if not isinstance(v, Mapping)})]
@@ -54,7 +63,7 @@ def site_text(
         lines += ["", "[mqtt]", *_entries(mqtt), *[_PASSWORD] * ("username" in mqtt)]
     if home_assistant := settings.get("home_assistant"):
         lines += ["", "[home_assistant]", *_entries(home_assistant), _TOKEN]
-    lines += [*_outdoor(uses), "", *_tariff(uses), ""]
+    lines += [*_outdoor(uses), "", *_tariff(uses), "", *(_grid(meter) if meter else ())]
     for room in dict.fromkeys(use.room for use in uses if use.room):
         lines += [*_room(room, band, [use for use in uses if use.room == room]), ""]
     lines += _actuators(uses)
@@ -96,8 +105,15 @@ def _outdoor(uses: Sequence[Use]) -> Iterator[str]:
 
 def _tariff(uses: Sequence[Use]) -> list[str]:
     if prices := _only_one(uses, "prices"):
-        return ["[tariffs.grid]", *_marks([prices]), *_entries(prices.device.table), _USUAL_PRICE]
+        return ["[tariffs.grid]", *_marks([prices]), *_entries(prices.device.table), _USUAL_PRICE, _CHARGES]
     return [_NO_TARIFF]
+
+
+def _grid(guess: MeterGuess) -> Iterator[str]:
+    yield f"# Guessed {guess.source}: if this meter measures the whole building, remove the # signs below."
+    yield from ("# [grid]", printable(f"# {_entry('meter', guess.meter)}"))
+    yield "# export_price = 0.08  # What a kWh earns when it is fed in. It needs a tariff for imports."
+    yield from ("# max_import_kw = 11  # Load is shed above this.", "")
 
 
 def _room(room: str, band: tuple[float, float], uses: Sequence[Use]) -> Iterator[str]:
@@ -105,14 +121,33 @@ def _room(room: str, band: tuple[float, float], uses: Sequence[Use]) -> Iterator
     for job in ("sensor", "window"):
         chosen = [use for use in uses if use.job == job]
         yield from _marks(chosen)
+        for use in chosen:
+            if use.device.evidence.unit_is_guessed and not _is_hot(use):
+                yield printable(
+                    f'# Guessed from its reading: remove unit = "F" if {use.device.label} is in °C.'
+                )
         if len(chosen) == 1:
-            yield _entry(job, chosen[0].device.table)
+            yield _entry(job, _table(chosen[0]))
         elif chosen:
-            yield from (f"{job} = [", *(f"  {_value(use.device.table)}," for use in chosen), "]")
+            yield from (f"{job} = [", *(f"  {_value(_table(use))}," for use in chosen), "]")
+    if any(map(_is_hot, uses)):
+        yield _MAYBE_A_TANK
     low, high = band
     yield f"band = [{low:g}, {high:g}]  # The room is kept between these, at the least cost."
     yield f'# schedule = [{{ from = "23:00", to = "06:00", band = [{low - 3:g}, {high:g}] }}]'
     yield '# fallback = 0.3  # The share of the time to run if the sensor is lost. Unset: "off".'
+
+
+def _is_hot(use: Use) -> bool:
+    """A bare 55 from something that is named as a tank or an appliance is in °C."""
+    is_no_room = any(read_name(name).says("other") for name in (use.room, use.device.label))
+    return use.device._reads_hot or (use.device.evidence.unit_is_guessed and is_no_room)
+
+
+def _table(use: Use) -> Mapping[str, Any]:
+    """A tank that was read in °F would seem cold, and be heated without end."""
+    drops_unit = use.device.evidence.unit_is_guessed and _is_hot(use)
+    return {key: value for key, value in use.device.table.items() if not (drops_unit and key == "unit")}
 
 
 def _actuators(uses: Sequence[Use]) -> Iterator[str]:

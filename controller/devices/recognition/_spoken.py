@@ -49,9 +49,8 @@ def _with_reading(find: Found, path: str, values: Values, unit: str | None, site
     ):
         find, unit = replace(find, table={**find.table, "unit": "F"}), "F"
         if site_unit == "C" and not _is_shelly_ht(find):
-            find = changed(
-                find, objection=f"it reads {amount:g}°, which is either in °F or far too hot for a room"
-            )
+            objection = f"it reads {amount:g}°, which is either in °F or far too hot for a room"
+            find = changed(find, objection=objection, unit_is_guessed=True)
     return changed(
         replace(find, heard=f"{amount:g}°"), temp_c=to_celsius(amount, "F" if unit == "F" else "C")
     )

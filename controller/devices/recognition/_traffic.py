@@ -14,6 +14,7 @@ from controller.devices.recognition._announcements import Announcements, is_anno
 from controller.devices.recognition._by_profile import Clue, clues
 from controller.devices.recognition._found import Announced, Evidence, Found, changed
 from controller.devices.recognition._levels import with_levels, with_meter
+from controller.devices.recognition._main_meter import MeterGuess, main_meter_in_traffic
 from controller.devices.recognition._names import read_name
 from controller.devices.recognition._site_text import is_usable
 from controller.devices.recognition._spoken import Values, with_neighbours, with_value
@@ -63,6 +64,9 @@ class Traffic:
             by_identity[identity] = _merged(by_identity.get(identity, find), find)
         metered = (with_meter(find, self._values) for find in by_identity.values())
         return _with_unique_labels(sorted(filter(is_usable, metered), key=lambda f: f.label))
+
+    def _main_meter(self) -> MeterGuess | None:
+        return main_meter_in_traffic(self._values)
 
     def _keep_values(self, topic: str, parsed: Any) -> None:
         values = self._values.setdefault(topic, {})
