@@ -24,7 +24,9 @@ _COUNTER_CREEP = 1e-3
 _NIGHT_FROM_H, _NIGHT_TO_H = 21, 5
 _COUNTER_NAME = re.compile(r"energy|kwh|total|counter|tarif|1[._]8[._]\d", re.IGNORECASE)
 _POWER_NAME = re.compile(r"power|watt|leistung|vermogen|curr|(?<![a-z])k?w$", re.IGNORECASE)
-_LEAST_PEAK_KW = 0.03
+_LEAST_PEAK_KW, _MOST_PEAK_KW = 0.03, 500.0
+_STRONG_SUN_KW = 2.0
+_NEGLIGIBLE_BESIDE_CHARGES = 0.01
 _DAYS_SHOWN = 3
 
 
@@ -49,42 +51,60 @@ class EnergyFindings:
 
     def problems(self, wall_s: float) -> Iterator[str]:
         """What would mislead the plans."""
-        grid = self._site.grid
-        if grid and self._readings and (problem := self._wrong_unit(grid) or self._wrong_sign(grid, wall_s)):
+        if problem := self._meter_problem(wall_s):
             yield f"The main meter {problem}"
         if self._forecast and (problem := _wrong_forecast(self._site, self._forecast, wall_s)):
             yield f"The solar forecast {problem}"
 
-    def notes(self) -> Iterator[str]:
-        """What may well be right."""
-        grid, powers_kw = self._site.grid, [reading.power_kw for reading in self._readings]
-        if grid and powers_kw and not any(powers_kw):
-            yield "The main meter reads exactly 0. If it measures only imports, list its export too."
-        if (
-            grid
-            and powers_kw
-            and min(powers_kw) < 0
-            and not (grid.export_price or grid.solar_forecast_topics)
-        ):
-            yield f"The main meter shows an export. If there are no solar panels, {_flip(grid)}."
+    def notes(self, wall_s: float) -> Iterator[str]:
+        """What looks odd, but may well be right."""
+        if (grid := self._site.grid) and self._readings and not self._meter_problem(wall_s):
+            yield from (f"The main meter {doubt}" for doubt in self._doubts(grid, wall_s))
         for name, prices in self._prices.items():
+            tariff = self._site.tariffs[name]
             # A retail price is seldom near zero, or far below the tariff's own.
-            own = self._site.tariffs[name].price or 0.0
-            if is_bare(self._site, name) and (min(prices) <= 0.2 * median(prices) or max(prices) < 0.6 * own):
+            is_low = min(prices) <= 0.2 * median(prices) or max(prices) < 0.6 * (tariff.price or 0.0)
+            if is_low and is_bare(self._site, name):
                 yield f"The prices of tariff {name} look like spot prices. {ADD_CHARGES}"
+            elif 0 < max(map(abs, prices)) < _NEGLIGIBLE_BESIDE_CHARGES * tariff.charges:
+                yield f'The prices of tariff {name} are tiny beside its charges. Check "scale".'
+
+    def _meter_problem(self, wall_s: float) -> str | None:
+        if (grid := self._site.grid) is None or not self._readings:
+            return None
+        return self._wrong_unit(grid) or self._wrong_sign(grid, wall_s)
+
+    def _doubts(self, grid: Grid, wall_s: float) -> Iterator[str]:
+        power_kw, sun_kw = median(it.power_kw for it in self._readings), self._sun_kw(wall_s)
+        if _is_named_like_a_counter(grid):
+            yield "is named like an energy counter. Make sure that it is a power, in W or kW."
+        if not any(reading.power_kw for reading in self._readings):
+            yield "reads exactly 0. If it measures only imports, list its export too."
+        elif power_kw < 0 and not (grid.export_price or grid.solar_forecast_topics):
+            yield f"shows an export. If there are no solar panels, its sign is wrong: {_flip(grid)}."
+        elif -power_kw > _CLEAR_EXPORT_KW + 2 * (np.inf if sun_kw is None else sun_kw):
+            yield f"shows more export than the sun explains now. If its sign is wrong, {_flip(grid)}."
+        elif sun_kw and sun_kw > _STRONG_SUN_KW and power_kw > sun_kw / 2:
+            yield (
+                f"shows an import while the panels should give about {sun_kw:.2g} kW. "
+                f"Unless something large is running, its sign may be wrong: {_flip(grid)}."
+            )
 
     def _wrong_unit(self, grid: Grid) -> str | None:
         sizes_kw = [abs(reading.power_kw) for reading in self._readings]
         largest_kw = max(sizes_kw)
-        if _is_named_like_a_counter(grid) or _creeps_up(sizes_kw):
+        if _creeps_up(sizes_kw):
             return "looks like an energy counter. Name its power, in W or kW, in its place."
         installed_kw = sum(self._site.actuators[name].power_kw for name in self._site._behind_meter)
         if largest_kw > max(_MOST_HOME_KW, 3 * installed_kw, 3 * (grid.max_import_kw or 0)):
-            fix = 'If it sends watts, set unit = "W".' if grid.meter.unit == "kW" else "Check its unit."
-            return f"reads {largest_kw:.6g} kW, which is too much. {fix} It may also be an energy counter."
+            fix = 'If it sends watts, set unit = "W".' if grid.meter.unit == "kW" else "Check what it sends."
+            return (
+                f"reads {largest_kw:.6g} kW, so its unit looks wrong. {fix} It may also be an energy counter."
+            )
         if 0 < largest_kw < _LEAST_HOME_KW and grid.meter.unit == "W" and not grid.meter.entity:
             return (
-                f'reads only {1000 * largest_kw:.3g} W. If it sends kilowatts, set unit = "kW". '
+                f"reads only {1000 * largest_kw:.3g} W, so its unit looks wrong. "
+                'If it sends kilowatts, set unit = "kW". '
                 "If a battery holds it near zero, all is well."
             )
         return None
@@ -92,18 +112,19 @@ class EnergyFindings:
     def _wrong_sign(self, grid: Grid, wall_s: float) -> str | None:
         # A retained reading may be from noon.
         live_kw = [reading.power_kw for reading in self._readings if not reading.retained]
-        if not live_kw or (export_kw := -median(live_kw)) < _CLEAR_EXPORT_KW or not self._is_dark(wall_s):
+        if not live_kw or (export_kw := -median(live_kw)) < _CLEAR_EXPORT_KW or self._sun_kw(wall_s) != 0:
             return None
         return (
             f"shows an export of {export_kw:.3g} kW at night, so its sign looks wrong. "
             f"Unless a battery or generator is feeding in, {_flip(grid)}."
         )
 
-    def _is_dark(self, wall_s: float) -> bool:
+    def _sun_kw(self, wall_s: float) -> float | None:
+        """The most that the panels are forecast to give around now. None by day, with no forecast."""
         if self._forecast and self._forecast.points[0][0] <= wall_s <= self._forecast.points[-1][0]:
             around_s = wall_s + np.linspace(-HOUR_S, HOUR_S, 5) / 2
-            return not np.interp(around_s, *np.array(self._forecast.points).T).any()
-        return _is_night(self._site, wall_s)
+            return float(np.interp(around_s, *np.array(self._forecast.points).T).max())
+        return 0.0 if _is_night(self._site, wall_s) else None
 
 
 def describe_forecast(site: Site, forecast: SolarForecast) -> str:
@@ -119,7 +140,7 @@ def describe_forecast(site: Site, forecast: SolarForecast) -> str:
 
 
 def _wrong_forecast(site: Site, forecast: SolarForecast, wall_s: float) -> str | None:
-    peak_kw = max(power_kw for _, power_kw in forecast.points)
+    peak_s, peak_kw = max(forecast.points, key=lambda point: point[1])
     if forecast.points[-1][0] < wall_s - 12 * HOUR_S:
         return "ended long ago. Check what publishes it."
     if 0 < peak_kw < _LEAST_PEAK_KW:
@@ -127,6 +148,10 @@ def _wrong_forecast(site: Site, forecast: SolarForecast, wall_s: float) -> str |
             f"peaks at only {1000 * peak_kw:.3g} W. "
             'If it is in kilowatts, set solar_forecast_fields = { unit = "kW" }.'
         )
+    if peak_kw > _MOST_PEAK_KW:
+        return f"peaks at {peak_kw:.0f} kW, so its unit looks wrong. Check solar_forecast_fields."
+    if peak_kw and _is_night(site, peak_s):
+        return 'peaks at night. Check "timezone", and that its times are local or state their offset.'
     return None
 
 

@@ -63,6 +63,11 @@ def advise_on_levels(site: Site) -> Iterator[tuple[list[str], str]]:
         names = (name, actuator.name or "", actuator.entity or "")
         return not actuator.cools and (actuator.kind == "infrared" or any(map(is_heat_pump, names)))
 
+    def runs_flat_out(name: str, actuator: Actuator) -> bool:
+        """A pump chooses its own speed for hot water."""
+        is_pump = actuator.heat_pump or seems_a_pump(name, actuator)
+        return is_pump and not (actuator.varies or actuator.toggles or site._heats_only_tanks(actuator))
+
     def is_off_after_release(actuator: Actuator) -> bool:
         has_release = actuator.is_left_running or (actuator.command and actuator.command.release is not None)
         return not has_release and not actuator.lease_s
@@ -72,7 +77,7 @@ def advise_on_levels(site: Site) -> Iterator[tuple[list[str], str]]:
         "it seems to be a heat pump. If so, add heat_pump = true, so that plans allow for the weather.",
     )
     yield (
-        those(lambda name, it: (it.heat_pump or seems_a_pump(name, it)) and not (it.varies or it.toggles)),
+        those(runs_flat_out),
         'an inverter is least efficient flat out. If it has one, give it a "level", or "modulates" '
         "with a setpoint.",
     )

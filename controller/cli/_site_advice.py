@@ -11,7 +11,7 @@ from controller.site.values import is_loopback
 
 _COMPRESSOR_OR_BURNER = re.compile(r"heat.?pump|compressor|boiler|burner|furnace", re.IGNORECASE)
 _MARKET = re.compile(r"spot|nord.?pool|epex|entso|awattar|day.?ahead|wholesale", re.IGNORECASE)
-_SCALDS_C = 60.0
+_SCALDS_C, _HYGIENIC_C = 60.0, 50.0
 _NAMES_SHOWN = 6
 
 ADD_CHARGES = (
@@ -20,7 +20,13 @@ ADD_CHARGES = (
 
 
 def advise(site: Site) -> list[str]:
-    findings = (*_about_rooms(site), *_about_equipment(site), *_about_the_grid(site), *advise_on_levels(site))
+    findings = (
+        *_about_rooms(site),
+        *_about_tanks(site),
+        *_about_equipment(site),
+        *_about_the_grid(site),
+        *advise_on_levels(site),
+    )
     return [f"{_list(names)}: {advice}" for names, advice in findings if names] + list(_about_the_site(site))
 
 
@@ -39,11 +45,34 @@ def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
         ],
         "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
     )
+
+
+def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
+    tanks = {name: room for name, room in site.rooms.items() if room.is_tank}
+    scalds, safe = (format_temperature(temp_c, site.unit) for temp_c in (_SCALDS_C, _HYGIENIC_C))
     yield (
-        [name for name, room in site.rooms.items() if room.is_tank and room.band_c[1] > _SCALDS_C],
-        f"water above {format_temperature(_SCALDS_C, site.unit)} scalds within seconds. "
-        "Lower the band, unless a mixing valve protects the taps.",
+        [
+            name
+            for name, it in tanks.items()
+            if max(e.band_c[1] for e in (it, *it.schedule)) > _SCALDS_C + 0.01
+        ],
+        f"water above {scalds} scalds in seconds. Lower the band, unless a mixing valve protects the taps.",
     )
+    yield (
+        [name for name, it in tanks.items() if it.hygiene is None and it.band_c[0] < _HYGIENIC_C - 0.01],
+        f"Legionella can grow in water below {safe}. Add hygiene = true, unless it has its own cycle.",
+    )
+    yield (
+        [name for name, it in tanks.items() if "fallback_duty" not in it.model_fields_set],
+        "a dead sensor leaves you without hot water. If its own thermostat limits it, set fallback = 0.2.",
+    )
+    pumps = {name for name, it in site.actuators.items() if it.heat_pump and not site._heats_only_tanks(it)}
+
+    def may_share(_name: str, actuator: Actuator) -> bool:
+        is_apart = bool(pumps) and pumps.isdisjoint((*actuator.excludes, actuator.requires))
+        return actuator.heat_pump and site._heats_only_tanks(actuator) and is_apart
+
+    yield _actuators(site, may_share), 'if it shares a compressor with the heating, name that in "excludes".'
 
 
 def _about_the_grid(site: Site) -> Iterator[tuple[list[str], str]]:
@@ -65,10 +94,9 @@ def _about_the_grid(site: Site) -> Iterator[tuple[list[str], str]]:
 
 def is_bare(site: Site, name: str) -> bool:
     """Whether live prices are paid as they come. `charges = 0` says that this is meant."""
-    tariff, grid = site.tariffs[name], site.grid
-    is_feed_in = grid is not None and grid.export_price == name != grid.tariff
+    tariff = site.tariffs[name]
     has_extras = tariff.model_fields_set & {"charges", "tax"} or tariff._charged
-    return bool(tariff.topics) and not has_extras and not is_feed_in
+    return bool(tariff.topics) and not has_extras and not site._is_feed_in(name)
 
 
 def _names_a_market(tariff: Tariff) -> bool:

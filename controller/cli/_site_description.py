@@ -73,6 +73,11 @@ def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Ite
     yield f"{kept} at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
     for entry in room.schedule:
         yield f"  {_when(entry)}: {format_band(entry.band_c, site.unit)}"
+    if cycle := room.hygiene:
+        held = f"{format_temperature(cycle.temp_c, site.unit)} for {format_duration(cycle.hold_s)}"
+        yield f"for hygiene, held at {held} at least every {format_duration(cycle.every_s)}"
+    if room.is_tank:
+        yield "it needs its own safety thermostat, which Leapstat does not replace"
     if heaters:
         yield f"heated by {', '.join(heaters)}"
     if coolers:
@@ -142,11 +147,11 @@ def _wiring(actuator: Actuator, its_wire: ActuatorWire) -> str:
 
 def _grid(site: Site, grid: Grid) -> Iterator[str]:
     for index, meter in enumerate(grid.meters):
-        start = ("minus", "plus")[not meter.inverted] if index else "The main meter is read from"
+        start = "The main meter is read from" if index == 0 else "  minus" if meter.inverted else "  plus"
         channel = "" if meter.channel is None else f", channel {meter.channel}"
         unit = "" if meter.device or meter.entity else f", in {meter.unit}"
         flipped = ", with its sign turned round" if meter.inverted and not index else ""
-        yield f"{'  ' if index else ''}{start} {_source(meter)}{channel}{unit}{flipped}"
+        yield f"{start} {_source(meter)}{channel}{unit}{flipped}{'.' * (meter is grid.meters[-1])}"
     yield f"It is lost after {format_duration(grid.stale_after_s)} of silence."
     behind = [name for name in site.actuators if name in site._behind_meter]
     paid = f"Imports are paid on the tariff {grid.tariff}" if grid.tariff else "Imports cost 1 a kWh"

@@ -63,8 +63,9 @@ def check_live(site: Site, seconds: float, announced: Announcements | None = Non
         deadline_s = time.monotonic() + seconds
         while not survey.is_complete and (left_s := deadline_s - time.monotonic()) > 0:
             survey.hear(connection.poll(left_s))
-        problems = [*connection.problems, *survey.energy.problems(RealClock().now().wall_s)]
-    click.echo("\n".join(map(printable, survey.report(problems))))
+        wall_s = RealClock().now().wall_s
+        problems = [*connection.problems, *survey.energy.problems(wall_s)]
+    click.echo("\n".join(map(printable, survey.report(problems, survey.energy.notes(wall_s)))))
     return not survey.wanting and not problems
 
 
@@ -95,7 +96,7 @@ class _Survey:
                 if source := self._sources.get((heard.listener.owner, heard.listener.role)):
                     self._note(source, message, heard)
 
-    def report(self, problems: list[str]) -> list[str]:
+    def report(self, problems: list[str], doubts: Iterable[str]) -> list[str]:
         rows = [
             ("ok" if source.read else "--") if self._is_fine(source) else "!!"
             for source in self._sources.values()
@@ -106,7 +107,7 @@ class _Survey:
             for mark, s in zip(rows, self._sources.values(), strict=True)
         ]
         lines += [f"  !!  {problem}" for problem in problems]
-        notes = [f"  --  {note}" for note in self.energy.notes()]
+        notes = [f"  --  {doubt}" for doubt in doubts]
         if not (wanting := self.wanting) and not problems:
             return [*lines, *notes, "Everything that control needs was heard."]
         silent = any(source.topic is None and not is_entity_topic(source.topics[0]) for source in wanting)

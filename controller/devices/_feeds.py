@@ -13,8 +13,7 @@ def prices_event(
     site: Site, tariff: str, parsed: Any, wall_s: float, topic: str = "", retained: bool = False
 ) -> Prices:
     """Raises `Unreadable`. Prices that come with no times are dated from `wall_s`."""
-    is_feed_in = site.grid is not None and site.grid.export_price == tariff != site.grid.tariff
-    prices = read_prices(parsed, site.tariffs[tariff], site.zone, wall_s, topic, is_feed_in)
+    prices = read_prices(parsed, site.tariffs[tariff], site.zone, wall_s, topic, site._is_feed_in(tariff))
     return Prices(tariff, prices.slots, unknown_age=retained and not prices.is_dated)
 
 
@@ -29,7 +28,7 @@ def forecast_event(site: Site, parsed: Any) -> OutdoorForecast:
 class SplitRows:
     """Puts together the rows that evcc sends one cell to a topic: TOPIC/ROW/1 to TOPIC/ROW/3."""
 
-    SUFFIX = "/forecast/grid"
+    SUFFIX = ("/forecast/grid", "/forecast/feedIn", "/forecast/feedin")
     CELLS = "/+/+"
     _MAX_UNFINISHED = 1000
 

@@ -97,6 +97,13 @@ class Site(Table):
         grid = self.grid
         return frozenset(name for name, it in self.actuators.items() if grid and it.tariff == grid.tariff)
 
+    def _is_feed_in(self, tariff: str) -> bool:
+        """Whether this tariff prices exports, and not imports too."""
+        return self.grid is not None and self.grid.export_price == tariff != self.grid.tariff
+
+    def _heats_only_tanks(self, actuator: Actuator) -> bool:
+        return bool(actuator.heats) and all(self.rooms[name].is_tank for name in actuator.heats)
+
 
 def parse_site(text: str, name: str = "site file") -> Site:
     return build_site(parse_toml(text, name), name)

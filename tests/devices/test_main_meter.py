@@ -132,3 +132,25 @@ def test_the_meter_and_the_forecast_are_subscribed_to_and_only_read():
 @pytest.mark.parametrize(("payload", "heard"), [("71.5", 1), ("92", 1), ("85", 0), ("-127", 0), ("120", 0)])
 def test_a_tanks_sensor_may_be_as_hot_as_water(payload, heard):
     assert len(hear(site(room='kind = "tank"', band="[40, 55]"), "den/t", payload)) == heard
+
+
+FEED_IN = """
+    [tariffs.grid]
+    topic = "prices"
+    [tariffs.sold]
+    topic = ["prices", "evcc/site/forecast/feedIn"]
+    [grid]
+    meter = "house/power"
+    export_price = "sold"
+"""
+
+
+def test_ambers_feed_in_rows_price_the_export():
+    hour = {"startTime": "2026-01-12T12:00:00Z", "endTime": "2026-01-12T13:00:00Z"}
+    rows = [hour | {"channelType": "general", "perKwh": 30}, hour | {"channelType": "feedIn", "perKwh": -5}]
+    prices = {event.tariff: event.slots[0].price for event in hear(site(rest=FEED_IN), "prices", rows)}
+    assert prices == pytest.approx({"grid": 0.3, "sold": 0.05})
+
+
+def test_evccs_count_of_feed_in_rows_is_no_price():
+    assert hear(site(rest=FEED_IN), "evcc/site/forecast/feedIn", "96") == []
