@@ -97,4 +97,5 @@ def _mean_prices(prices: Timeline[float], times_s: Array) -> Array:
     """Between each sample and the next."""
     edges_s = np.union1d(times_s[[0, -1]], [s for s in prices.starts_s if times_s[0] < s < times_s[-1]])
     integral = np.cumsum([0.0, *(np.diff(edges_s) * [prices.at(wall_s) for wall_s in edges_s[:-1]])])
-    return np.diff(np.interp(times_s, edges_s, integral)) / np.maximum(np.diff(times_s), 1e-9)
+    means: Array = np.diff(np.interp(times_s, edges_s, integral)) / np.maximum(np.diff(times_s), 1e-9)
+    return means

@@ -65,9 +65,12 @@ class Day:
         self._prepare()
         try:
             self._run_until(self._start_s + DAY_S)
-            if self._inspector.overheated:  # Hot walls take over eight hours to cool, whatever is commanded.
-                self._run_until(self._start_s + 2 * DAY_S)
-            self._check_recovery()
+            # Walls that are far too hot or cold take over eight hours to come back, whatever is commanded.
+            for hours in range(24 if self._inspector.was_far_out else 0):
+                if self._still_wrong():
+                    self._run_until(self._start_s + DAY_S + (hours + 1) * HOUR_S)
+            if wrong := self._still_wrong():
+                raise Breach(wrong)
             self.counts.update(self._level_referee.counts)
             self.counts["days with a runaway"] += self._inspector.runaways_seen > 0
         except Breach as breach:
@@ -159,17 +162,19 @@ class Day:
                     return True
         return False
 
-    def _check_recovery(self) -> None:
+    def _still_wrong(self) -> str | None:
+        """What shows that the site has not recovered. A failed hygiene cycle stands until the next day's."""
         assert self._gateway.supervisor
         self.building.advance(self._diary.now_s)
         status = self._gateway.supervisor.status(self._gateway.now)
         if status.faults:
-            raise Breach(f"the site still has a fault: {status.faults[0].message}")
+            return f"the site still has a fault: {status.faults[0].message}"
         for name, room in status.rooms.items():
             (low_c, high_c), temp_c = self.site.rooms[name].band_c, self.building.temp_c(name)
             if name == TANK:  # It takes days to cool, and `TankInspector` judges what heats it.
                 high_c = math.inf
-            if room.faults:
-                raise Breach(f"room {name} still has a fault: {room.faults[0].message}")
+            if faults := [fault for fault in room.faults if fault.code != "hygiene_failed"]:
+                return f"room {name} still has a fault: {faults[0].message}"
             if not low_c - _RECOVERED_WITHIN_K <= temp_c <= high_c + _RECOVERED_WITHIN_K:
-                raise Breach(f"room {name} has not recovered: it is at {temp_c:.1f} °C")
+                return f"room {name} has not recovered: it is at {temp_c:.1f} °C"
+        return None

@@ -31,7 +31,8 @@ class Gateway:
         self.clock_error_s = 0.0
         self.counts: Counter[str] = Counter()
         self.connected = False
-        self.booted_s = diary.now_s
+        self.booted_s = self.started_s = diary.now_s
+        """When the computer was last booted, and when the supervisor was last started or reloaded."""
         self._store: dict[str, str] = {}
 
     @property
@@ -83,7 +84,7 @@ class Gateway:
 
     def _start(self) -> None:
         saved = {key: json.loads(text) for key, text in self._store.items()}
-        self.supervisor = Supervisor(self._site, self.now, saved)
+        self.supervisor, self.started_s = Supervisor(self._site, self.now, saved), self._diary.now_s
 
     def _save(self, documents: dict[str, Any]) -> None:
         self._store |= {key: json.dumps(document, allow_nan=False) for key, document in documents.items()}

@@ -13,8 +13,8 @@ _SHUT_DOWN_WITHIN_S = 25 * 60.0
 _NOTICED_WITHIN_S = 180.0
 _OWN_SENSOR_K = 4.5
 """How far above the band's low bound a setpoint may be, to allow for a device's own sensor."""
-_RUN_AWAY_K, _OVERHEATED_K = 8.0, 5.0
-"""Above the band."""
+_RUN_AWAY_K, _FAR_OUT_K = 8.0, 5.0
+"""Beyond the band."""
 _RUNAWAY_NOTICED_WITHIN_S = 3600.0
 _CLEAR_VIEW_S = 3 * 3600.0
 """A runaway is judged from a climb, so it need only be noticed after this long of unbroken readings."""
@@ -31,8 +31,8 @@ class Inspector:
         self._interrupted_s = -math.inf
         self._run_away_s = dict.fromkeys(self._site.rooms, math.inf)
         self.runaways_seen = 0
-        self.overheated = False
-        """Whether an actuator that defies its commands has taken a room far above its band."""
+        self.was_far_out = False
+        """Whether a room has been far outside its band, on a day when an actuator defied its commands."""
 
     def interrupt(self, now_s: float) -> None:
         """The supervisor has lost its memory of recent readings, or the band has been moved."""
@@ -91,12 +91,14 @@ class Inspector:
         self.runaways_seen += alarmed
         if alarmed and not field.has_disobeyed:
             raise Breach(f"room {room} is said to have run away, although every actuator has obeyed")
+        if self._site.rooms[room].is_tank:  # Its own thermostat stops it well short of a runaway.
+            return
         if not field.subscribed or field.frozen_sensors[room] or field.silent_sensors[room]:
             self.interrupt(now_s)
         against_orders, temp_c = field.is_heated_against_orders(room), self._building.temp_c(room)
-        above_k = temp_c - self._site.rooms[room].band_c[1]
-        self.overheated |= against_orders and above_k >= _OVERHEATED_K
-        far_too_warm = against_orders and above_k >= _RUN_AWAY_K
+        low_c, high_c = self._site.rooms[room].band_c
+        self.was_far_out |= field.has_disobeyed and max(temp_c - high_c, low_c - temp_c) >= _FAR_OUT_K
+        far_too_warm = against_orders and temp_c - high_c >= _RUN_AWAY_K
         self._run_away_s[room] = min(self._run_away_s[room], now_s) if far_too_warm else math.inf
         due_s = max(self._run_away_s[room] + _RUNAWAY_NOTICED_WITHIN_S, self._interrupted_s + _CLEAR_VIEW_S)
         if now_s > due_s and not status.faults:

@@ -79,6 +79,8 @@ def _add_tank(document: dict[str, Any], rng: Random) -> None:
     }
     if rng.random() < 0.3:
         tank["limit"] = {"sensor": {"topic": f"{TANK}/top", "stale_after": "20min"}, "max": 62}
+    elif rng.random() < 0.5:
+        tank["hygiene"] = {"temperature": 60, "hold": "30min"}
 
 
 def _room(name: str, rng: Random) -> dict[str, Any]:

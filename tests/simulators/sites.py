@@ -31,3 +31,10 @@ def boiler_site(boiler=""):
         actuator("den_valve", 'heats = { den = 3 }\nrequires = "boiler"\npower_kw = 2'),
         actuator("hall_valve", 'heats = { hall = 4 }\nrequires = "boiler"\npower_kw = 2'),
     )
+
+
+TANK = room("tank", (42, 58), 'kind = "tank"')
+
+
+def grid(more="", meter='{ topic = "mains", unit = "W" }', tariff="price = 0.3"):
+    return f"[tariffs.grid]\n{tariff}\n[grid]\nmeter = {meter}\n{more}\n"
