@@ -62,7 +62,9 @@ class Accounts:
         charged: set[str] = set()
         if length_s <= 0:
             return charged
-        before_s, self._covered_s = self._covered_s, self._surplus.integrals(now.mono_s).covered_s
+        before_s = self._covered_s
+        if self._behind_meter:
+            self._covered_s = self._surplus.integrals(now.mono_s).covered_s
         covered = min((self._covered_s - before_s) / length_s, 1.0)
         book, span_s = self._knowledge.prices, (now.wall_s - length_s, now.wall_s)
         tariffs = {actuator.spec.tariff for actuator in self.draws}
