@@ -16,9 +16,10 @@ from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
 from controller.control._metering import Metering
+from controller.control._need import Need
 from controller.control._outbox import Outbox
 from controller.control._plans import PlanKeeper
-from controller.control._room import Need, RoomState, SensorEvent
+from controller.control._room import RoomState, SensorEvent
 from controller.control._saved import Documents, SavedActuator, SavedRoom, read
 from controller.control._setpoints import Setpoints
 from controller.control._ties import tie_together

@@ -29,7 +29,8 @@ _CHOOSE_EVERY_S = HOUR_S
 _PATIENCE_S = 4.0 * HOUR_S
 """How long past its start an attempt may take to reach the temperature."""
 _MOST_ATTEMPTS = 3
-_WORTH_NOTING_S = HOUR_S
+_COUNTS_AGAIN_S = DAY_S
+"""A tank that stays hot completes a cycle only this often."""
 
 Phase = Literal["idle", "chosen", "lead", "hold"]
 
@@ -91,8 +92,8 @@ class HygieneCycle:
             self._hot_since_s = math.inf
         if now.mono_s < self._hot_since_s + self._spec.hold_s:
             return
-        last_s = self.saved.last_s
-        if self.phase != "idle" or last_s is None or abs(now.wall_s - last_s) >= _WORTH_NOTING_S:
+        last_s, self._hot_since_s = self.saved.last_s, math.inf
+        if self.phase in ("lead", "hold") or last_s is None or abs(now.wall_s - last_s) >= _COUNTS_AGAIN_S:
             self.saved = SavedHygiene(last_s=round(now.wall_s), tried_s=round(now.wall_s))
             self._end_attempt()
 

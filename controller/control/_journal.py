@@ -77,9 +77,9 @@ class Journal:
         if not room.need.known and not room.need.lost:
             return "waiting for a first reading"
         if running:
-            why = self._why_on(running, room, now)
+            cause = self._why_on(running, room, now)
             turned_down = any(part.shed and part.level and part.wanted for part in running.with_source)
-            return f"{why}, but turned down {_SHED}" if turned_down else why
+            return f"{cause}, but turned down {_SHED}" if turned_down else cause
         if shed := [part.name for actuator in room.actuators for part in actuator.with_source if part.shed]:
             return f"{shed[0]} is kept off {_SHED}"
         if why := self._why_room_rests(room):
@@ -220,6 +220,8 @@ class Journal:
             return f"the {room.kind.name} is {'above' if actuator.sign > 0 else 'below'} its band"
         if room.need.breach == actuator.sign or (self.is_planned(room) and actuator.name in self._plans.on):
             return "it gives way to other equipment, or to the power limit"
+        if room.need.hygiene == "hold":
+            return "the water is hot enough for the hygiene cycle"
         if not self.is_planned(room):
             return f"the {room.kind.name} is in its band"
         return f"as planned, {self.situation(actuator, room, now.wall_s, now).why_stop()}"

@@ -98,7 +98,9 @@ class Protection:
         coolers = [actuator for actuator in actuators if actuator.sign < 0]
         kind = kind_of(spec)
         self._welcome_to_c = kind.runs_away_above_c
-        self.limit = spec.limit and LimitProbe(spec.limit, kind, site.unit, mono_s, saved.limit_silent)
+        self.limit = (
+            LimitProbe(spec.limit, kind, site.unit, mono_s, saved.limit_silent) if spec.limit else None
+        )
         self._of_room = [
             _Watched(name, some, _PAST_THE_BAND, saved, mono_s)
             for name, some in (("heating", heaters), ("cooling", coolers))

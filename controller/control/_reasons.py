@@ -83,6 +83,9 @@ class Situation:
         spare_k = self._beyond_k(self._predicted_c(start_s), start_s)
         paid_s = start_s + _INTO_THE_RUN_S
         dearer_s, step_s = self._next_price_rise_s(paid_s, LOOK_AHEAD_S), self._next_tightening_s()
+        is_tank = self.site.rooms[self.room].is_tank
+        if is_tank and step_s and step_s > stop_s + _SOON_S and self._beyond_k(peak_c, step_s) < 0:
+            step_s = None  # A tank is quick to heat, so a run that stops short of a far step is not for it.
         climbs = self._beyond_k(peak_c, start_s) >= _STORED_K
         for_step = climbs or spare_k > _NEAR_EDGE_K or (step_s or np.inf) <= stop_s + 2 * _INTO_THE_RUN_S
         if spare_k < -_NEAR_EDGE_K:
@@ -105,6 +108,8 @@ class Situation:
                 else f"by {self._time(step_s)}"
             )
             return f"to reach {self._text(self._edge_c(step_s))} {when}{rate}"
+        if is_tank and spare_k > _NEAR_EDGE_K:
+            return f"{self._as_far_as(peak_c)}, ready for the expected use of hot water"
         if self._has_level:
             return self._why_level(stop_s)
         if spare_k > _NEAR_EDGE_K and start_s > self.now_s:

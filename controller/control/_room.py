@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
 from controller.control._comfort import Comfort
 from controller.control._drift import Drift
 from controller.control._effect import RoomEffect
-from controller.control._hygiene import Phase
 from controller.control._kinds import kind_of
 from controller.control._knowledge import Knowledge
+from controller.control._need import Need
 from controller.control._progress import Progress
 from controller.control._protection import Protection, Restraints
 from controller.control._saved import SavedRoom
@@ -30,7 +29,6 @@ from controller.control.events import (
     WindowState,
 )
 from controller.control.status import Answer, Fault, HygieneStatus
-from controller.site.timeline import Band
 from controller.site.units import HOUR_S
 
 SensorEvent = (
@@ -53,43 +51,6 @@ _NEEDIEST_TANK_K = 3.0
 """However cold a tank is, a room that has waited long enough for their compressor outranks it."""
 
 
-class Need(NamedTuple):
-    """All that decisions depend on. Directions are +1 for heat, −1 for cooling and 0 for neither."""
-
-    known: bool = False
-    """There is a temperature to go by."""
-    lost: bool = False
-    """There is none, and none is awaited, so the fallback applies."""
-    band_c: Band = (0.0, 0.0)
-    frost_only: bool = False
-    near_frost: bool = False
-    freezing: bool = False
-    breach: int = 0
-    """Set beyond ε, and cleared back inside the band."""
-    call: int = 0
-    """What a plain thermostat would do."""
-    duty: int = 0
-    """What the fallback does in this part of its cycle."""
-    starting: bool = False
-    """The first reading is awaited, and what was found running may go on for now."""
-    far_out: bool = False
-    overdue: bool = False
-    """The breach has grown too large, or lasted too long, to be left to the plan. It ends with the breach."""
-    unattended: frozenset[str] = frozenset()
-    """Actuators that are left running with no temperature, because they limit themselves."""
-    held_back: frozenset[str] = frozenset()
-    """Dearer actuators that are not to run while the `preferred` ones are bringing the room back."""
-    preferred: frozenset[str] = frozenset()
-    restraints: Restraints = Restraints()
-    hygiene: Phase = "idle"
-    """How far a tank's hygiene cycle has come. Each step changes the bands that a plan must keep to."""
-
-    def cannot_wait_after(self, before: "Need") -> bool:
-        """Whether this change must be acted on at once, however many moves a battery valve has made."""
-        worsened = (self.freezing and not before.freezing) or (self.far_out and not before.far_out)
-        return worsened or (self.known, self.frost_only) != (before.known, before.frost_only)
-
-
 class RoomState:
     def __init__(
         self, name: str, actuators: list[ActuatorState], knowledge: Knowledge, saved: SavedRoom, now: Moment
@@ -105,7 +66,9 @@ class RoomState:
         self.protection = Protection(self._site, name, actuators, saved, now.mono_s, self.lag_s)
         self.tank = None
         if self.kind.is_store:
-            self.tank = Tank(name, actuators, self.sensors, self.comfort, knowledge, saved, now)
+            self.tank = Tank(
+                name, actuators, self.sensors, self.protection.limit, self.comfort, knowledge, saved, now
+            )
         self._staging = Staging(self.kind, actuators, partial(knowledge.cost_per_k, name))
         self._draught, self._draught_s = 0, -math.inf
         """The direction in which the room needs help after its last sudden change, and when that was."""
@@ -176,12 +139,7 @@ class RoomState:
     def boost(self, to_c: float | None, for_s: float | None, now: Moment) -> Answer:
         if self.tank is None:
             return self.comfort.boost(for_s, now)
-        if self.need.lost:
-            return Answer(False, f"A boost for {self.name} was refused: there is no temperature to go by.")
-        if self.protection.limit and self.protection.limit.stops_heat:
-            return Answer(False, f"A boost for {self.name} was refused: its limit probe keeps the heat off.")
-        self.tank.cut_outs.end_rests()
-        return self.comfort.charge(to_c, self.temp_c if self.need.known else None, for_s, now)
+        return self.tank.boost(to_c, self.temp_c if self.need.known else None, for_s, now)
 
     def hear(self, event: SensorEvent, now: Moment) -> bool:
         """Say whether the event was a reading of the room that is believed."""
@@ -225,7 +183,7 @@ class RoomState:
         self.windows.update(now)
         temp_c = self._estimator.temperature_c(self.name, now.wall_s) if self.sensors.usable else None
         if self.tank:
-            self.tank.shape_band(temp_c, bool(self.protection.limit and self.protection.limit.reached), now)
+            self.tank.shape_band(temp_c, now)
         self.comfort.update(now, self.windows.airing)
         if temp_c is not None:
             now.wake_in(_CHECK_EVERY_S)
@@ -295,13 +253,14 @@ class RoomState:
         return restraints._replace(suspended=restraints.suspended.union(resting)) if resting else restraints
 
     def _note_draught(self, now: Moment) -> None:
-        """A reading that is suddenly at the edge of the band, or beyond it, is taken for a draught."""
+        """A draught is a sudden move to the edge of the band or beyond it. In a tank, any draw is one."""
         temp_c = self.sensors.last_c
         if not self.need.known or temp_c is None:
             return
         sign = 1 if temp_c < self.temp_c else -1
         inside_k = sign * (temp_c - self.need.band_c[sign < 0])
-        if abs(temp_c - self.temp_c) >= _SUDDEN_K and inside_k < _SUDDEN_K:
+        drawn = self.temp_c - temp_c >= self.kind.draw_k
+        if drawn or (abs(temp_c - self.temp_c) >= _SUDDEN_K and inside_k < _SUDDEN_K):
             self._draught, self._draught_s = sign, now.mono_s
 
     def _stage(self, need: Need, planned: bool, now: Moment) -> None:
@@ -384,10 +343,7 @@ class RoomState:
     def _watch_effect(self, now: Moment) -> None:
         need = self.need
         if self.tank:
-            # A boost and a hygiene cycle ask for more than the tank needs, and have their own endings.
-            low_c = self.comfort.band_c[0] if self.comfort.boost_c is None else -math.inf
-            is_cold = need.breach > 0 and self.temp_c < low_c
-            self.tank.cut_outs.update(self._straining if need.known else [], is_cold, need.breach > 0, now)
+            self.tank.watch_heaters(self._straining if need.known else [], self.temp_c, need.breach > 0, now)
         else:
             working = [actuator for actuator in self.actuators if actuator.working]
             self._effect.update(need.breach, self.sensors.last_c, working, bool(self._strain), now)

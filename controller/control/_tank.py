@@ -11,10 +11,11 @@ from controller.control._effect import CutOuts
 from controller.control._hygiene import HygieneCycle
 from controller.control._kinds import TANK
 from controller.control._knowledge import Knowledge
+from controller.control._limit import LimitProbe
 from controller.control._saved import SavedRoom
 from controller.control._sensors import Sensors
 from controller.control._time import Moment
-from controller.control.status import Fault
+from controller.control.status import Answer, Fault
 
 _HEATING_S = np.arange(-2 * 3600.0, 0.0, 900.0) + 450.0
 """When, relative to the start of its hold, a hygiene cycle is taken to draw its energy."""
@@ -26,16 +27,18 @@ class Tank:
         name: str,
         heaters: Sequence[ActuatorState],
         sensors: Sensors,
+        limit: LimitProbe | None,
         comfort: Comfort,
         knowledge: Knowledge,
         saved: SavedRoom,
         now: Moment,
     ) -> None:
-        self._heaters, self._sensors, self._comfort, self._knowledge = heaters, sensors, comfort, knowledge
+        self._name, self._heaters, self._sensors, self._limit = name, heaters, sensors, limit
+        self._comfort, self._knowledge = comfort, knowledge
         self.cut_outs = CutOuts(heaters, TANK.draw_k, now.mono_s)
         site = knowledge.site
         spec = site.rooms[name].hygiene
-        self.hygiene = spec and HygieneCycle(site, spec, self._heating_prices, saved.hygiene, now)
+        self.hygiene = HygieneCycle(site, spec, self._heating_prices, saved.hygiene, now) if spec else None
 
     def hear(self, now: Moment) -> None:
         """A live reading has just been believed."""
@@ -45,12 +48,25 @@ class Tank:
         if self.hygiene and not self._sensors.frozen:
             self.hygiene.hear(temp_c, now)
 
-    def shape_band(self, temp_c: float | None, at_limit: bool, now: Moment) -> None:
+    def boost(self, to_c: float | None, temp_c: float | None, for_s: float | None, now: Moment) -> Answer:
+        if obstacle := self._obstacle:
+            return Answer(False, f"A boost for {self._name} was refused: {obstacle}.")
+        self.cut_outs.end_rests()
+        return self._comfort.charge(to_c, temp_c, for_s, now)
+
+    def watch_heaters(
+        self, straining: Sequence[ActuatorState], temp_c: float, is_wanted: bool, now: Moment
+    ) -> None:
+        """A boost and a hygiene cycle ask for more than it needs, so a tank is not cold for missing them."""
+        is_cold = is_wanted and self._comfort.boost_c is None and temp_c < self._comfort.band_c[0]
+        self.cut_outs.update(straining, is_cold, is_wanted, now)
+
+    def shape_band(self, temp_c: float | None, now: Moment) -> None:
         """End a boost that has done all it can, and pass on the heaters' ceiling and the hygiene cycle."""
         comfort, boost_c = self._comfort, self._comfort.boost_c
         if boost_c is not None:
             is_hot = temp_c is not None and temp_c >= boost_c - 1e-6
-            if is_hot or at_limit or self.cut_outs.all_resting or self._sensors.lost:
+            if is_hot or self.cut_outs.all_resting or self._obstacle:
                 comfort.end_override()
         comfort.ceiling_c = self.cut_outs.ceiling_c
         if self.hygiene:
@@ -62,6 +78,13 @@ class Tank:
     def faults(self) -> Iterator[Fault]:
         if self.hygiene:
             yield from self.hygiene.faults()
+
+    @property
+    def _obstacle(self) -> str | None:
+        """Why no boost can run."""
+        if self._sensors.lost:
+            return "there is no temperature to go by"
+        return "its limit probe keeps the heat off" if self._limit and self._limit.stops_heat else None
 
     def _heating_prices(self, starts_s: Sequence[float], wall_s: float) -> list[float]:
         """The mean price of a kWh before each start, for the cheapest heater. Surplus costs its export."""

@@ -57,6 +57,16 @@ def test_each_job_is_one_command_and_needs_no_broker(daemon, config, watcher, br
     assert run(config, "set", "on") == "The site is on. Away has ended.\n"
 
 
+def test_a_tank_is_boosted_and_the_boost_is_cancelled(leapstat, broker, watcher, tmp_path):
+    tank = DEN.replace("band = [20, 22]", 'band = [40, 56]\nkind = "tank"')
+    config = write_site(tmp_path, tank, broker.port)
+    leapstat("run", "--config", config, "--state-dir", tmp_path / "state")
+    watcher.expect("leapstat/status", "online")
+    assert run(config, "set", "den", "boost", "--to", "60").startswith("den is heated to 60 °C once.")
+    assert run(config, "set", "den", "unboost") == "den follows its schedule, which is now 40 to 56 °C.\n"
+    assert "tank's boost" in run(config, "set", "den", "50", "--to", "60", exit_code=2)
+
+
 def test_from_another_machine_requests_go_through_the_broker(daemon, config, watcher, monkeypatch):
     monkeypatch.setattr(_asking, "ask_local", lambda *_: None)
     assert run(config, "set", "den", "21").startswith("den is kept at 21 to 22 °C")

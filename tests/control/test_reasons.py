@@ -8,6 +8,7 @@ from controller.mpc.request import GroupPlan, Switch
 from controller.planning.plan import Status
 from controller.site.timeline import Timeline
 from tests.control import sites
+from tests.field_cases.rig import relay, room, site_of
 
 EVENING_S = datetime(2027, 1, 12, 23, tzinfo=UTC).timestamp()
 
@@ -21,7 +22,7 @@ NIGHT_RATE, FLAT = {0: 0.1, 8: 0.3}, {0: 0.3}
 BEDROOM, MORNING, LIVING = {0: (17.5, 21)}, {0: (17.5, 21), 8: (20, 22)}, {0: (20, 22)}
 
 
-def explained(bands, prices, path_c, has_level, surplus=None):
+def explained(bands, prices, path_c, has_level, surplus=None, site=None):
     times_s = tuple(EVENING_S + 3600 * hour for hour in (0, 3, 24))
     plan = GroupPlan(
         *(times_s[0], times_s[-1], "test", Status.BOUNDED, 0, 0, 0.2, {}, frozenset({"heater"})),
@@ -31,7 +32,7 @@ def explained(bands, prices, path_c, has_level, surplus=None):
         levels={"heater": steps({0: 35})} if has_level else {},
     )
     situation = Situation(
-        sites.den(),
+        site or sites.den(),
         plan,
         "heater",
         "den",
@@ -93,3 +94,16 @@ def test_a_run_that_stores_heat_in_the_sun_is_put_down_to_the_surplus(surplus_kw
     surplus = Surplus({})
     surplus.expect([EVENING_S, EVENING_S + 7200], [surplus_kw, surplus_kw])
     assert explained(BEDROOM, FLAT, path_c, False, surplus) == reason
+
+
+@pytest.mark.parametrize(
+    ("bands", "reason"),
+    [
+        ({0: (40, 56)}, "heating up to 52 °C, ready for the expected use of hot water"),
+        ({0: (40, 56), 9: (61, 64)}, "heating up to 52 °C, ready for the expected use of hot water"),
+        ({0: (40, 56), 7: (52, 56)}, "heating to reach 52 °C by Wed 06:00"),
+    ],
+)
+def test_a_tank_is_heated_for_its_draws_unless_the_run_reaches_a_later_band(bands, reason):
+    tank = site_of(room("den", [40, 56], 'kind = "tank"'), relay("heater", 'heats = ["den"]'))
+    assert explained(bands, FLAT, (46, 52), False, site=tank) == reason

@@ -48,6 +48,15 @@ def test_a_shower_is_left_to_the_cheaper_heater_while_that_copes():
     assert bench.water_c > 39.5 and bench.minutes_on["immersion"] == 0
 
 
+def test_a_plan_that_answers_a_draw_with_every_heater_gets_the_cheaper_one_first():
+    bench = TankBench(tank_site(others=[IMMERSION]), 54)
+    bench.script = [(660, "immersion", True)]
+    bench.live(0.15)
+    bench.water_c = 45
+    bench.live(0.2)
+    assert bench.on == {"water"}
+
+
 def test_with_no_plan_it_is_heated_in_long_runs():
     bench = TankBench(tank_site(), 39.9, solver="raises")
     bench.live(3)

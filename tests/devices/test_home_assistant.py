@@ -8,12 +8,14 @@ from datetime import datetime
 import pytest
 from jinja2 import StrictUndefined, Template
 
+from controller.control._request_events import EndBoost, SetPreset
 from controller.control.events import SetBand, SetMode
 from controller.devices import topics
 from controller.devices.home_assistant import Discovery
 from controller.devices.message import Message
 from controller.devices.wiring import wire
 from controller.site import parse_site
+from tests.control.tanks import tank_site
 from tests.devices.sites import NOON_S, hear
 from tests.devices.test_topics import ROOM
 
@@ -129,3 +131,16 @@ def test_nothing_is_announced_unless_asked_and_turning_it_off_removes_everything
     on, off = Discovery(_site("den")), Discovery(_site("den", discovery="false"))
     assert off.announce() == off.handle(Message("homeassistant/status", "online")) == []
     assert on.remove_missing_from(off) == [Message(m.topic, "", retain=True) for m in on.announce()]
+
+
+def test_a_tank_is_a_water_heater_with_a_boost_switch():
+    site = tank_site("hygiene = true", top='timezone = "UTC"\nhome_assistant.discovery = true')
+    components = {m.topic.split("/")[-2]: m.topic.split("/")[1] for m in Discovery(site).announce()}
+    assert components["tank"] == "water_heater" and "climate" not in components.values()
+    heater, switch = _configs(site)["tank"], _configs(site)["tank--boost"]
+    assert (heater["min_temp"], heater["max_temp"]) == (7, 65)
+    payloads = [Template(heater["mode_command_template"]).render(value=mode) for mode in heater["modes"]]
+    payloads += [switch["payload_on"], switch["payload_off"]]
+    boost = SetPreset("tank", "boost")
+    events = [SetMode("tank", "off"), SetMode("tank", "auto"), boost, boost, EndBoost("tank")]
+    assert [hear(site, switch["command_topic"], payload) for payload in payloads] == [[it] for it in events]

@@ -1,7 +1,9 @@
 import pytest
 
+from controller.control._request_events import EndBoost, SetPreset
 from controller.control.events import SetBand, SetMode
 from controller.devices.decode import Decoder
+from tests.control.tanks import tank_site
 from tests.devices.sites import RELAY, at, hear, site
 
 SET = "leapstat/rooms/den/set"
@@ -72,3 +74,25 @@ def test_a_refusal_is_shown_until_a_good_request_or_for_a_quarter_of_an_hour():
     hear(decoder, SET, "?", after_s=1000)
     hear(decoder, SET, {"mode": "auto"}, after_s=1000)
     assert not decoder.faults(at(1000))
+
+
+@pytest.mark.parametrize(
+    ("request_", "events"),
+    [
+        ({"preset": "boost"}, [SetPreset("tank", "boost")]),
+        ({"boost": True, "for": "1h"}, [SetPreset("tank", "boost", 3600)]),
+        ({"preset": "boost", "temperature": "131 °F"}, [SetPreset("tank", "boost", None, 55)]),
+        ({"boost": "ON", "temperature": 55, "for": "1h"}, [SetPreset("tank", "boost", 3600, 55)]),
+        ({"boost": False}, [EndBoost("tank")]),
+        ({"temperature": 55}, [SetBand("tank", 55, None)]),
+        ({"boost": False, "temperature": 55}, []),
+        ({"boost": 55}, []),
+        ({"preset": "boost", "temperature": "hot"}, []),
+    ],
+)
+def test_a_tank_is_boosted_to_its_top_or_to_a_temperature(request_, events):
+    assert hear(tank_site(), "leapstat/rooms/tank/set", request_) == events
+
+
+def test_a_rooms_boost_takes_no_temperature():
+    assert hear(site(), SET, {"preset": "boost", "temperature": 22}) == []

@@ -155,3 +155,41 @@ def test_a_thermostat_whose_device_has_a_battery_sensor_is_known_to_run_on_batte
     with open_session(settings, Interest(topics), Mirror(topics), heard.append):
         latest = {message.topic: json.loads(message.payload) for message in heard}
     assert [latest[topic].get("battery") for topic in topics] == [True, None]
+
+
+TANK = """
+timezone = "UTC"
+home_assistant.discovery = true
+[rooms.tank]
+kind = "tank"
+sensor = { topic = "tank/temperature" }
+band = [40, 55]
+hygiene = { hold = "0s" }
+[actuators.immersion]
+heats = ["tank"]
+command = { topic = "tank/heater" }
+"""
+
+
+def test_a_tank_is_a_water_heater_there(home_assistant, mosquitto, watcher, leapstat, tmp_path):
+    ha = home_assistant
+    watcher.publish("tank/temperature", "50", retain=True)
+    leapstat("run", "--config", write_site(tmp_path, TANK, mosquitto.port), "--state-dir", tmp_path / "state")
+    ha.expect("water_heater.tank", state="eco", current_temperature=122, temperature=104, max_temp=149)
+    ha.expect("sensor.tank_last_hygiene_cycle", state="unknown", temperature=60)
+
+    ha.call("switch.turn_on", "switch.tank_boost")
+    ha.expect("water_heater.tank", state="performance", temperature=131)
+    watcher.expect("tank/heater", "ON")
+    ha.call("switch.turn_off", "switch.tank_boost")
+    ha.call("water_heater.set_temperature", "water_heater.tank", temperature=113)
+    ha.expect("water_heater.tank", state="eco", temperature=113)
+    ha.call("water_heater.turn_off", "water_heater.tank")
+    ha.expect("water_heater.tank", state="off")
+    ha.call("water_heater.set_operation_mode", "water_heater.tank", operation_mode="eco")
+    ha.call("water_heater.set_operation_mode", "water_heater.tank", operation_mode="performance")
+    ha.expect("switch.tank_boost", state="on")
+
+    watcher.publish("tank/temperature", "60")
+    ha.expect("switch.tank_boost", state="off")
+    wait_for(lambda: ha.get("sensor.tank_last_hygiene_cycle")["last"], "a completed cycle")
