@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from controller.cli._level_description import advise_on_levels
-from controller.site import Actuator, Site, Tariff
+from controller.site import Actuator, Room, Site, Tariff
 from controller.site._checks import least_imports_kw
 from controller.site.units import format_temperature
 from controller.site.values import is_loopback
@@ -51,11 +51,7 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
     tanks = {name: room for name, room in site.rooms.items() if room.is_tank}
     scalds, safe = (format_temperature(temp_c, site.unit) for temp_c in (_SCALDS_C, _HYGIENIC_C))
     yield (
-        [
-            name
-            for name, it in tanks.items()
-            if max(e.band_c[1] for e in (it, *it.schedule)) > _SCALDS_C + 0.01
-        ],
+        [name for name, it in tanks.items() if _hottest_c(it) > _SCALDS_C + 0.01],
         f"water above {scalds} scalds in seconds. Lower the band, unless a mixing valve protects the taps.",
     )
     yield (
@@ -73,6 +69,10 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
         return actuator.heat_pump and site._heats_only_tanks(actuator) and is_apart
 
     yield _actuators(site, may_share), 'if it shares a compressor with the heating, name that in "excludes".'
+
+
+def _hottest_c(tank: Room) -> float:
+    return max([tank.band_c[1], *(entry.band_c[1] for entry in tank.schedule)])
 
 
 def _about_the_grid(site: Site) -> Iterator[tuple[list[str], str]]:

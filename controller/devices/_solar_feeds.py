@@ -204,7 +204,7 @@ def _power_kw(entry: _Entry) -> float:
 
 
 def _with_nights(curve: _Curve, step_s: float) -> _Curve:
-    zeros = {}
+    zeros: _Curve = {}
     for before_s, after_s in pairwise(sorted(curve)):
         if after_s - before_s > max(_NIGHT_S, 2 * step_s) and (curve[before_s] or curve[after_s]):
             zeros |= {before_s + step_s: 0.0, after_s - step_s: 0.0}
