@@ -216,7 +216,9 @@ class Household:
 
     def _frost_note(self) -> str:
         frost = format_temperature(self._site.control.frost_c, self._site.unit)
-        return f"Heated rooms are only kept from freezing, at {frost}."
+        note = f"Heated rooms are only kept from freezing, at {frost}."
+        tanks = ", ".join(name for name, room in self._site.rooms.items() if room.is_tank)
+        return f"{note} So is the hot water, unless you switch {tanks} on again." if tanks else note
 
     def _site_off_note(self) -> str:
         return " The site is off, and stays off until it is switched on." if self._state.mode == "off" else ""

@@ -69,6 +69,7 @@ class HygieneCycle:
         self.raised: Raised | None = None
         self._due_s: float | None = None
         self._start_s = self._chosen_s = -math.inf
+        self._stand_in_s = math.inf
         self._began_s = self._hot_since_s = math.inf
         """These two are monotonic, so that a step of the clock can neither fail a cycle nor complete one."""
 
@@ -104,15 +105,12 @@ class HygieneCycle:
     def update(self, unused_until_s: float, now: Moment) -> None:
         """No cycle is due while the tank is off or away, which is until `unused_until_s`."""
         spec = self._spec
-        if self.saved.tried_s > now.wall_s + spec.every_s:  # It was noted by a clock that was far ahead.
-            self.saved = self.saved.model_copy(update={"tried_s": now.wall_s - spec.every_s})
         if self.is_running and now.reached(self._began_s + _PATIENCE_S + spec.hold_s):
             self.saved = self.saved.model_copy(
                 update={"tried_s": round(now.wall_s), "failures": self.saved.failures + 1}
             )
             self._end_attempt()
-        due_s = self.saved.tried_s + self._interval_s
-        due_s = max(due_s, unused_until_s)
+        due_s = max(self._counted_from_s(now) + self._interval_s, unused_until_s)
         if due_s != self._due_s and not (self.is_running and unused_until_s == -math.inf):
             self._end_attempt()
         self._due_s = due_s if due_s < math.inf else None
@@ -146,6 +144,14 @@ class HygieneCycle:
         soon = saved.failures < _MOST_ATTEMPTS if saved.failures else saved.last_s is None
         return min(DAY_S, self._spec.every_s) if soon else self._spec.every_s
 
+    def _counted_from_s(self, now: Moment) -> float:
+        """If the last attempt lies in the future, a clock was wrong, so count from noticing that."""
+        if self.saved.tried_s <= now.wall_s + DAY_S:
+            self._stand_in_s = math.inf
+            return self.saved.tried_s
+        self._stand_in_s = min(self._stand_in_s, now.wall_s)
+        return self._stand_in_s
+
     def _approach(self, due_s: float, now: Moment) -> None:
         if self.phase == "idle" or (
             self.phase == "chosen" and now.reached_wall(self._chosen_s + _CHOOSE_EVERY_S)
@@ -160,7 +166,7 @@ class HygieneCycle:
         """Of equally cheap starts the latest is taken. With no time to choose, it starts at once."""
         latest_s = (due_s - self._spec.hold_s - _SPARE_S) // _STEP_S * _STEP_S
         # Some of the interval must pass first, or a retry could come straight after its failure.
-        earliest_s = max(due_s - DAY_S, self.saved.tried_s + self._interval_s / 4, wall_s + LEAD_S / 2)
+        earliest_s = max(due_s - DAY_S, due_s - 0.75 * self._interval_s, wall_s + LEAD_S / 2)
         starts_s = [latest_s - step * _STEP_S for step in range(int((latest_s - earliest_s) // _STEP_S) + 1)]
         if not starts_s:
             return max(wall_s, latest_s)

@@ -105,6 +105,18 @@ def test_one_that_was_missed_while_the_tank_was_off_is_made_up_at_once():
     assert bench.on == {"water"} and bench.tank.hygiene.state == "running"
 
 
+def test_a_gateway_that_boots_with_its_clock_behind_neither_repeats_nor_forgets_a_cycle():
+    bench = _bench(water_c=62)
+    bench.live(0.7)
+    cycle, bench.water_c = bench.tank.hygiene, 50
+    bench = bench.restarted(down_s=-30 * DAY)
+    bench.live(0.2)
+    assert bench.tank.hygiene.due_s == pytest.approx(bench.start_s + 7 * DAY)
+    bench.clock_error_s = 30 * DAY
+    bench.live(0.2)
+    assert bench.tank.hygiene == cycle and bench.switches == []
+
+
 def test_a_limit_probe_stops_it():
     site = tank_site("hygiene = true", 'limit = { sensor = { topic = "top" }, max = 61 }')
     bench = TankBench(site, 50, every_min=2)

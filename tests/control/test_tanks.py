@@ -4,11 +4,11 @@ import math
 
 import pytest
 
-from controller.control._request_events import EndBoost, Presence, SetAway, SetPreset
+from controller.control._request_events import EndBoost, Presence, SetAway, SetPreset, SetSiteMode
 from controller.control.events import SetBand, SetMode
 from tests.control import sites
-from tests.control.tanks import HOUR, IMMERSION, TankBench, shared_site, tank_site
-from tests.field_cases.rig import room, site_of
+from tests.control.tanks import HOUR, IMMERSION, SHARED, TankBench, shared_site, tank_site
+from tests.field_cases.rig import relay, room, site_of
 
 BOOST = SetPreset("tank", "boost")
 
@@ -142,6 +142,35 @@ def test_away_it_may_cool_and_is_planned_to_be_hot_before_the_return():
     bench.live(0.5)
     assert bench.on == set()
     assert (bench.planned_band(), bench.planned_band(46)) == ((12, 56), (40, 56))
+
+
+def test_it_can_stay_on_while_the_rest_of_the_site_is_off():
+    bench = TankBench(shared_site(), 30)
+    assert bench.ask(SetSiteMode("off")).text.endswith("unless you switch tank on again.")
+    bench.ask(SetMode("tank", "auto"))
+    bench.live(0.1, den=15)
+    assert bench.on == {"water"}
+
+
+def test_a_stalled_valve_is_closed_without_taking_the_boiler_from_the_rooms():
+    den = room("den", [20, 22]), relay("radiator", 'heats = ["den"]', 'requires = "boiler"')
+    bench = TankBench(tank_site(heater=['requires = "boiler"'], others=[*den, relay("boiler")]), 48)
+    bench.cut_out_c["water"] = 50
+    bench.ask(BOOST)
+    bench.live(1.2, den=19)
+    assert bench.on == {"radiator", "boiler"} and bench.minutes_on["boiler"] == 72
+
+
+@pytest.mark.parametrize(("excludes", "minutes"), [("[]", 240), ('["pump"]', 48)])
+def test_with_no_sensor_a_heater_with_its_own_setpoint_runs_on_unless_it_is_in_the_way(excludes, minutes):
+    keys = "modulates = true", 'setpoint = { topic = "water/setpoint", max = 70 }', f"excludes = {excludes}"
+    bench = TankBench(tank_site(heater=keys, others=SHARED), 45, every_min=2)
+    bench.sensor, bench.cut_out_c["water"] = "silent", 50
+    bench.live(4, den=21)
+    bench.minutes_on["water"] = 0
+    bench.live(4)
+    assert bench.minutes_on["water"] == pytest.approx(minutes, abs=2)
+    assert {command.setpoint_c for _, command in bench.commands if command.on} == {50}
 
 
 def test_an_empty_house_does_not_set_it_back():
