@@ -41,10 +41,17 @@ def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
         [
             name
             for name, room in site.rooms.items()
-            if name in heated and not (room.fallback_duty or room.is_tank)
+            if name in heated and not (room.fallback_duty or room.is_tank or _runs_on_unattended(site, name))
         ],
         "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
     )
+
+
+def _runs_on_unattended(site: Site, room: str) -> bool:
+    """With no `fallback` key, a heater that modulates or takes a flow temperature outlasts its sensor."""
+    heaters = (it for it in site.actuators.values() if room in it.heats)
+    limits_itself = any(it.modulates or (it.level and it.level.is_flow) for it in heaters)
+    return limits_itself and "fallback_duty" not in site.rooms[room].model_fields_set
 
 
 def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:

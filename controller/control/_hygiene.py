@@ -11,11 +11,9 @@ from typing import Literal, NamedTuple
 from controller.control._saved import SavedHygiene
 from controller.control._time import Moment
 from controller.control.status import Fault, HygieneStatus
-from controller.site import Site
-from controller.site._moments import name_moment
 from controller.site.tables._hygiene import Hygiene
 from controller.site.timeline import Band
-from controller.site.units import DAY_S, HOUR_S, format_duration, format_temperature
+from controller.site.units import DAY_S, HOUR_S, Unit, format_duration, format_temperature
 
 LEAD_S = 3.0 * HOUR_S
 """The top of the band rises this long before its low bound, so that the plan can get there in time."""
@@ -56,14 +54,14 @@ class Raised(NamedTuple):
 class HygieneCycle:
     def __init__(
         self,
-        site: Site,
+        unit: Unit,
         spec: Hygiene,
         costs: Callable[[Sequence[float], float], Sequence[float]],
         saved: SavedHygiene | None,
         now: Moment,
     ) -> None:
-        """`costs` gives the price of heating the tank just before each of some times, as seen at another."""
-        self._site, self._spec, self._costs = site, spec, costs
+        """`costs` gives the price of heating the tank just before each of some times, given the present."""
+        self._unit, self._spec, self._costs = unit, spec, costs
         self.saved = saved or SavedHygiene(tried_s=now.wall_s)
         self.phase: Phase = "idle"
         self.raised: Raised | None = None
@@ -124,17 +122,14 @@ class HygieneCycle:
     def faults(self) -> Iterator[Fault]:
         if not (failures := self.saved.failures):
             return
-        site, spec = self._site, self._spec
-        aim = format_temperature(spec.temp_c, site.unit)
+        spec = self._spec
+        aim = format_temperature(spec.temp_c, self._unit)
         aim += f" for {format_duration(spec.hold_s)}" if spec.hold_s else ""
         attempts = "its last attempt" if failures == 1 else f"its last {failures} attempts"
         message = (
             f"The hygiene cycle did not hold {aim} in {attempts}. Check the tank's own thermostat and its "
             "sensor, and whether its heaters can get that hot."
         )
-        if self._due_s is not None:
-            # The day is always named, as the message may stand for days.
-            message += f" The next is due by {name_moment(site.zone, self._due_s, self._due_s - DAY_S)}."
         yield Fault("hygiene_failed", message)
 
     @property
@@ -166,7 +161,7 @@ class HygieneCycle:
         """Of equally cheap starts the latest is taken. With no time to choose, it starts at once."""
         latest_s = (due_s - self._spec.hold_s - _SPARE_S) // _STEP_S * _STEP_S
         # Some of the interval must pass first, or a retry could come straight after its failure.
-        earliest_s = max(due_s - DAY_S, due_s - 0.75 * self._interval_s, wall_s + LEAD_S / 2)
+        earliest_s = max(due_s - min(DAY_S, 0.75 * self._interval_s), wall_s + LEAD_S / 2)
         starts_s = [latest_s - step * _STEP_S for step in range(int((latest_s - earliest_s) // _STEP_S) + 1)]
         if not starts_s:
             return max(wall_s, latest_s)

@@ -38,7 +38,9 @@ class Tank:
         self.cut_outs = CutOuts(heaters, TANK.draw_k, now.mono_s)
         site = knowledge.site
         spec = site.rooms[name].hygiene
-        self.hygiene = HygieneCycle(site, spec, self._heating_prices, saved.hygiene, now) if spec else None
+        self.hygiene = (
+            HygieneCycle(site.unit, spec, self._heating_prices, saved.hygiene, now) if spec else None
+        )
 
     def hear(self, now: Moment) -> None:
         """A live reading has just been believed."""

@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from controller.cli._site_advice import advise
 from controller.cli.main import cli
+from tests.field_cases.rig import relay, room, site_of
 from tests.site.test_site import other, site_text
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -123,3 +125,10 @@ def test_check_loads_neither_the_solvers_nor_the_web_server():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "controller.site" in imports
     assert [name for name in ("scipy", "highspy", "flask", "pygal") if name in imports] == []
+
+
+@pytest.mark.parametrize(("fallback", "advised"), [((), False), (('fallback = "off"',), True)])
+def test_a_heater_that_runs_on_without_its_sensor_needs_no_fallback(fallback, advised):
+    pump = relay("pump", 'heats = ["den"]', 'level = { topic = "flow", min = 25, max = 40 }')
+    advice = advise(site_of(room("den", [20, 22], *fallback), pump))
+    assert any("leaves it unheated" in line for line in advice) == advised

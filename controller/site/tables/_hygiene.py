@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from controller.site.units import DAY_S, HOUR_S
 from controller.site.values import Duration, PositiveDuration, Table, Temperature
@@ -12,9 +12,14 @@ _LONGEST_HOLD_S = 6 * HOUR_S
 
 
 def switched_on(value: Any) -> Any:
-    if not isinstance(value, bool | dict | None):
-        raise ValueError('write true, or a table such as { temperature = 60, hold = "30min", every = "7d" }.')
-    return {} if value is True else None if value is False else value
+    """`true` stands for an empty table, and `false` for none."""
+    if isinstance(value, dict | None):
+        return value
+    try:
+        return {} if TypeAdapter(bool).validate_python(value) else None
+    except ValidationError:
+        example = '{ temperature = 60, hold = "30min", every = "7d" }'
+        raise ValueError(f"write true, or a table such as {example}.") from None
 
 
 class Hygiene(Table):
