@@ -45,6 +45,11 @@ class Referee:
         (self._started_itself if on else self._stopped_itself).add(name)
         self.excuse(now_s)
 
+    def restarted(self, running: Set[str]) -> None:
+        """A new supervisor takes over what the relays report, which may not be what they were last told."""
+        self._stopped_itself |= self._told_on - running
+        self._started_itself |= running - self._told_on
+
     def released(self, name: str, known: bool, now_s: float) -> None:
         """The safe state comes at once, whatever the minimum on time, and after a crash unknown to us."""
         if name in self._told_on:
