@@ -26,7 +26,7 @@ from simulators.sites import packaged_site
 from simulators.trace import Trace
 
 _CASES = {"solar": "sunny_house", "flat": "flat"}
-_DAYS, _TUNING_RUNS, _RULE_ROUNDS = 5, 60, 2
+_DAYS, _TUNING_RUNS, _RULE_ROUNDS = 4, 60, 2
 _COLUMNS: Mapping[str, Callable[[Score, int], str]] = {
     "cost": lambda result, _: f"{result.cost:.2f}",
     "kWh": lambda result, _: f"{result.energy_kwh:.0f}",

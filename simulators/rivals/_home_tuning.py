@@ -12,8 +12,8 @@ from simulators.score import Score
 
 _SURPLUS_CHOICES = {"surplus_share": (0.15, 0.3, 0.6, 0.9), "boost_k": (0.0, 0.5, 1.0, 1.5)}
 _TANK_CHOICES = {"cut_in_k": (0.5, 2.0, 5.0, 8.0, 11.0), "swing_k": (3.0, 5.0, 8.0), "timer": (True, False)}
-TANK_LIMIT_KH = 1.0
-"""Below the band, for each tank and day."""
+TANK_LIMIT_KH = 5.0
+"""Below the band, for each tank and day. A shower takes the sensor there well before the taps run cold."""
 
 
 def daily_tank_kh(result: Score) -> float:

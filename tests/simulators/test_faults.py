@@ -1,6 +1,6 @@
 import pytest
 
-from controller.control import _actuator, _guard, _level, _limit, _machine, _protection, _scale
+from controller.control import _actuator, _guard, _level, _limit, _load, _machine, _protection, _scale
 from controller.devices.encode import Encoder
 from controller.devices.message import Message
 from simulators.faults import Breach, Day
@@ -56,7 +56,7 @@ def test_the_guard_holds_through_a_day_of_faults_with_the_real_planner():
     ("owner", "name", "sabotage", "complaint"),
     [
         (_actuator.ActuatorState, "free_at_s", property(lambda actuator: actuator.changed_s), "for only"),
-        (_guard._Load, "admits", lambda load, actuators: True, "together|over the cap"),
+        (_load.Load, "admits", lambda load, actuators: True, "together|over the cap"),
         (_guard, "_is_last_way_out", lambda valve, now: False, "every valve closed"),
     ],
     ids=["minimum times", "interlocks", "run-on"],
