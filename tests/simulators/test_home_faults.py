@@ -9,7 +9,6 @@ import pytest
 from click.testing import CliRunner
 
 from controller.control import _effect, _hygiene, _main_meter, _wishes
-from controller.control._request_events import SetSiteMode
 from controller.control.events import GridReading, Reading, SetBand
 from controller.control.supervisor import Supervisor
 from simulators.faults import Breach, Day, _runner
@@ -49,8 +48,9 @@ def a_car_while_the_tank_heats(mishaps):
 
 def a_bath_while_a_car_charges(mishaps):
     mishaps._mains.use(60, power_kw=mishaps._mains.limit_kw - 0.5)
-    mishaps._gateway.hear(SetSiteMode("off"))
-    mishaps._diary.after(1800, lambda: mishaps._gateway.hear(SetSiteMode("auto")))
+    for room in mishaps._site.rooms:
+        mishaps._set_mode(room, off=True)
+    mishaps._diary.after(1800, lambda: mishaps._set_mode(TANK, off=False))
     a_bath(mishaps)
 
 
