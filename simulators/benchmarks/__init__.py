@@ -1,1 +1,1 @@
-"""Benchmarks: every figure is a ratio measured in one run."""
+"""Benchmarks. Each measures Leapstat beside a baseline in the same run."""

@@ -49,10 +49,6 @@ class Tank:
         """The water around the element or the coil."""
         return self.layers_c[_HEATED_LAYER]
 
-    @property
-    def stored_kwh(self) -> float:
-        return (sum(self.layers_c) - _LAYERS * _MAINS_C) * self._layer_l * _KWH_PER_L_K
-
     def step(self, hours: float, heat_kw: float, tap_l: float) -> None:
         self._draw(tap_l)
         layers_c, layer_kwh_per_k = self.layers_c, self._layer_l * _KWH_PER_L_K

@@ -38,3 +38,8 @@ TANK = room("tank", (42, 58), 'kind = "tank"')
 
 def grid(more="", meter='{ topic = "mains", unit = "W" }', tariff="price = 0.3"):
     return f"[tariffs.grid]\n{tariff}\n[grid]\nmeter = {meter}\n{more}\n"
+
+
+def heat_in_kwh(tank):
+    """Above the mains water's 10 °C."""
+    return sum(temp_c - 10 for temp_c in tank.layers_c) * tank._layer_l * 4.186 / 3600

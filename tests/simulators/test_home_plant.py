@@ -9,7 +9,7 @@ from simulators.plants._household import Household
 from simulators.plants._tank import _CUPBOARD_C, Tank
 from simulators.score import score
 from simulators.sites import packaged_site
-from tests.simulators.sites import DAY_S, HOUR_S, TANK, actuator, grid, room, site_of
+from tests.simulators.sites import DAY_S, HOUR_S, TANK, actuator, grid, heat_in_kwh, room, site_of
 
 MINUTE_H = 1 / 60
 
@@ -21,7 +21,7 @@ def tank_at(temp_c, seed=1):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tank_keeps_the_heat_that_goes_in_less_what_is_drawn_and_lost(seed):
     tank, rng = tank_at(50, seed), np.random.default_rng(seed)
-    before_kwh, heat_kwh, lost_kwh = tank.stored_kwh, 0.0, 0.0
+    before_kwh, heat_kwh, lost_kwh = heat_in_kwh(tank), 0.0, 0.0
     for _ in range(600):
         heat_kw, tap_l = rng.choice([0, 3.0]), rng.choice([0, 9.0, 60.0], p=[0.9, 0.08, 0.02])
         tank.step(MINUTE_H, heat_kw, tap_l)
@@ -30,7 +30,7 @@ def test_a_tank_keeps_the_heat_that_goes_in_less_what_is_drawn_and_lost(seed):
         assert all(below <= above + 1e-9 for below, above in pairwise(tank.layers_c))
     assert tank.missing_kwh > 1
     delivered_kwh = tank.wanted_kwh - tank.missing_kwh
-    assert tank.stored_kwh - before_kwh == pytest.approx(heat_kwh - delivered_kwh - lost_kwh, abs=0.005)
+    assert heat_in_kwh(tank) - before_kwh == pytest.approx(heat_kwh - delivered_kwh - lost_kwh, abs=0.005)
 
 
 def test_the_sensor_misses_a_small_draw_and_falls_in_a_bath_while_the_top_stays_hot():
@@ -54,10 +54,10 @@ def test_a_compressor_heats_a_hot_tank_less_efficiently_than_a_cool_one():
     def cop(temp_c):
         plant = plant_for(packaged_site("sunny_house"))
         plant.tanks["cylinder"].layers_c = [temp_c] * 12
-        before_kwh = plant.tanks["cylinder"].stored_kwh
+        before_kwh = heat_in_kwh(plant.tanks["cylinder"])
         plant.advance(plant.wall_s + 600, {"hot_water"})
         assert plant.meters_kw["heating"] >= plant.draws_kw["hot_water"] > 1  # One meter sees both.
-        return (plant.tanks["cylinder"].stored_kwh - before_kwh) / plant.drawn_kwh["hot_water"]
+        return (heat_in_kwh(plant.tanks["cylinder"]) - before_kwh) / plant.drawn_kwh["hot_water"]
 
     assert 1.2 < cop(55) < 0.8 * cop(30) < 4
 

@@ -10,7 +10,7 @@ from simulators.rivals._home_rule import PLAIN_HOME_RULE, USUAL_HOME_RULE
 from simulators.rivals._home_tuning import daily_tank_kh, tuned_rule
 from simulators.score import score
 from simulators.sites import packaged_site
-from tests.simulators.sites import DAY_S, HOUR_S, TANK, actuator, grid, room, site_of
+from tests.simulators.sites import DAY_S, HOUR_S, TANK, actuator, grid, heat_in_kwh, room, site_of
 
 HEATER = actuator(more='heats = ["den"]\npower_kw = 2\nstart_cost = 0')
 
@@ -68,7 +68,7 @@ def test_a_level_may_come_early_only_for_the_import_limit(household_kw, rules):
 def test_a_tank_that_runs_cold_is_scored_apart_from_the_rooms():
     site = site_of(room(band=(5, 30)), HEATER, TANK, actuator("element", 'heats = ["tank"]'))
     building = steady_home(site, household_kw=0, water_l_per_min=10)
-    stored_kwh = building.home.tanks["tank"].stored_kwh
+    stored_kwh = heat_in_kwh(building.home.tanks["tank"])
     building.advance(building.wall_s + 2 * HOUR_S)
     result = score(building.trace)
     tank = result.tanks["tank"]
