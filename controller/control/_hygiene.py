@@ -154,6 +154,7 @@ class HygieneCycle:
             self._start_s, self._chosen_s = self._cheapest_start_s(due_s, now.wall_s), now.wall_s
         if now.reached_wall(self._start_s):
             self.phase, self._began_s = "hold", now.mono_s
+            now.wake_in(_PATIENCE_S + self._spec.hold_s)
         else:
             self.phase = "lead" if now.reached_wall(self._start_s - LEAD_S) else "chosen"
 

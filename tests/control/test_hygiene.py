@@ -87,6 +87,13 @@ def test_a_failure_is_a_fault_until_one_succeeds_and_is_retried_only_twice():
     assert bench.faults("tank") == []
 
 
+def test_a_cycle_that_begins_while_the_sensor_is_lost_fails_in_time():
+    bench = _bench(NIGHT_RATE)
+    bench.live(0.25)
+    bench.until(22 * HOUR)
+    assert "hygiene_failed" in bench.faults("tank")
+
+
 def test_it_waits_while_nobody_is_there_and_is_done_before_the_return():
     bench = _bench(every_min=10)
     bench.ask(SetAway(None, True, START_S + 2.5 * DAY))
