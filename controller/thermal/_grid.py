@@ -5,13 +5,16 @@ have been taken off. It is modelled as
 
     rest = usual load at this time of day − scale × forecast
 
-Where there is no forecast, the sun of the last days stands in for it. The live meter corrects this in two
-ways. The last hours say how bright today is, which lasts. The last minutes say what the clouds and the
-household are doing now, which soon fades.
+Where there is no forecast, the sun of the last days stands in for it. The load follows the local clock, and
+the sun takes no notice of summer time.
+
+The live meter corrects this in two ways. The last hours say how bright today is, which lasts. The last
+minutes say what the clouds and the household are doing now, which soon fades.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
 from math import exp, inf
 from typing import Any
 
@@ -21,7 +24,7 @@ from numpy.typing import ArrayLike, NDArray
 from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal._grid_outlook import GridOutlook
-from controller.thermal._history import Series
+from controller.thermal._history import KEPT_S, Series
 from controller.thermal.dynamics import Floats
 
 _SLOT_S = 900.0
@@ -33,6 +36,8 @@ _TYPICAL_LOAD_KW = 0.4
 _DARK_KW = 0.05
 _ESTIMATED_WEIGHT = 0.25
 """A reading counts this much while Leapstat's own share of it is an estimate."""
+_NEAR_AN_EXPORT_S = 3 * HOUR_S
+"""With no forecast, the sun may be up this near to a time of day at which the building has exported."""
 _PEAK_QUANTILE = 0.7
 """A peak is usual if it comes on about a third of the days."""
 _ACROSS_THE_DAY = 0.25
@@ -54,8 +59,9 @@ class _Usual:
     """What the past week says. Arrays have an entry for each slot of the day."""
 
     load_kw: Floats
-    sun_kw: Floats
     peak_kw: Floats
+    """The load's usual peak, with no sun. These two go by the local clock."""
+    sun_kw: Floats
     scale: float
     spread: float
     """How far the panels' power is from what was expected, as a share of it."""
@@ -67,12 +73,13 @@ class GridEstimator:
     def __init__(self, site: Site, saved: Mapping[str, Any] | None = None) -> None:
         assert site.grid
         saved = saved or {}
-        self._holds_s = site.grid.stale_after_s
+        self._holds_s, self._zone = site.grid.stale_after_s, site.zone
         self._rest_kw = Series(0.0, saved.get("rest_kw"))
         self._foreseen_kw = Series(0.0, saved.get("foreseen_kw"))
         """For each past slot, the rest's mean and the forecast that was in force."""
+        self._exported = Series(HOUR_S, saved.get("exported"))
         self._forecast = np.array(saved.get("forecast", ()), dtype=float).reshape(-1, 2)
-        self._read_s, self._now_kw, self._own_kw, self._weight = -inf, 0.0, 0.0, 0.0
+        self._read_s, self._now_kw, self._weight = -inf, 0.0, 0.0
         self._recent_kw = 0.0
         self._energy_kws, self._counted_s = 0.0, 0.0
         self._usual: _Usual | None = None
@@ -80,18 +87,19 @@ class GridEstimator:
     def observe(self, wall_s: float, net_kw: float, own_kw: float, measured: bool) -> None:
         """`own_kw` is what Leapstat's actuators draw now, and `measured` says that none of it is
         estimated."""
-        live = self._is_live(wall_s)
+        rest_kw, live = net_kw - own_kw, self._is_live(wall_s)
+        if net_kw < -_DARK_KW:
+            self._exported.add(wall_s, 1)
+        elif rest_kw < 0 and not measured and not self._may_be_sunny(wall_s):
+            rest_kw = 0.0  # The estimate is too high, as when a heater's own thermostat has cut out.
         self._count_until(wall_s if live else self._read_s)
         if not live:
             self._close_slot(self._read_s)
-            self._now_kw = self._recent_kw = net_kw - own_kw
+            self._recent_kw = rest_kw
         else:
-            # A reading may predate a switch. Whichever side of it needs the smaller change is believed.
-            least_kw, most_kw = sorted((net_kw - own_kw, net_kw - self._own_kw))
-            self._now_kw = min(max(self._now_kw, least_kw), most_kw)
             kept = exp((self._read_s - wall_s) / _RECENT_S)
-            self._recent_kw = self._now_kw + kept * (self._recent_kw - self._now_kw)
-        self._read_s, self._own_kw, self._weight = wall_s, own_kw, 1.0 if measured else _ESTIMATED_WEIGHT
+            self._recent_kw = rest_kw + kept * (self._recent_kw - rest_kw)
+        self._read_s, self._now_kw, self._weight = wall_s, rest_kw, 1.0 if measured else _ESTIMATED_WEIGHT
 
     def set_forecast(self, points: Sequence[tuple[float, float]]) -> None:
         self._forecast = np.array(points, dtype=float).reshape(-1, 2)
@@ -99,7 +107,8 @@ class GridEstimator:
     def outlook(self, wall_s: float, sunless: bool) -> GridOutlook:
         """`sunless` counts on no sun at all, for when the meter or the forecast has failed."""
         usual, times_s = self._learned(), wall_s + _AHEAD_S
-        peak_kw = _by_time(usual.peak_kw + sunless * usual.sun_kw, times_s)
+        clock_s = _on_the_clock_s(times_s, self._zone)
+        peak_kw = _by_time(usual.peak_kw, clock_s) - (not sunless) * _by_time(usual.sun_kw, times_s)
         if live := self._is_live(wall_s):
             # A load that is above the usual is taken to last a while. One below it may end at any time.
             above_kw = self._now_kw - peak_kw[0]
@@ -109,7 +118,7 @@ class GridEstimator:
             return GridOutlook(times_s, np.zeros((1, len(times_s))), peak_kw)
         sun_kw = self._sun_kw(usual, times_s, self._forecast_kw(times_s))
         sun_kw *= 1 + self._brightness(usual, wall_s) * np.exp(-_AHEAD_S / _BRIGHTNESS_LASTS_S)
-        rest_kw = _by_time(usual.load_kw, times_s) - sun_kw
+        rest_kw = _by_time(usual.load_kw, clock_s) - sun_kw
         doubt = np.ones_like(times_s)
         if live:
             # The recent mean trails the meter, so it is compared with what was expected that long ago.
@@ -121,19 +130,29 @@ class GridEstimator:
 
     def shift(self, step_s: float) -> None:
         """The wall clock was stepped: move the past with it."""
-        self._rest_kw.shift(step_s)
-        self._foreseen_kw.shift(step_s)
+        for series in (self._rest_kw, self._foreseen_kw, self._exported):
+            series.shift(step_s)
         self._read_s, self._usual = self._read_s + step_s, None
 
     def to_json(self) -> dict[str, Any]:
         return {
             "rest_kw": self._rest_kw.to_json(),
             "foreseen_kw": self._foreseen_kw.to_json(),
+            "exported": self._exported.to_json(),
             "forecast": self._forecast.tolist(),
         }
 
     def _is_live(self, wall_s: float) -> bool:
         return 0 <= wall_s - self._read_s <= self._holds_s
+
+    def _may_be_sunny(self, wall_s: float) -> bool:
+        if (forecast_kw := self._forecast_kw(np.array(wall_s))) >= 0:
+            return bool(forecast_kw > 0)
+        if self._is_live(wall_s) and self._now_kw < 0:
+            return True
+        ago_s = wall_s - self._exported.arrays()[0]
+        near = (ago_s + _NEAR_AN_EXPORT_S) % DAY_S < 2 * _NEAR_AN_EXPORT_S
+        return bool((near & (ago_s < KEPT_S)).any())
 
     def _count_until(self, wall_s: float) -> None:
         """The last reading has held until then."""
@@ -172,18 +191,20 @@ class GridEstimator:
         times_s, rest_kw = self._rest_kw.arrays()
         sun_kw = self._sun_kw(usual, times_s, self._foreseen_kw.arrays()[1])
         weights = sun_kw * np.exp(-np.abs(wall_s - times_s) / _BRIGHTNESS_S)
-        more_kw = _by_time(usual.load_kw, times_s) - rest_kw - sun_kw
+        more_kw = _by_time(usual.load_kw, _on_the_clock_s(times_s, self._zone)) - rest_kw - sun_kw
         return float(np.clip(weights @ more_kw / (weights @ sun_kw + _SCALE_PRIOR_KW2), -1, 2))
 
     def _learned(self) -> _Usual:
-        self._usual = self._usual or _learn(*self._rest_kw.arrays(), self._foreseen_kw.arrays()[1])
+        self._usual = self._usual or _learn(
+            *self._rest_kw.arrays(), self._foreseen_kw.arrays()[1], self._zone
+        )
         return self._usual
 
 
-def _learn(times_s: Floats, rest_kw: Floats, foreseen_kw: Floats) -> _Usual:
-    slot, known = (times_s % DAY_S // _SLOT_S).astype(np.intp), foreseen_kw >= 0
+def _learn(times_s: Floats, rest_kw: Floats, foreseen_kw: Floats, zone: tzinfo) -> _Usual:
+    slot, clock_slot, known = _slots(times_s), _slots(_on_the_clock_s(times_s, zone)), foreseen_kw >= 0
 
-    def daily(values: Floats, where: ArrayLike, otherwise: float) -> Floats:
+    def daily(values: Floats, where: ArrayLike, otherwise: float, slot: NDArray[np.intp] = slot) -> Floats:
         """The mean at each time of day, smoothed over about an hour."""
         weights = np.broadcast_to(where, slot.shape).astype(float)
         sums = (np.bincount(slot, each, _SLOTS) for each in (values * weights, weights))
@@ -202,15 +223,16 @@ def _learn(times_s: Floats, rest_kw: Floats, foreseen_kw: Floats) -> _Usual:
     generates = bool((rest_kw < -_DARK_KW).any())
     guessed_kw = np.maximum(base_kw - daily(rest_kw, True, base_kw), 0) * generates
     sun_kw = np.where(known, scale * foreseen_kw, guessed_kw[slot])
-    load_kw = daily(rest_kw + sun_kw, True, base_kw)
-    missed_kw2 = np.square(rest_kw + sun_kw - load_kw[slot]) @ (sun_kw > _DARK_KW)
+    load_kw = daily(rest_kw + sun_kw, True, base_kw, clock_slot)
+    missed_kw2 = np.square(rest_kw + sun_kw - load_kw[clock_slot]) @ (sun_kw > _DARK_KW)
     spread = np.sqrt(
         (missed_kw2 + 10 * _SCALE_PRIOR_KW2 * _TYPICAL_SPREAD**2) / (sun_kw @ sun_kw + 10 * _SCALE_PRIOR_KW2)
     )
+    usual_sun_kw = daily(sun_kw, True, 0)
     return _Usual(
         load_kw,
-        daily(sun_kw, True, 0),
-        _peaks_kw(slot, rest_kw, base_kw),
+        _peaks_kw(clock_slot, rest_kw + usual_sun_kw[slot], base_kw),
+        usual_sun_kw,
         scale,
         float(np.clip(spread, *_SPREAD_LIMITS)),
     )
@@ -223,6 +245,21 @@ def _peaks_kw(slot: NDArray[np.intp], rest_kw: Floats, otherwise_kw: float) -> F
     place = np.cumsum(counts) - counts + np.ceil(_PEAK_QUANTILE * (counts - 1)).astype(np.intp)
     peak_kw = ranked_kw[np.where(counts > 0, place, -1)]
     return np.asarray(np.max([np.roll(peak_kw, by) for by in (-1, 0, 1)], axis=0))
+
+
+def _on_the_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
+    """Ordered times, as the local clock shows them. It changes seldom, so the ends are tried first."""
+
+    def offset_s(wall_s: float) -> float:
+        return (datetime.fromtimestamp(wall_s, zone).utcoffset() or timedelta()).total_seconds()
+
+    if times_s.size and (first_s := offset_s(times_s[0])) == offset_s(times_s[-1]):
+        return times_s + first_s
+    return np.array([wall_s + offset_s(wall_s) for wall_s in times_s.tolist()])
+
+
+def _slots(times_s: Floats) -> NDArray[np.intp]:
+    return (times_s % DAY_S // _SLOT_S).astype(np.intp)
 
 
 def _by_time(by_slot: Floats, times_s: Floats) -> Floats:

@@ -81,15 +81,15 @@ def test_what_the_actuators_draw_is_not_taken_for_the_households_load(lag):
 
 
 def test_an_actuators_own_meter_is_used_once_it_has_reported_since_the_switch():
-    house = House(heaters(names="a", each=['meter = { topic = "power" }']))
+    house = House(heaters(names="a", each=['meter = { topic = "power" }']), rest_kw=1.5)
     house.true_kw["a"] = 1.2
     house.tell(MeterReading("a", 0.0))
     house.run(MINUTE, a=21)
     house.run(MINUTE, a=18)
-    assert outlook(house).peak_kw[0] == pytest.approx(0.5 + 1.2 - 2)
+    assert outlook(house).peak_kw[0] == pytest.approx(1.5 + 1.2 - 2)
     house.tell(MeterReading("a", 1.2))
     house.run(MINUTE)
-    assert outlook(house).peak_kw[0] == pytest.approx(0.5)
+    assert outlook(house).peak_kw[0] == pytest.approx(1.5)
 
 
 @pytest.mark.parametrize("limit", [[], ["max_import_kw = 9"]])
