@@ -7,6 +7,7 @@ Only the shape matters here, because what a kilowatt does to a room is learned.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -86,9 +87,10 @@ class HeatPumpCurve:
 
     def _efficiency(self, output: ArrayLike, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:
         """As a share of that at the rated point."""
-        rated = self._cop(1.0, self.rated_flow_c or 0.0, _RATED_OUTDOOR_C[self.sign])
         cycling = np.maximum(1 - np.asarray(output) / LOWEST_SPEED, 0)
-        efficiency: Floats = self._cop(output, flow_c, outdoor_c) / rated * (1 - _CYCLING_LOSS * cycling)
+        efficiency: Floats = (
+            self._cop(output, flow_c, outdoor_c) / _rated_cop(self) * (1 - _CYCLING_LOSS * cycling)
+        )
         return efficiency / (1 - _STANDBY)
 
     def _cop(self, output: ArrayLike, flow_c: ArrayLike, outdoor_c: ArrayLike) -> Floats:
@@ -99,7 +101,7 @@ class HeatPumpCurve:
         inner_c = (np.asarray(flow_c) if water else ROOM_C) + self.sign * (idle_k + loaded_k * load)
         outer_c = outdoor - self.sign * (_OUTDOOR_APPROACH_K[0] + _OUTDOOR_APPROACH_K[1] * load)
         carnot = (inner_c + _KELVIN) / np.maximum(self.sign * (inner_c - outer_c), _LEAST_LIFT_K)
-        frosting = np.clip((_FROSTS_BELOW_C - outdoor) / _FROST_SPAN_K, 0, 1) * (self.sign > 0)
+        frosting = np.minimum(np.maximum(_FROSTS_BELOW_C - outdoor, 0) / _FROST_SPAN_K, float(self.sign > 0))
         correction = (
             self.per_outdoor_k * outdoor
             + self.per_flow_k * np.asarray(flow_c) * water
@@ -107,3 +109,8 @@ class HeatPumpCurve:
         )
         cop: Floats = carnot * (1 - _DEFROST_LOSS * frosting) * np.exp(correction)
         return cop
+
+
+@lru_cache(maxsize=64)
+def _rated_cop(curve: HeatPumpCurve) -> float:
+    return float(curve._cop(1.0, curve.rated_flow_c or 0.0, _RATED_OUTDOOR_C[curve.sign]))

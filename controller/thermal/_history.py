@@ -4,6 +4,7 @@ from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,11 @@ class History:
         for name, series in self.working.items():
             if (name in working) != bool(series and series.values[-1]):
                 series.add(wall_s, name in working)
+
+    def worked_s(self, actuator: str, until_s: float, since_s: float = -inf) -> float:
+        """How long the actuator has worked between these times."""
+        times_s, working = self.working[actuator].arrays()
+        return float(working @ np.diff(np.clip(np.append(times_s, until_s), since_s, until_s)))
 
     def running_at(self, wall_s: float) -> Running:
         levels = {

@@ -33,7 +33,12 @@ it."""
 _JUMP_K = 0.3
 _PREDICT_AHEAD_S = 895.0
 _ERROR_LASTS_S = 8 * HOUR_S
+_EFFECT_MENDED_IN_H = 0.5
+"""While an actuator with a doubtful effect works, the lasting disturbance may take up its error this fast."""
 _TOGETHER = np.ix_([CORE, AIR], [CORE, AIR])
+_SWING = np.pad([[1, 0.5, 1], [0.5, 0.45, 0.5], [1, 0.5, 1]], (0, 3))
+"""The covariance that a swing of a kelvin adds. People and cooking move the core and the air together, and in
+measured homes about half of that stays, as if it had reached the mass."""
 
 
 class Tracker:
@@ -48,13 +53,18 @@ class Tracker:
         self._spread[_TOGETHER] += model.noise_k**2
         self._read_s = wall_s
         self._prediction, self._predicted_s = self.state.copy(), wall_s
+        self._peeked: tuple[object, Floats, Supply] | None = None
 
     def peek(self, wall_s: float, running: Running, outdoor_c: float) -> tuple[Floats, Supply]:
         """The state expected at `wall_s`, leaving the filter as it is."""
-        state, supply = self.state, self.supply.copy()
-        for carry, pushed, _ in self._steps(wall_s, running, outdoor_c, supply):
-            state = carry @ state + pushed
-        return state, supply
+        # Several parts of the supervisor ask the same question in one step.
+        question = (wall_s, running, outdoor_c, self.wall_s, self.state.tobytes())
+        if self._peeked is None or self._peeked[0] != question:
+            state, supply = self.state, self.supply.copy()
+            for carry, pushed, _ in self._steps(wall_s, running, outdoor_c, supply):
+                state = carry @ state + pushed
+            self._peeked = question, state, supply
+        return self._peeked[1:]
 
     def advance(self, wall_s: float, running: Running, outdoor_c: float) -> None:
         for carry, pushed, doubt in self._steps(wall_s, running, outdoor_c, self.supply):
@@ -67,8 +77,10 @@ class Tracker:
         """Take a reading made at `wall_s`. An untrusted one moves the air, and teaches nothing else."""
         miss_k = temp_c - self.state[AIR]
         noise = self._noise_variance()
-        if not trusted or miss_k**2 > max(_JUMP_K**2, 16 * (self._spread[AIR, AIR] + noise)):
+        if not trusted:
             self._spread[_TOGETHER] += 100 * (miss_k**2 + noise)
+        elif miss_k**2 > max(_JUMP_K**2, 16 * (self._spread[AIR, AIR] + noise)):
+            self._spread += miss_k**2 * _SWING
         link = self._spread[AIR]
         weight = link / (link[AIR] + noise)
         self.state = self.state + weight * miss_k
@@ -116,13 +128,15 @@ class Tracker:
         step_s = (wall_s - self.wall_s) / count
         carry, response, doubt = _step(model.dynamics, _disturbance_variances(model), round(step_s, 3))
         air_c = float(self.state[AIR])
+        effect_doubt = max((model.effect_doubts.get(name, 0) for name in running.working), default=0)
         for index in range(count):
             equipment = supply.advance(model, running, step_s, air_c, outdoor_c)
             added = doubt.copy()
             added[CORE, CORE] += (
                 (0.3 * model.wander_k_per_h**2 + (0.03 * equipment) ** 2) * step_s / HOUR_S / 10
             )
-            added[_TOGETHER] += 2 * model.flutter_k**2 * step_s / HOUR_S / FLUTTER_LASTS_H
+            added += _SWING * (2 * model.flutter_k**2 * step_s / HOUR_S / FLUTTER_LASTS_H)
+            added[SLOW, SLOW] += (effect_doubt * equipment) ** 2 * step_s / HOUR_S / _EFFECT_MENDED_IN_H
             gain = float(model.gain_k_per_h(self.wall_s + (index + 0.5) * step_s))
             carry = carry.copy()
             carry[:QUICK, SUN] = response[:QUICK] * max(gain - model.night_k_per_h, 0)

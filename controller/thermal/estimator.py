@@ -23,6 +23,9 @@ from controller.thermal.fit import Fit, FitRequest
 from controller.thermal.model import SLOW, Outlook, RoomModel, first_model, likely_drift_k_per_h
 
 _FIT_EVERY_S = (0.25 * HOUR_S, 6 * HOUR_S)
+_FIT_NEWCOMER_EVERY_S = HOUR_S
+_NEWCOMER_SHARE = 0.25
+"""An actuator has hardly run if this share of all its running came since the last fit."""
 _FEWEST_READINGS = 4
 _NORMAL_DEVIATION_K, _NORMAL_TANK_DEVIATION_K = 0.1, 1.5
 _TANK_RISE_DOUBT, _TANK_KNOWN_H = 0.4, 20.0
@@ -71,6 +74,21 @@ class _Room:
         hours = (wall_s - self.reading[0]) / HOUR_S if self.reading else 0.0
         return abs(miss_k) > _ABRUPT_K + hours * (
             _FASTEST_WORKING_K_PER_H if self.working else _FASTEST_IDLE_K_PER_H
+        )
+
+    def is_due_a_fit(self, wall_s: float) -> bool:
+        """A young model changes with every hour of data, and an old one hardly at all.
+
+        A model is young, too, in what it knows of an actuator that has hardly run.
+        """
+        waited_s = abs(wall_s - self.fitted_s)
+        age_s = wall_s - self.history.readings.times_s[0]
+        if waited_s >= min(max(age_s / 4, _FIT_EVERY_S[0]), _FIT_EVERY_S[1]):
+            return True
+        return waited_s >= _FIT_NEWCOMER_EVERY_S and any(
+            self.history.worked_s(name, wall_s, self.fitted_s)
+            > _NEWCOMER_SHARE * self.history.worked_s(name, wall_s)
+            for name in self.working
         )
 
     def is_drawn(self, draws: Draws, wall_s: float, temp_c: float) -> bool:
@@ -374,7 +392,5 @@ class Estimator:
         if known.interrupted:
             known.history.resumed.add(wall_s, 1)
         readings.add(wall_s, temp_c, always=known.interrupted)
-        # A young model changes with every hour of data, and an old one hardly at all.
-        every_s = min(max((wall_s - readings.times_s[0]) / 4, _FIT_EVERY_S[0]), _FIT_EVERY_S[1])
-        if len(readings) >= _FEWEST_READINGS and abs(wall_s - known.fitted_s) >= every_s:
+        if len(readings) >= _FEWEST_READINGS and known.is_due_a_fit(wall_s):
             self._due[room] = None

@@ -146,7 +146,10 @@ class _Fitting:
             loss="soft_l1",
             f_scale=3,
         )
-        return float(best.cost), self._unknowns.model(best.x), self._record.temps_c - self._simulate(best.x)
+        model = self._unknowns.model(best.x)
+        doubts = 1 / np.linalg.norm(best.jac, axis=0)[self._unknowns.shape :]
+        model = replace(model, effect_doubts=dict(zip(model.effects_k_per_h, doubts.tolist(), strict=False)))
+        return float(best.cost), model, self._record.temps_c - self._simulate(best.x)
 
     def _simulate(self, values: Floats) -> Floats:
         record, shaped = self._record, self._unknowns.shaped(values)

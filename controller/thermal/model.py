@@ -78,6 +78,8 @@ class RoomModel:
     building."""
     is_tank: bool = False
     """A tank has no mass, gains or weather. It loses heat to `usual_outdoor_c`, and to its draws."""
+    effect_doubts: Mapping[str, float] = field(default_factory=dict)
+    """By what share each effect may be wrong, as far as the last fit could tell."""
 
     def outdoor_k_per_h(self, outdoor_c: _Temperature) -> _Temperature:
         return self.dynamics.loss_per_h * outdoor_c - self.shelter_per_h * (outdoor_c - self.usual_outdoor_c)
