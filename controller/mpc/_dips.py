@@ -74,10 +74,12 @@ def _dip_lasts_h(model: Model, j: int, room: int, sign: int) -> float:
     times_h = merge_times_h(times_h, problem.edges_h[problem.edges_h < times_h[-1]])
     period = problem._period_at(times_h)
     band, limit = (problem.low, problem.floor) if sign > 0 else (problem.high, problem.ceiling)
-    dip_k = sign * (limit[period, room] - _air_c(model, j, room, times_h))
+    air_c = _air_c(model, j, room, times_h)
+    # A dip into the margin, or into a tank's reserve, is no discomfort yet.
+    dip_k, felt_k = sign * (limit[period, room] - air_c), sign * (band[period, room] - air_c)
     tightens = (sign * np.diff(band[period, room]) > 0).any()
     coping_k = _tuning.COPING_K if model.emitter_lag_h[j, room] < _tuning.COPING_H else problem.epsilon
-    if tightens or dip_k[-1] > 0 or not 0 < dip_k.max() <= coping_k:
+    if tightens or dip_k[-1] > 0 or dip_k.max() <= 0 or felt_k.max() > coping_k:
         return 0.0
     return float(times_h[np.flatnonzero(dip_k > 0)[-1] + 1])
 

@@ -30,8 +30,9 @@ def formulate(request: PlanRequest) -> ChainedProblem:
     push_k_per_h = np.array([_push_k_per_h(room.outlook, names, steady, middles_s) for room in rooms]).T
     for index, room in enumerate(rooms):
         if draws := room.outlook.draws:
-            push_k_per_h[:, index] -= draws.mean_k_per_h(request.start_s + edges_s)
-            reserve_k = np.interp(middles_s, draws.times_s, draws.reserve_k).round()
+            in_use = low[:, index] >= _tuning.COOLEST_TANK_IN_USE_C
+            push_k_per_h[:, index] -= in_use * draws.mean_k_per_h(request.start_s + edges_s)
+            reserve_k = in_use * np.interp(middles_s, draws.times_s, draws.reserve_k).round()
             reserve_k = np.minimum(reserve_k, _tuning.WIDEST_RESERVE * (high - low)[:, index])
             floor[:, index] = np.maximum(floor[:, index], low[:, index] + reserve_k)
     metered = request.grid.actuators if request.grid else frozenset()

@@ -25,6 +25,8 @@ WIDEST_MARGIN = 0.25
 """As a share of the band, so that even a poor model leaves half of the band to work in."""
 WIDEST_RESERVE = 0.65
 """A tank's reserve for its draws may take this share of its band. The rest is left for its runs."""
+COOLEST_TANK_IN_USE_C = 25.0
+"""While a tank may be cooler than this, as when it is off or the owners are away, no draws are expected."""
 DOUBT_PER_K = 0.05
 """The hourly discount on later costs, for each K/h that a room wanders from its model."""
 YOUNG_DOUBT = 0.03
