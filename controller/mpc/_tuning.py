@@ -27,6 +27,8 @@ WIDEST_RESERVE = 0.65
 """A tank's reserve for its draws may take this share of its band. The rest is left for its runs."""
 COOLEST_TANK_IN_USE_C = 25.0
 """While a tank may be cooler than this, as when it is off or the owners are away, no draws are expected."""
+SHORTEST_TANK_RUN_H = 5 / 60
+"""A shorter run does not reach a tank's sensor, so it would be repeated blindly."""
 DOUBT_PER_K = 0.05
 """The hourly discount on later costs, for each K/h that a room wanders from its model."""
 YOUNG_DOUBT = 0.03
