@@ -6,9 +6,9 @@ from collections import deque
 from controller.control._balance import Balance
 from controller.control._main_meter import MainMeter
 from controller.control._time import Moment
+from controller.mpc._grid import start_margin_kw
 from controller.thermal._grid import GridEstimator
 
-_MARGIN_SHARE, _LEAST_MARGIN_KW = 0.02, 0.1
 _PEAK_KEPT_S = (180.0, 1800.0)
 """An oven's thermostat cycles, so a start must fit beside the recent peak. Each relapse doubles the time."""
 _RELAPSE_WITHIN_S = 600.0
@@ -22,7 +22,7 @@ class Headroom:
 
     def __init__(self, limit_kw: float, meter: MainMeter, balance: Balance, estimator: GridEstimator) -> None:
         self.limit_kw, self._meter, self._balance, self._estimator = limit_kw, meter, balance, estimator
-        self.margin_kw = max(_MARGIN_SHARE * limit_kw, _LEAST_MARGIN_KW)
+        self.margin_kw = start_margin_kw(limit_kw)
         self.running_kw = math.inf
         """The most that the actuators may go on drawing."""
         self.starting_kw = -math.inf

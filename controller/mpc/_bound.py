@@ -6,6 +6,8 @@ whatever the prices are, and the relaxation only supplies good ones. Starts are 
 it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from controller.mpc._model import Indices, Model, edge_limits
@@ -45,21 +47,34 @@ def lower_bound(model: Model, relaxation: Relaxation, verdict: Verdict) -> tuple
     owed -= power_prices @ np.maximum(model.rules.usable_kw if model.rules.capped else 0, drawn_kw)
     heat_pay = np.tensordot(worth, model.gain, ([1, 2], [1, 2]))[:, model.owner] * model.output[period]
     cost = (verdict.cost_per_hour * hours[:, None])[:, model.owner] * model.power[period]
-    saved_in_any_case = 0.0
-    if grid := problem.grid:
-        # The saving is concave in the total power, so its tangent at the relaxation's power lies above it.
-        relaxed_kw = model.delivered(relaxation.timetable, model.grid_kw).sum(axis=1)
-        unused = grid.surplus_kw > relaxed_kw[:, None]
-        saving = np.maximum(grid.saving_per_kwh, 0)[period] * hours
-        cost -= (saving * unused.mean(axis=1)[period])[:, None] * model.grid_kw[period]
-        saved_in_any_case = saving @ (grid.surplus_kw * ~unused).mean(axis=1)[period]
-    rent = np.outer(power_prices, problem.powers_kw)
-    bounds = _SCALES * owed + _least(
-        model, period, cost - _SCALES[:, None, None] * heat_pay, _SCALES[:, None, None] * rent
+    rent = _SCALES[:, None, None] * np.outer(power_prices, problem.powers_kw)
+    net = cost - _SCALES[:, None, None] * heat_pay
+    bounds = _SCALES * owed + np.max(
+        [
+            _least(model, period, net - by_mode, rent) - in_any_case
+            for by_mode, in_any_case in _savings(model, relaxation, hours, period)
+        ],
+        axis=0,
     )
-    return float(bounds.max() - saved_in_any_case), bool(
-        model.constant_rates or bounds[0] >= bounds.max() - 1e-12
-    )
+    return float(bounds.max()), bool(model.constant_rates or bounds[0] >= bounds.max() - 1e-12)
+
+
+def _savings(
+    model: Model, relaxation: Relaxation, hours: Floats, period: Indices
+) -> Iterator[tuple[Floats | float, float]]:
+    """Ways to overstate what the surplus saves: for each step and mode, and whatever runs.
+
+    The saving is concave in the total power, so any tangent lies above it. These touch it at no power, and at
+    the relaxation's.
+    """
+    if not (grid := model.problem.grid):
+        yield 0.0, 0.0
+        return
+    saving = np.maximum(grid.saving_per_kwh, 0)[period] * hours
+    for power_kw in (0, model.delivered(relaxation.timetable, model.grid_kw).sum(axis=1, keepdims=True)):
+        unused = grid.surplus_kw > power_kw
+        by_mode = (saving * unused.mean(axis=1)[period])[:, None] * model.grid_kw[period]
+        yield by_mode, float(saving @ (grid.surplus_kw * ~unused).mean(axis=1)[period])
 
 
 def _spread(model: Model, hours: Floats, period: Indices, edge_prices: Floats) -> Floats:

@@ -68,8 +68,9 @@ def _values_at(timeline: Timeline[float], times_s: Floats) -> Floats:
 
 def _price_changes(request: PlanRequest) -> list[tuple[float, int]]:
     """Each change's size, negated so that the largest sorts first, and its seconds from the start."""
+    exports = [request.grid.export_prices] if request.grid else []
     return [
         (-abs(after - before), round(wall_s - request.start_s))
-        for prices in set(request.prices.values())
+        for prices in {*request.prices.values(), *exports}
         for wall_s, before, after in zip(prices.starts_s[1:], prices.values, prices.values[1:], strict=False)
     ]

@@ -132,6 +132,15 @@ class Shares:
         self._table.enter(rows, excess, -1)
         return stretch, tier, rows
 
+    def bar_strong_stages(self, headroom_kw: Floats) -> None:
+        """Stages are made real in rounds, so each must fit beside the other runs, and not only on average."""
+        model, power_kw = self._model, self._model.grid_kw[self._period]
+        least_kw = power_kw[:, model.first_mode]
+        spare_kw = np.maximum(headroom_kw[self._period] - (least_kw * self._least).sum(axis=1), 0)
+        staged = model.has_modes & ~model.continuous
+        barred = (power_kw - least_kw[:, model.owner] > spare_kw[:, None] + 1e-6) & staged[model.owner]
+        self._table.enter(self._table.rows(-inf, np.zeros(barred.sum())), self.columns[barred], 1)
+
     def heat(self, rows: Indices, room: int, times_h: Floats) -> None:
         """Enter the effect of the open actuators on the air of one room at these instants."""
         model = self._model

@@ -84,9 +84,9 @@ SHORTFALL_KNOTS_K = (0.3, 1.0)
 SHORTFALL_SPREAD = 0.15
 """The LPs follow that square in three pieces. Where a shortfall is already known, their knots lie around
 it."""
-OVER_THE_LIMIT = 100.0
-"""A kWh beyond the import limit weighs this many hours of a room a kelvin outside its limits. The guard would
-shed it in any case, so a plan must not count on it."""
+OVER_THE_LIMIT = 1e4
+"""A kWh beyond the import limit weighs this many hours of a room a kelvin outside its limits: more than it
+could save a cold room in a day. The guard would shed it in any case, so a plan must not count on it."""
 WEAR_H = 10 / 3600
 """A start weighs at least this much running, since it wears a relay even when it costs nothing."""
 LEAST_COST = 1e-3

@@ -7,6 +7,7 @@ import numpy as np
 from controller.equipment._rules import mask_of, members
 from controller.mpc import _tuning
 from controller.mpc._actions._dispatch import Bid, Dispatcher
+from controller.mpc._actions._import_limit import ImportLimit
 from controller.mpc._actions._moves import ENTER, STAY, make_moves
 from controller.mpc._actions._store_modes import StoreModes
 from controller.mpc._actions._stores import Stores
@@ -20,7 +21,8 @@ _State = tuple[float, float, float]
 def follow_values(stores: Stores, steps: Steps) -> Flags:
     """Which actuators are on in each step."""
     modes, rules = StoreModes(stores), stores.rules
-    bidder, dispatcher = _Bidder(stores, modes, steps), Dispatcher(stores, modes)
+    limit = ImportLimit(stores) if stores.limited else None
+    bidder, dispatcher = _Bidder(stores, modes, steps), Dispatcher(stores, modes, limit)
     on, free_at_h = modes.on_now, dict(enumerate(stores.locked_h.tolist()))
     states: list[_State] = stores.start.tolist()
     masks, periods, hours = [], steps.period.tolist(), steps.hours.tolist()
@@ -28,6 +30,8 @@ def follow_values(stores: Stores, steps: Steps) -> Flags:
         free_at_h = {j: at_h for j, at_h in free_at_h.items() if at_h > time_h + 1e-6}
         locked = mask_of(free_at_h) if free_at_h else 0
         bids = [bidder.bids(step, store, state, on, locked) for store, state in enumerate(states)]
+        if limit:
+            limit.move_to(periods[step], time_h, on, free_at_h)
         chosen = dispatcher.choose(bids, on, locked, periods[step], hours[step])
         for j in members(chosen ^ on):
             free_at_h[j] = time_h + (rules.min_on_h[j] if chosen >> j & 1 else rules.min_off_h[j])

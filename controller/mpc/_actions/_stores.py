@@ -52,6 +52,10 @@ class Stores:
     giving_way: int
     tiers: Tiers | None
     """With a claim for each actuator, which is that of its weakest mode."""
+    least_kw: Floats
+    """By period and actuator: what its weakest mode draws through the main meter."""
+    limited: bool
+    """Whether the import limit can bind."""
 
     dynamics: tuple[Dynamics, ...]
     start: Floats
@@ -116,6 +120,8 @@ def make_stores(
         locked_h=model.locked_h,
         giving_way=model.giving_way,
         tiers=tiers and replace(tiers, claims_kw=tiers.claims_kw[:, model.first_mode]),
+        least_kw=model.grid_kw[:, model.first_mode],
+        limited=bool(problem.grid and problem.grid.limited),
         dynamics=tuple(store.dynamics for store in stores),
         start=stacked("start").T,
         effect_k_per_h=strength[..., None] * stacked("effect_k_per_h"),

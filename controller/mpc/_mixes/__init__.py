@@ -20,6 +20,7 @@ from controller.mpc._model import Indices, Model, Timetable, Trajectory, merge_t
 from controller.mpc._objective import Objective
 from controller.mpc._programme import Shares, discomfort, limit_air, new_table
 from controller.mpc._table import Table
+from controller.thermal.dynamics import Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,13 @@ class Mixes:
     """The part of that which pays for starts."""
     outside_k: float
     """The furthest beyond its limits that a room goes, once it has been inside them."""
+
+    @property
+    def worst_k(self) -> Floats:
+        """The furthest beyond its limits that each room is found."""
+        worst_k = np.zeros(self.trajectory.air.shape[1])
+        np.maximum.at(worst_k, self.checks.rooms, self.checks.outside_k(self.trajectory))
+        return worst_k
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -132,12 +140,17 @@ class _Stage:
         return self._fill(shifts.apply(table.solve()[0]))
 
     def drop_a_run(self, candidate: Mixes) -> Mixes | None:
-        """Try each actuator without its shortest run, which the others may be able to make up for."""
-        model = self._model
+        """Try each actuator without its shortest run, which the others may be able to make up for.
+
+        A room is checked at its switches, so one that is outside its limits would seem better off with none.
+        """
+        model, worst_k = self._model, candidate.worst_k
         alone = ~model.is_valve & ~np.isin(np.arange(len(model.paid)), list(model.rules.valves))
+        alone &= ~model.problem.effects_k_per_h[:, worst_k > model.problem.epsilon].any(axis=1)
         for j in np.flatnonzero(alone & (model.problem.start_costs > 0))[: _tuning.MOST_DROPPED].tolist():
             fewer = candidate.switches.without_shortest_run(j)
-            if fewer and (trial := self.descend(fewer)).rank < candidate.rank:
+            trial = fewer and self.descend(fewer)
+            if trial and trial.rank < candidate.rank and (trial.worst_k <= worst_k + _tuning.INSIDE_K).all():
                 return trial
         return None
 
@@ -178,6 +191,7 @@ class _Stage:
         shares = Shares(table, model, objective, times_h, objective.cost_per_hour, duty, self._open)
         if objective.tiers:
             shares.share_the_meter(objective.tiers, objective.tiers.threshold_kw)
+            shares.bar_strong_stages(objective.tiers.threshold_kw[:, -1])
         for room in np.flatnonzero(model.problem.effects_k_per_h[self._open].any(axis=0)).tolist():
             shares.heat(rows[checks.rooms == room], room, checks.times_h[checks.rooms == room])
         return shares, rows
