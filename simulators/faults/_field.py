@@ -29,6 +29,7 @@ from simulators.faults._referee import Referee
 
 READING_EVERY_S = 240.0
 _LATENCY_S = 0.05
+_LONGEST_PAUSE_S = 80 * 60.0
 
 
 class Field:
@@ -64,7 +65,7 @@ class Field:
         """Called when an actuator may have begun to draw more power, or less."""
         self.switched_s = dict.fromkeys(self._site.actuators, -math.inf)
         self.touched_s = dict.fromkeys(self._site.actuators, -math.inf)
-        """When each actuator was last changed by anything but a command."""
+        """When each actuator was last changed by anything but a command, or ignored one."""
         self.misread_s = dict.fromkeys(self._site.rooms, -math.inf)
         """When each room's sensor last sent a false value, or failed to send one."""
         self.subscribed = self._flipped_unseen = False
@@ -162,6 +163,11 @@ class Field:
         for name in self.dials.levels:
             self.drive(name)
 
+    def may_run_by_itself(self, name: str) -> bool:
+        """A heat pump that runs although it was told to stop is left alone for 75 minutes."""
+        lately = self._diary.now_s < self.touched_s[name] + _LONGEST_PAUSE_S
+        return lately and self._site.actuators[name].heat_pump and not self._referee.is_told_on(name)
+
     def is_heated_against_orders(self, room: str) -> bool:
         heaters = {name for name, actuator in self._site.actuators.items() if room in actuator.heats}
         return heaters.isdisjoint(self.relays_on) and not heaters.isdisjoint(
@@ -208,7 +214,11 @@ class Field:
         if self.deaf[name] or self.mute[name]:
             self.has_disobeyed = True
             self._referee.excuse(self._diary.now_s)
-        if not self.deaf[name] and on != (name in self.relays_on):
+        self._referee.ignoring.discard(name)
+        if self.deaf[name] and on != (name in self.relays_on):
+            self._referee.ignoring.add(name)
+            self.touched_s[name] = self._diary.now_s
+        elif on != (name in self.relays_on):
             self._switch(name, on)
             self._referee.switched(name, self.relays_on, self._diary.now_s)
         self.report(name)

@@ -41,7 +41,6 @@ class GridInspector:
         self._valves = valves_by_source(site)
         self._reading_kw, self._read_s = 0.0, -math.inf
         self._doubted_s = self._shown_s = -math.inf
-        self._told_on: set[str] = set()
         self._forecast_ends_s = math.inf
         self._is_watching = False
 
@@ -65,14 +64,14 @@ class GridInspector:
                 self._watch()
 
     def commanded(self, command: Command) -> None:
+        """Call this before the referee hears of the command."""
         name, now_s = command.actuator, self._diary.now_s
-        spec, changes = self._site.actuators[name], command.on != (name in self._told_on)
+        spec, changes = self._site.actuators[name], command.on != self._referee.is_told_on(name)
         if changes and command.on and command.purpose == "switch":
             self._check_start(name)
         if changes or command.purpose == "adjust":
             lag_s = _SWITCH_SHOWS_S if changes or not spec.heat_pump else _LEVEL_SHOWS_S
             self._shown_s = max(self._shown_s, now_s + lag_s)
-        (self._told_on.add if command.on else self._told_on.discard)(name)
 
     def inspect(self, faults: Iterable[Fault]) -> None:
         now_s, counts = self._diary.now_s, self._gateway.counts
@@ -125,7 +124,7 @@ class GridInspector:
     def _check_start(self, name: str) -> None:
         """A valve may open while its source is off, since it then draws nothing."""
         spec = self._site.actuators[name]
-        if self._is_judged and (spec.requires is None or spec.requires in self._told_on):
+        if self._is_judged and (spec.requires is None or self._referee.is_told_on(spec.requires)):
             self._gateway.counts["judged: start"] += 1
             if (
                 self._reading_kw + (0.0 if spec.varies else spec.power_kw)
@@ -137,7 +136,7 @@ class GridInspector:
         """A source and its valves depend on each other, so none is judged until all are free."""
         field, specs = self._field, self._site.actuators
         source = specs[name].requires or name
-        return all(
+        return not field.may_run_by_itself(source) and all(
             self._diary.now_s - _SHED_WITHIN_S
             > max(
                 max(field.switched_s[part], self._gateway.booted_s) + specs[part].min_on_s,

@@ -53,7 +53,9 @@ class Inspector:
             for name in self._left_on(now_s):
                 actuator = self._site.actuators[name]
                 own = actuator.rooms == (room,) and not actuator.requires
-                if own and not actuator.manual_hold_s and not actuator.exercise_s:
+                if own and not (
+                    actuator.manual_hold_s or actuator.exercise_s or self._field.may_run_by_itself(name)
+                ):
                     self._check_unattended(name, room, status)
 
     def _check_unattended(self, name: str, room: str, status: RoomStatus) -> None:

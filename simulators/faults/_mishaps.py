@@ -241,7 +241,6 @@ class Mishaps:
     def boot(self) -> None:
         self._inspector.booted_s = self._diary.now_s
         self._inspector.interrupt(self._diary.now_s)
-        self._referee.restarted(self._field.relays_on)
         self._gateway.boot()
         self._field.connect()
 

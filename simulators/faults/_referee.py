@@ -31,6 +31,8 @@ class Referee:
         self._stopped_itself: set[str] = set()
         self._started_itself: set[str] = set()
         self._released: set[str] = set()
+        self.ignoring: set[str] = set()
+        """Those that did not obey their last command. The supervisor may come to accept what they report."""
         self._switched_s = dict.fromkeys(site.actuators, -math.inf)
         self._excused_until_s = -math.inf
 
@@ -41,14 +43,12 @@ class Referee:
     def is_excused(self, now_s: float) -> bool:
         return now_s < self._excused_until_s
 
+    def is_told_on(self, name: str) -> bool:
+        return name in self._told_on
+
     def changed_by_itself(self, name: str, on: bool, now_s: float) -> None:
         (self._started_itself if on else self._stopped_itself).add(name)
         self.excuse(now_s)
-
-    def restarted(self, running: Set[str]) -> None:
-        """A new supervisor takes over what the relays report, which may not be what they were last told."""
-        self._stopped_itself |= self._told_on - running
-        self._started_itself |= running - self._told_on
 
     def released(self, name: str, known: bool, now_s: float) -> None:
         """The safe state comes at once, whatever the minimum on time, and after a crash unknown to us."""
@@ -76,7 +76,7 @@ class Referee:
             self._told_s[name] = -math.inf if touched else now_s
             if command.purpose == "switch":
                 self._check_command(name, on, now_s)
-            elif not touched and now_s >= self._excused_until_s:
+            elif not (touched or name in self.ignoring) and now_s >= self._excused_until_s:
                 raise Breach(f"a repeat changed the command to {name}")
         if command.purpose == "switch":
             self._stopped_itself.discard(name)

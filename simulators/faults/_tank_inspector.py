@@ -51,9 +51,11 @@ class TankInspector:
         if not field.subscribed or +field.network:
             self._disturbed_s = now_s
         self._has_tripped |= bool(field.tripped_tanks[TANK])
+        parts = {self._heater, self._spec.requires or self._heater}
         is_heating = (
-            {self._heater, self._spec.requires or self._heater} <= field.relays_on
+            parts <= field.relays_on
             and now_s > field.touched_s[self._heater] + (self._spec.manual_hold_s or 0.0)
+            and not any(map(field.may_run_by_itself, parts))
             and not self._referee.is_excused(now_s)
         )
         self._check_faults(statuses[TANK], now_s)
