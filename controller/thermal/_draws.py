@@ -58,6 +58,7 @@ class Draws:
         self._zone = zone
         self._drawn_k = Series(0.0, saved, _KEPT_S)
         self._since_s, self._missing_k, self._doubt_k = -np.inf, 0.0, 0.0
+        self._drawing = False
 
     def note(self, wall_s: float, missing_k: float, doubt_k: float, step_k: float) -> None:
         """A reading is `missing_k` below what the model expected, of which `doubt_k` may be its own error."""
@@ -65,15 +66,17 @@ class Draws:
         self._doubt_k += doubt_k
         stretch_s = wall_s - self._since_s
         if not 0 <= stretch_s < _STRETCH_S:
-            if (
-                0 < stretch_s < _LONGEST_STRETCH_S
-                and self._missing_k > SMALLEST_DRAW_K + step_k + self._doubt_k
-            ):
+            # The tail of a draw is small, and counts although the model's error could explain it.
+            clear = self._missing_k > SMALLEST_DRAW_K + step_k + self._doubt_k
+            is_tail = self._drawing and self._missing_k > SMALLEST_DRAW_K
+            if 0 < stretch_s < _LONGEST_STRETCH_S and (clear or is_tail):
                 self._drawn_k.add(wall_s - stretch_s / 2, self._missing_k)
             self.restart(wall_s)
+            self._drawing = clear
 
     def restart(self, wall_s: float) -> None:
         self._since_s, self._missing_k, self._doubt_k = wall_s, 0.0, 0.0
+        self._drawing = False
 
     def expected(self, wall_s: float) -> ExpectedDraws:
         times_s, drawn_k = self._drawn_k.arrays()
