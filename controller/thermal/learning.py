@@ -147,7 +147,7 @@ class _Fitting:
             f_scale=3,
         )
         model = self._unknowns.model(best.x)
-        doubts = 1 / np.linalg.norm(best.jac, axis=0)[self._unknowns.shape :]
+        doubts = 1 / np.linalg.norm(np.asarray(best.jac), axis=0)[self._unknowns.shape :]
         model = replace(model, effect_doubts=dict(zip(model.effects_k_per_h, doubts.tolist(), strict=False)))
         return float(best.cost), model, self._record.temps_c - self._simulate(best.x)
 
