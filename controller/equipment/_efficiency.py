@@ -26,7 +26,7 @@ _RATED_OUTDOOR_C = {1: 2.0, -1: 32.0}
 _OUTDOOR_APPROACH_K = (4.0, 5.0)
 _WATER_APPROACH_K = (2.0, 2.0)
 _INDOOR_APPROACH_K = (9.0, 21.0)
-"""At 2 °C outdoors, this makes an air-to-air unit two thirds as efficient flat out as at its lowest speed."""
+"""At 2 °C outdoors, this makes an air-to-air unit 0.7 times as efficient flat out as at its lowest speed."""
 _LEAST_LIFT_K = 18.0
 
 _FROSTS_BELOW_C, _FROST_SPAN_K, _DEFROST_LOSS = 6.0, 4.0, 0.06

@@ -96,7 +96,7 @@ def test_what_was_learned_of_a_drive_survives_a_restart_but_not_a_change_of_kind
 def test_a_heat_pump_is_most_efficient_at_part_load_in_mild_weather_and_with_cool_water():
     air, water = HeatPumpCurve(1), HeatPumpCurve(1, 55)
     per_power = {output: output / air.power(output, 0, 2) for output in (0.08, 0.4, 1)}
-    assert 0.8 < per_power[1] / per_power[0.4] < 0.9
+    assert 0.75 < per_power[1] / per_power[0.4] < 0.85
     assert per_power[0.08] < per_power[0.4]
     assert water.power(0.5, 35, 2) < water.power(0.5, 45, 2) < water.power(0.5, 45, -10)
     assert water.output(water.power(0.5, 40, -3), 40, -3) == pytest.approx(0.5, rel=0.01)
