@@ -31,6 +31,7 @@ _EMITTER_SHARE = 0.65
 _PROPORTIONAL_BAND_K = 2.5
 _SENSOR_HIGH_K = 0.5
 _SETPOINTS_C, _SETPOINT_STEP_K = (5.0, 35.0), 0.5
+_TANK_SETPOINTS_C = (5.0, 80.0)
 _LEAST_SPAN_K = 5.0
 
 
@@ -161,7 +162,9 @@ def varies(actuator: Actuator) -> bool:
     return bool(actuator.level or actuator.stages or actuator.modulates or actuator.heat_pump)
 
 
-def first_drive(name: str, actuators: Mapping[str, Actuator], learns: bool = True) -> Drive:
+def first_drive(
+    name: str, actuators: Mapping[str, Actuator], learns: bool = True, heats_tank: bool = False
+) -> Drive:
     """From the site file, and typical values for the rest."""
     actuator = actuators[name]
     valves = [other for other in actuators.values() if other.requires == name]
@@ -194,8 +197,9 @@ def first_drive(name: str, actuators: Mapping[str, Actuator], learns: bool = Tru
     if actuator.modulates:
         unit = (setpoint and setpoint.unit) or "C"
         bounds = (setpoint.min, setpoint.max) if setpoint else (None, None)
+        usual_c = _TANK_SETPOINTS_C if heats_tank else _SETPOINTS_C
         low, high = (
-            usual if b is None else to_celsius(b, unit) for b, usual in zip(bounds, _SETPOINTS_C, strict=True)
+            usual if b is None else to_celsius(b, unit) for b, usual in zip(bounds, usual_c, strict=True)
         )
         step = to_kelvins(setpoint.step, unit) if setpoint and setpoint.step else _SETPOINT_STEP_K
         drive = replace(drive, kind="setpoint", low=low, high=high, step=step, follows_air=True)

@@ -148,13 +148,14 @@ def _actuator(
         if name in model.emitter_lags_h
     )
     heats_a_tank = any(model.is_tank and name in model.effects_k_per_h for model in models)
+    shortest_h = _tuning.SHORTEST_TANK_RUN_H * heats_a_tank
     return Equipment(
         name=name,
         effect_k_per_h=tuple(model.effects_k_per_h.get(name, 0.0) for model in models),
         power_kw=driven.drive.rated_kw if driven else actuator.power_kw,
         start_cost=actuator.start_cost,
-        min_on_h=max(ceil(actuator.min_on_s) / HOUR_S, _tuning.SHORTEST_TANK_RUN_H * heats_a_tank),
-        min_off_h=ceil(actuator.min_off_s) / HOUR_S,
+        min_on_h=max(ceil(actuator.min_on_s) / HOUR_S, shortest_h),
+        min_off_h=max(ceil(actuator.min_off_s) / HOUR_S, shortest_h),
         requires=names.index(actuator.requires) if actuator.requires in names else None,
         excludes=tuple(names.index(other) for other in actuator.excludes if other in names),
         on=state.on,

@@ -28,7 +28,7 @@ WIDEST_RESERVE = 0.65
 COOLEST_TANK_IN_USE_C = 25.0
 """While a tank may be cooler than this, as when it is off or the owners are away, no draws are expected."""
 SHORTEST_TANK_RUN_H = 5 / 60
-"""A shorter run does not reach a tank's sensor, so it would be repeated blindly."""
+"""A shorter run or rest does not reach a tank's sensor, so none is planned."""
 DOUBT_PER_K = 0.05
 """The hourly discount on later costs, for each K/h that a room wanders from its model."""
 YOUNG_DOUBT = 0.03
@@ -155,6 +155,8 @@ LEADS = (0.4, 1.0)
 RELAY_LEADS = 2.0
 """At a room's limit, such an actuator aims this share of `RIPPLE_K` ahead of the duty: first a little, and
 more if the plan came out poorly. A relay swings further than a level, and aims `RELAY_LEADS` times as far."""
+STIFFER = 5.0
+"""After a poor plan, ripple also weighs this many times as much, so that no needed run is dropped."""
 POOR_PLAN = 0.08
 """A plan is poor if, its starts aside, it weighs this much more than the relaxation."""
 

@@ -91,15 +91,15 @@ def _abstract_schedule(
 
     Stage 2 lets a room graze a limit to save a start, and counts on stage 3 to mend that. Where it could not,
     stage 2 is asked once more, with limits that are tighter by what was missed. A follower knows the limits
-    only through the relaxation, so where its runs turn out poorly, it is asked again to lead that further.
+    only through the relaxation, so where its runs turn out poorly, it is made to follow that more closely.
     """
     mixes = solve_mixes(model, objective, choose_actions(model, objective, relaxation, steps))
     grazes = _tuning.INSIDE_K < mixes.outside_k < _tuning.GRAZE_K
     excess = mixes.score - mixes.starting - relaxation.score
-    poor = model.following.any() and excess > _tuning.POOR_PLAN * abs(mixes.outlay) + _ROUND_OFF
+    poor = bool(model.following.any()) and excess > _tuning.POOR_PLAN * abs(mixes.outlay) + _ROUND_OFF
     if (grazes or poor) and len(model.problem.dynamics) <= _tuning.MOST_ASKED_AGAIN:
         margin_k = grazes * (2 * mixes.outside_k + _tuning.LINEARISATION_K)
-        actions = choose_actions(model, objective, relaxation, steps, margin_k, _tuning.LEADS[1])
+        actions = choose_actions(model, objective, relaxation, steps, margin_k, again=poor)
         mixes = min(mixes, solve_mixes(model, objective, actions), key=lambda found: found.rank)
     return as_joint_schedule(model, mixes.timetable)
 

@@ -204,7 +204,8 @@ def _first_drives(site: Site, actuators: tuple[str, ...]) -> dict[str, Drive]:
     families = ((name, site.actuators[name].requires) for name in actuators)
     varying = [family for family in families if any(name and varies(site.actuators[name]) for name in family)]
     names = dict.fromkeys(name for family in varying for name in family if name)
-    return {name: first_drive(name, site.actuators, site.control.learn) for name in names}
+    specs, learns = site.actuators, site.control.learn
+    return {name: first_drive(name, specs, learns, site._heats_only_tanks(specs[name])) for name in names}
 
 
 def typical_gains_k_per_h(settling_per_h: float) -> tuple[float, ...]:

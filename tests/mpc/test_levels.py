@@ -8,6 +8,7 @@ import pytest
 from controller.mpc.planner import plan_group
 from controller.mpc.request import EquipmentState
 from controller.planning import Mix
+from controller.site.timeline import Timeline
 from tests.field_cases.rig import relay, room, site_of
 from tests.mpc.requests import MIDNIGHT_S, hours_on, predicted_c, request_for, trusted
 from tests.mpc.test_planner import LEARNING, NIGHT_RATE
@@ -128,3 +129,36 @@ def test_a_switched_floor_starts_early_enough_and_the_dear_radiator_is_hardly_us
     assert predicted_c(plan, "den", np.arange(18, 22.1, 0.25)).min() > 19.9
     assert hours_on(plan, "floor", 0, 18 - lag_h / 2) > 0
     assert hours_on(plan, "radiator") < 0.5
+
+
+@pytest.mark.parametrize("temp_c", [20.4, 20.6, 20.8])
+def test_a_slow_boiler_that_is_dear_to_start_is_not_put_off_until_the_radiator_must_help(temp_c):
+    day = 'schedule = [{ from = "00:00", to = "06:00", band = [20, 22] }]'
+    boiler = relay("boiler", "heats = { den = 4.5 }", "power_kw = 2", "start_cost = 0.3", 'min_on = "5min"')
+    radiator = relay("radiator", "heats = { den = 2 }", "power_kw = 2", 'min_on = "2min"')
+    _, request = plan_for(room("den", [10, 28], day), boiler, radiator, temps_c={"den": temp_c}, hours=12)
+    den = request.rooms["den"]
+    outlook = replace(den.outlook, model=replace(den.outlook.model, emitter_lags_h={"boiler": 0.6}))
+    plan = plan_group(replace(request, rooms={"den": replace(den, outlook=outlook)}))
+    assert not plan.shortfall_kh
+    assert hours_on(plan, "radiator") < 0.3
+
+
+def test_a_setpoint_that_is_a_step_too_high_is_not_kept_for_ever():
+    split = relay(
+        "pump",
+        "heats = { den = 4 }",
+        "heat_pump = true",
+        "modulates = true",
+        'meter = { topic = "w" }',
+        'setpoint = { topic = "t", step = 0.5 }',
+    )
+    _, request = plan_for(DEN, split, temps_c={"den": 20.5}, outdoor_c=-15, equipment=RUNNING)
+    den = request.rooms["den"]
+    drive = replace(den.outlook.model.drives["pump"], zero=0.0, gain=0.5, recall=-0.5, memory_h=0.1)
+    model = replace(den.outlook.model, drives={"pump": drive})
+    outlook = replace(den.outlook, model=model, levels={"pump": 20.5}, memories={"pump": 0.4})
+    request = replace(request, rooms={"den": replace(den, outlook=outlook)})
+    # The last plan was easing off, but the device has held the room where it was.
+    easing = replace(plan_group(request), outputs={"pump": Timeline((MIDNIGHT_S,), (0.33,))})
+    assert level_at(plan_group(replace(request, previous=easing)), 0) == 20

@@ -1,4 +1,5 @@
 import json
+from copy import deepcopy
 from datetime import UTC, datetime
 
 import numpy as np
@@ -162,3 +163,20 @@ def test_a_sensor_that_was_moved_does_not_teach_a_heatwave():
         for request in estimator.due_fits(noon_s + 60 * minute):
             estimator.adopt(fit_room(request), noon_s + 60 * minute)
         assert estimator.outlook("den", noon_s + 60 * minute).model.gain_k_per_h(noon_s) < 2
+
+
+def test_an_effect_stays_in_doubt_until_its_actuator_has_run(learned):
+    estimator, wall_s = learned
+    doubts = estimator.outlook("den", wall_s).model.effect_doubts
+    assert doubts["heater"] < 0.03 < 0.3 < doubts["cooler"]
+
+
+@pytest.mark.parametrize(("working", "fits"), [("heater", 0), ("cooler", 1)])
+def test_an_actuator_that_runs_for_the_first_time_brings_the_next_fit_forward(learned, working, fits):
+    estimator, wall_s = deepcopy(learned)
+    wall_s += 6 * 3600
+    estimator.observe_room("den", wall_s, 20)
+    assert estimator.due_fits(wall_s)
+    estimator.set_working(wall_s, frozenset({working}))
+    estimator.observe_room("den", wall_s + 3700, 20)
+    assert len(estimator.due_fits(wall_s + 3700)) == fits

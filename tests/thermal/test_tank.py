@@ -100,7 +100,7 @@ def test_a_new_tank_keeps_a_reserve_at_all_hours():
 
 def test_draws_are_expected_at_their_usual_times(tank):
     # The end of a draw reaches the sensor while the heater runs, which hides some of it.
-    assert tank.expected_k(0, 6.5, 8, 19.5, 21, 24) == pytest.approx([0, 9, 0, 5, 0], rel=0.35, abs=0.1)
+    assert tank.expected_k(0, 6.5, 8, 19.5, 21, 24) == pytest.approx([0, 9, 0, 5, 0], rel=0.22, abs=0.1)
     assert tank.reserve_k(6.9) > 6 > 2 > tank.reserve_k(3)
 
 

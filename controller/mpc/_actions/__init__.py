@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.mpc import _tuning
 from controller.mpc._actions._forward import follow_values
 from controller.mpc._actions._stores import make_stores
 from controller.mpc._model import Flags, Model
@@ -35,11 +34,11 @@ def choose_actions(
     relaxation: Relaxation,
     steps: Steps,
     margin_k: float = 0.0,
-    lead: float = _tuning.LEADS[0],
+    again: bool = False,
 ) -> PaidActions:
-    """`margin_k` tightens the rooms' limits. `lead` is how far ahead of the relaxation a follower aims."""
+    """`margin_k` tightens the rooms' limits. `again` holds the followers closer to the relaxation."""
     if not model.paid.any():
         return PaidActions(steps.times_h[[0, -1]], np.zeros((1, len(model.paid)), dtype=bool))
-    on = follow_values(make_stores(model, objective, relaxation, margin_k, lead), steps) & model.paid
+    on = follow_values(make_stores(model, objective, relaxation, margin_k, again), steps) & model.paid
     changes = np.append(True, np.diff(on, axis=0).any(axis=1))
     return PaidActions(np.append(steps.times_h[:-1][changes], steps.times_h[-1]), on[changes])

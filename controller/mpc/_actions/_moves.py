@@ -16,6 +16,7 @@ from controller.mpc._steps import Steps
 from controller.thermal.dynamics import Floats, gather_h
 
 STAY, ENTER = range(2)
+_NEVER = 1e12
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,13 +70,16 @@ def make_moves(stores: Stores, modes: list[list[StoreMode]], steps: Steps) -> Mo
     pushed = mean_push + mean_effect
     floor = below.at_end_of(end, steps.times_h, pushed - settling * below.level[end - 1, each_store])
     ceiling = -above.at_end_of(end, steps.times_h, -pushed - settling * above.level[end - 1, each_store])
+    cost = over_move(cost_per_hour)
+    # A store that counted on an actuator which is locked off would wait for it, and leave the others idle.
+    cost[:, ENTER] += _NEVER * (steps.times_h[:-1, None, None] + 1e-6 < _free_from_h(stores, modes))
     return Moves(
         end=end,
         carry=np.exp(-settling * span_h),
         drift=mean_push * gathered_h,
         lift=mean_effect * gathered_h,
         turn=over_move(turn) / span_h,
-        cost=over_move(cost_per_hour),
+        cost=cost,
         holding=over_move(stores.holding_per_k_h[..., None]) / 2,
         discomfort=stores.discomfort_per_k2_h[:, None] * span_h,
         floor=floor,
@@ -84,6 +88,17 @@ def make_moves(stores: Stores, modes: list[list[StoreMode]], steps: Steps) -> Mo
         starts=starts,
         turning_k=(below.turning_k, above.turning_k),
     )
+
+
+def _free_from_h(stores: Stores, modes: list[list[StoreMode]]) -> Floats:
+    """By store and mode: when the last of its actuators that are locked off may start."""
+    locked_h = (stores.locked_h * ~stores.on_now).tolist()
+    free_h = np.zeros((len(modes), max(map(len, modes))))
+    for store, choices in enumerate(modes):
+        free_h[store, : len(choices)] = [
+            max((locked_h[j] for j in members(m.on)), default=0) for m in choices
+        ]
+    return free_h
 
 
 def _tabulate(stores: Stores, modes: list[list[StoreMode]]) -> tuple[Floats, Floats, Floats, Floats, Floats]:

@@ -97,14 +97,15 @@ class Stores:
 
 
 def make_stores(
-    model: Model, objective: Objective, relaxation: Relaxation, margin_k: float, lead: float
+    model: Model, objective: Objective, relaxation: Relaxation, margin_k: float, again: bool
 ) -> Stores:
     problem, timetable = model.problem, relaxation.timetable
     following, tiers = model.following, objective.tiers
     output, duty = model.delivered(timetable, model.output), model.by_actuator(timetable.shares)
     stores = _room_stores(model, objective, relaxation, following, output, margin_k)
     stores += [
-        _duty_store(model, objective, relaxation, j, output, lead) for j in np.flatnonzero(following).tolist()
+        _duty_store(model, objective, relaxation, j, output, again)
+        for j in np.flatnonzero(following).tolist()
     ]
 
     def stacked(field: str) -> Floats:
@@ -189,7 +190,7 @@ def _followers_heat(model: Model, following: Flags, output: Floats) -> Floats:
 
 
 def _duty_store(
-    model: Model, objective: Objective, relaxation: Relaxation, j: int, output: Floats, lead: float
+    model: Model, objective: Objective, relaxation: Relaxation, j: int, output: Floats, again: bool
 ) -> _Store:
     problem, first, source = model.problem, model.first_mode[j], model.sources[j]
     rippling = np.abs(problem.effects_k_per_h[j]) / model.ripple_smoothing[j]
@@ -214,7 +215,7 @@ def _duty_store(
     # Where the relaxation holds the room at its limit, the ripple must lie on the safe side of that path.
     air_c, heats = relaxation.states[1:, room, AIR], problem.effects_k_per_h[j, room] > 0
     slack_k = air_c - problem.floor[:, room] if heats else problem.ceiling[:, room] - air_c
-    lead_k = lead * ripple_k * (1 if model.modulated[j] else _tuning.RELAY_LEADS)
+    lead_k = _tuning.LEADS[again] * ripple_k * (1 if model.modulated[j] else _tuning.RELAY_LEADS)
     aim_k = np.clip(lead_k - slack_k, 0, lead_k)
     return _Store(
         dynamics=Dynamics(_tuning.RIPPLE_LEAK_PER_H),
@@ -223,7 +224,10 @@ def _duty_store(
         push_k_per_h=-effect[j] * duty,
         floor=aim_k,
         ceiling=aim_k + (_RIPPLE_RANGE_K if weakest.mean() < _tuning.IDLING else 0),
-        discomfort_per_k2_h=objective.heat_price[room] * loss_per_h / ripple_k,
+        discomfort_per_k2_h=objective.heat_price[room]
+        * loss_per_h
+        / ripple_k
+        * (_tuning.STIFFER if again else 1),
         grid_pad_k=_RIPPLE_RANGE_K,
         relaxed=np.zeros((len(problem.edges_h), 3)),
         holding_per_k_h=nothing,
