@@ -17,12 +17,28 @@ from controller.site.timeline import Band
 from controller.site.units import HOUR_S
 
 _PAST_THE_BAND = Tolerance(
-    suspected_k=3.0, alarm_k=5.0, back_k=1.0, alarm_after_s=1.5 * HOUR_S, source_cleared_after_s=1.5 * HOUR_S
+    suspected_k=3.0,
+    alarm_k=5.0,
+    back_k=1.0,
+    alarm_after_s=1.5 * HOUR_S,
+    source_cleared_after_s=1.5 * HOUR_S,
+    never_chance_c=29.5,
 )
 """Cooking seldom keeps a room above its band for as long as the alarm waits."""
 _PAST_THE_LIMIT = Tolerance(
     suspected_k=1.5, alarm_k=3.0, back_k=0.0, alarm_after_s=0.5 * HOUR_S, source_cleared_after_s=math.inf
 )
+_PAST_A_RUN = Tolerance(
+    suspected_k=10.0,
+    alarm_k=10.0,
+    back_k=5.0,
+    alarm_after_s=0.5 * HOUR_S,
+    source_cleared_after_s=math.inf,
+    may_stop_source=False,
+)
+"""For a tank that goes on heating after a run. It stays hot for a day, which is too long to stop a source."""
+_RUNS_ON_FROM_C, _RUNS_ON_K = 55.0, 8.0
+"""A heat pump's own programme may pass a low band, and a lagging sensor goes on rising by a few kelvins."""
 _DAYTIME_HOURS = range(8, 20)
 _FREE_GAINS_K = 8.0
 """Sun and people can keep an unheated room this far above the outdoor temperature."""
@@ -109,7 +125,11 @@ class Protection:
         self._of_limit = None
         if self.limit and heaters:
             self._of_limit = _Watched("limit", heaters, _PAST_THE_LIMIT, saved, mono_s)
-        self._all = [*self._of_room, *filter(None, [self._of_limit])]
+        self._of_run = None
+        if kind.is_store and heaters:
+            self._of_run = _Watched("run", heaters, _PAST_A_RUN, saved, mono_s)
+        self._runs_on_from_c = max(_RUNS_ON_FROM_C, spec.hygiene.temp_c if spec.hygiene else -math.inf)
+        self._all = [*self._of_room, *filter(None, [self._of_run, self._of_limit])]
         bands_c = [spec.band_c, *(entry.band_c for entry in spec.schedule)]
         self._occupied_c = {1: max(bands_c), -1: min(bands_c, key=lambda band_c: band_c[::-1])}
         """The most comfortable band. A room that is warm in a setback has not run away."""
@@ -138,8 +158,27 @@ class Protection:
                 self._doubt(watched, temp_c, outdoor_c, now),
             )
             if doubt is Doubt.NONE and mono_s < watched.told_on_s + _STORED_FOR_LAGS * lag_s:
-                doubt = Doubt.GAINS
+                doubt = Doubt.SUN
             watch.update(sign * temp_c, edge_c, doubt, mono_s, lag_s)
+        if self._of_run:
+            self._watch_run(self._of_run, temp_c, band_c[1], mono_s)
+
+    def _watch_run(self, watched: _Watched, temp_c: float | None, top_c: float, mono_s: float) -> None:
+        """A stove or the sun may heat a tank at any time. A welded relay goes straight on from a run."""
+        watch = watched.watch
+        if watched.is_on:
+            watched.told_on_s, watched.edge_when_on_c = mono_s, top_c
+        elif watch.alarmed:
+            watched.told_on_s = mono_s  # So the alarm comes back if the tank reheats after a draw.
+        if temp_c is None or (watched.is_on and not watch.alarmed):
+            watch.reset(mono_s)
+            return
+        climb, commanded_s = watch.climb, max(watched.told_on_s, self._started_s)
+        runs_on = climb and climb.began_s < commanded_s + FOLLOWS_A_RUN_S and climb.gain_k >= _RUNS_ON_K
+        said_idle = not any(actuator.may_be_on for actuator in watched.actuators)
+        doubt = Doubt.NONE if runs_on and said_idle and watched.has_supply(mono_s) else Doubt.EXPLAINED
+        edge_c = max(top_c, watched.edge_when_on_c, self._occupied_c[1][1], self._runs_on_from_c)
+        watch.update(temp_c, edge_c, doubt, mono_s)
 
     def watch_limit(self, now: Moment) -> None:
         limit, watched = self.limit, self._of_limit
@@ -175,6 +214,8 @@ class Protection:
         if self.limit:
             yield from self.limit.faults(room_is_cold)
         for watched in self._all:
+            if watched is self._of_run and "heating" in self.alarms:
+                continue
             if watched.watch.alarmed or watched.watch.distrusts_off:
                 yield self._runaway_fault(watched)
 
@@ -182,6 +223,7 @@ class Protection:
         what = "room has fallen far below its band"
         if watched.sign > 0:
             what = "tank is close to boiling" if self._welcome_to_c else "room has risen far above its band"
+            what = "tank has gone on heating far above its band" if watched is self._of_run else what
             what = "limit probe has risen far above its maximum" if watched is self._of_limit else what
         message = (
             f"The {what} with {', '.join(sorted(watched.names))} switched off. Check for a stuck valve or "
@@ -211,6 +253,4 @@ class Protection:
             return Doubt.EXPLAINED
         follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + FOLLOWS_A_RUN_S
         daytime = datetime.fromtimestamp(now.wall_s, self._zone).hour in _DAYTIME_HOURS
-        if heating and daytime and climb.gathers_pace:
-            return Doubt.SUN
-        return Doubt.GAINS if heating and daytime and not follows_a_command else Doubt.NONE
+        return Doubt.SUN if heating and daytime and not follows_a_command else Doubt.NONE

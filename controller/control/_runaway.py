@@ -32,11 +32,8 @@ _CLIMB_ENDED_K = 1.0
 """Heat through a stuck valve comes and goes with its source, so a climb survives a smaller fall than this."""
 _JUMP_K = 5.0
 _SUSPECTED_AFTER_S = 0.5 * HOUR_S
-_EXTREME, _EXTREME_IN_THE_SUN = 1.6, 3.0
-"""At these multiples of the alarm's distance, chance gains are no longer taken to be the cause."""
-_GATHERS_PACE = 2.0
-"""A heater gives all it has from the start, and the sun does not. A climb has gathered pace once an hour has
-gained this many times as much as its first."""
+_EXTREME = 1.6
+"""At this multiple of the alarm's distance, neither sun nor cooking is taken to be the cause."""
 _OUTLASTS_THE_SUN_S = 10 * HOUR_S
 _TRIAL_S, _CLIMBS_AGAIN_K = 1.5 * HOUR_S, 0.5
 _SAME_DAY_S = 16 * HOUR_S
@@ -57,16 +54,17 @@ class Tolerance(NamedTuple):
     """How long it must have been past the edge for an alarm."""
     source_cleared_after_s: float
     """If it is still climbing this long after its source was stopped, the source is not the cause."""
+    never_chance_c: float = math.inf
+    """The alarm waits no longer than this temperature, if that is at least `alarm_k` past the edge."""
+    may_stop_source: bool = True
 
 
 class Doubt(Enum):
     """What else could account for a climb."""
 
     NONE = auto()
-    GAINS = auto()
-    """The day's gains or a slow floor's stored heat could, so the alarm waits for a longer climb."""
     SUN = auto()
-    """It is day, and the climb has the shape of sunshine, so the alarm waits longer still."""
+    """Sunshine or a slow floor's stored heat could, so the alarm waits for a longer climb."""
     EXPLAINED = auto()
     """The weather does, or the heaters have had no supply."""
 
@@ -85,17 +83,18 @@ class Climb:
         self._temp_c = self._low_c = self._peak_c = self._step_c = temp_c
         self.began_s = self._stepped_s = mono_s
         self._steps = 0
-        self.gathers_pace = False
-        self._hour_s, self._hour_c, self._first_hour_k = mono_s, temp_c, math.inf
-        """When the present hour of the climb began and at what temperature, and what the first gained."""
 
     @property
     def rate_k_per_h(self) -> float:
         return (self._step_c - self._low_c) * HOUR_S / max(self._stepped_s - self.began_s, 1.0)
 
     @property
+    def gain_k(self) -> float:
+        return self._peak_c - self._low_c
+
+    @property
     def is_real(self) -> bool:
-        return self._steps >= _FEWEST_STEPS and self._peak_c - self._low_c >= _LEAST_GAIN_K
+        return self._steps >= _FEWEST_STEPS and self.gain_k >= _LEAST_GAIN_K
 
     def continues(self, mono_s: float) -> bool:
         has_turned = self._temp_c <= self._peak_c - _TURNED_K
@@ -113,12 +112,6 @@ class Climb:
         self._temp_c, self._peak_c = temp_c, max(self._peak_c, temp_c)
         if temp_c >= self._step_c + _STEP_K:
             self._step_c, self._stepped_s, self._steps = temp_c, mono_s, self._steps + 1
-        if mono_s >= self._hour_s + HOUR_S:
-            gain_k = (temp_c - self._hour_c) * HOUR_S / (mono_s - self._hour_s)
-            self.gathers_pace |= gain_k >= _GATHERS_PACE * self._first_hour_k
-            if self._first_hour_k == math.inf:
-                self._first_hour_k = max(gain_k, _STEP_K)
-            self._hour_s, self._hour_c = mono_s, temp_c
 
 
 class RunawayWatch:
@@ -177,7 +170,7 @@ class RunawayWatch:
                 self._tried_s = mono_s
             self._enter(stage, temp_c, mono_s)
         self.distrusts_off = mono_s < self._distrusted_until_s
-        if self.alarmed:
+        if self.alarmed and self._tolerance.may_stop_source:
             self._judge_source(climb, temp_c, beyond_k, mono_s)
 
     def _next_stage(
@@ -191,7 +184,7 @@ class RunawayWatch:
                 return _Stage.ALARM
             return stage if mono_s < self._stage_s + _TRIAL_S else _Stage.CALM
         unexplained = doubt is not Doubt.EXPLAINED
-        if unexplained and self._is_beyond_chance(climb, beyond_k, doubt, mono_s):
+        if unexplained and self._is_beyond_chance(climb, temp_c, beyond_k, doubt, mono_s):
             return _Stage.ALARM
         if stage is _Stage.SUSPECTED and temp_c <= self._highest_c - _TURNED_K:
             return _Stage.ON_TRIAL if self._can_shut_harder else _Stage.CALM
@@ -200,12 +193,14 @@ class RunawayWatch:
             return _Stage.SUSPECTED if long_enough and beyond_k >= tolerance.suspected_k else stage
         return stage
 
-    def _is_beyond_chance(self, climb: Climb, beyond_k: float, doubt: Doubt, mono_s: float) -> bool:
+    def _is_beyond_chance(
+        self, climb: Climb, temp_c: float, beyond_k: float, doubt: Doubt, mono_s: float
+    ) -> bool:
         if climb.is_real and mono_s >= self._well_beyond_since_s + _OUTLASTS_THE_SUN_S + self._lag_s:
             return True
         beyond_s, tolerance = mono_s - self._beyond_since_s, self._tolerance
         far = beyond_k >= tolerance.alarm_k and beyond_s >= tolerance.alarm_after_s and doubt is Doubt.NONE
-        extreme_k = tolerance.alarm_k * (_EXTREME_IN_THE_SUN if doubt is Doubt.SUN else _EXTREME)
+        extreme_k = tolerance.alarm_k * (1 if temp_c >= tolerance.never_chance_c else _EXTREME)
         extreme = beyond_k >= extreme_k and beyond_s >= _SUSPECTED_AFTER_S
         return (far or extreme) and climb.continues(mono_s)
 

@@ -93,7 +93,8 @@ class Inspector:
         self.runaways_seen += alarmed
         if alarmed and not field.has_disobeyed:
             raise Breach(f"room {room} is said to have run away, although every actuator has obeyed")
-        if self._site.rooms[room].is_tank:  # Its own thermostat stops it well short of a runaway.
+        if self._site.rooms[room].is_tank:  # Its own thermostat may stop it short of a runaway.
+            self.was_far_out |= alarmed
             return
         if not field.subscribed or field.frozen_sensors[room] or field.silent_sensors[room]:
             self.interrupt(now_s)

@@ -63,28 +63,21 @@ def test_sun_is_no_fault(peak, hours):
     assert (bench.codes, bench.mode_off) == (set(), False)
 
 
-@pytest.mark.parametrize(("start_c", "peak", "hours"), [(21, 5.5, 8), (19, 5.5, 8), (19, 7, 6)])
-def test_a_conservatory_that_the_sun_takes_far_past_its_band_is_no_fault(start_c, peak, hours):
-    bench = with_valve(Air(start_c))
-    bench.live(60)
-    for minute in range(60 * hours):
-        bench.live(1, gain=peak * math.sin(math.pi * minute / 60 / hours))
-    bench.live(480)
-    assert max(bench.temps_c) > 31 and bench.codes == set()
-
-
-def test_a_climb_like_the_suns_is_a_fault_if_it_goes_on_into_the_night():
-    bench = Bench(sites.den())
-    assert ramp(bench, 19, 21, 4) | ramp(bench, 21, 31, 6.5) == set()
-    assert ramp(bench, 31, 32, 1) == {"runaway_heating"}
-
-
 def test_a_climb_that_begins_by_day_long_after_the_heating_must_go_further():
     bench = Bench(sites.den())
     ramp(bench, 19, 21, 1)
     ramp(bench, 21, 20.5, 2)
-    assert ramp(bench, 20.5, 29.8, 5) == set()
-    assert ramp(bench, 29.8, 30.4, 0.25) == {"runaway_heating"}
+    assert ramp(bench, 20.5, 29.3, 5) == set()
+    assert ramp(bench, 29.3, 29.8, 0.25) == {"runaway_heating"}
+
+
+@pytest.mark.parametrize("top_c", [21, 22, 24])
+@pytest.mark.parametrize("idle_h", [0, 3])
+def test_a_climb_that_gathers_pace_by_day_is_reported_and_shut_below_30(top_c, idle_h):
+    bench = Bench(site_of(room("den", [20, top_c]), relay("heater", 'heats = ["den"]')))
+    codes = ramp(bench, 19, 21, 1) | ramp(bench, 21, 20.5, idle_h)
+    codes |= ramp(bench, 21, 21.5, 1) | ramp(bench, 21.5, 24, 1) | ramp(bench, 24, 29.8, 1.5)
+    assert (codes, shut(bench)) == ({"runaway_heating"}, {"heater"})
 
 
 @pytest.mark.parametrize(("hours_between", "codes"), [(1, {"runaway_heating"}), (16, set())])

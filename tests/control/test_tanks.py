@@ -98,10 +98,33 @@ def test_a_cold_tank_keeps_a_heater_that_is_in_nobodys_way():
 @pytest.mark.parametrize("limit", [(), ('limit = { sensor = { topic = "top" }, max = 65 }',)])
 def test_a_stove_may_heat_it_far_past_its_band(limit):
     bench = TankBench(tank_site(*limit), 38)
+    bench.live(2.5)
     bench.live(5.5, gain=8)
     bench.live(11, gain=0.5)
     assert bench.water_c > 80 and bench.codes == set()
     assert bench.tank.reason == "hotter than its band, so it needs no heat"
+
+
+def test_a_heater_that_goes_on_after_its_run_is_a_runaway_again_after_a_draw():
+    bench = TankBench(tank_site(), 38, every_min=5)
+    bench.live(3, gain=10)
+    assert bench.water_c < 75 and "gone on heating" in bench.tank.faults[0].message
+    bench = bench.restarted()
+    bench.live(3)
+    assert [fault.code for fault in bench.tank.faults] == ["runaway_heating"]
+    bench.water_c = 55
+    bench.live(0.25, gain=10)
+    assert not bench.tank.faults
+    bench.live(1.25, gain=10)
+    assert [fault.code for fault in bench.tank.faults] == ["runaway_heating"]
+
+
+def test_a_valve_that_is_stuck_open_on_a_tank_does_not_take_the_boiler_from_the_rooms():
+    others = room("den", [20, 22]), relay("valve", 'heats = ["den"]', 'requires = "boiler"'), relay("boiler")
+    bench = TankBench(tank_site(heater=['requires = "boiler"'], others=others), 50, every_min=5)
+    bench.live(2.5, gain=10, den=18)
+    bench.live(1)
+    assert bench.codes == {"runaway_heating"} and bench.on == {"valve", "boiler"}
 
 
 def test_a_tank_that_nears_the_boil_is_a_runaway():
