@@ -77,6 +77,16 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
 
     yield _actuators(site, may_share), 'if it shares a compressor with the heating, name that in "excludes".'
 
+    def has_source_for_air(_name: str, actuator: Actuator) -> bool:
+        source = site.actuators.get(actuator.requires or "")
+        return site._heats_only_tanks(actuator) and source is not None and source.modulates
+
+    yield (
+        _actuators(site, has_source_for_air),
+        'its source "modulates", so it is sent a temperature for air, which may not heat a tank. Give the '
+        'source a flow "level", or command its hot-water mode as an actuator of its own.',
+    )
+
 
 def _hottest_c(tank: Room) -> float:
     return max([tank.band_c[1], *(entry.band_c[1] for entry in tank.schedule)])

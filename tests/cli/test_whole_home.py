@@ -61,6 +61,16 @@ def test_an_oversight_in_the_example_is_remarked_on(tmp_path, old, new, remark):
     assert remark in leapstat("check", "--config", path).stdout
 
 
+def test_a_tank_behind_a_source_that_holds_a_room_temperature_is_remarked_on(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text(
+        '[rooms.tank]\nkind = "tank"\nsensor = { topic = "t" }\nband = [42, 55]\n'
+        '[actuators.coil]\nheats = ["tank"]\nrequires = "pump"\ncommand = { topic = "coil" }\n'
+        '[actuators.pump]\nmodulates = true\nsetpoint = { topic = "pump" }\n'
+    )
+    assert 'coil: its source "modulates"' in leapstat("check", "--config", path).stdout
+
+
 def test_the_acl_lets_the_meter_and_the_forecasts_be_read():
     lines = leapstat("acl", "--config", EXAMPLE).stdout.splitlines()
     for topic in ("shellypro3em-mains/status/em:0", "solar/forecast/east", "solar/forecast/west"):
