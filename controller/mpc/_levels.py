@@ -116,9 +116,8 @@ class Driven:
         for step in np.flatnonzero(on).tolist():
             if ends_s[step] > until_s + 1:
                 until_s = times_s[step] + _tuning.LEVEL_HOLDS_H * HOUR_S
-                level = self._settled(
-                    mean(step, _tuning.LEVEL_HOLDS_H), mean(step, _tuning.LEVEL_LASTS_H), level
-                )
+                wanted_now, soon, lasting = (mean(step, span_h) for span_h in _tuning.LEVEL_SPANS_H)
+                level = self._settled(self._eased(wanted_now, soon, lasting, level), level)
                 steps.append((float(times_s[step]), level))
         return steps_to_timeline(steps or [(float(times_s[0]), drive.low if level is None else level)])
 
@@ -151,19 +150,23 @@ class Driven:
         limited = request.grid is not None and request.grid.max_import_kw is not None
         return -free if limited else min(anchors) - reach, max(anchors) + reach
 
-    def _settled(self, wanted: float, lasting: float, present: float | None) -> float:
-        """The nearest step, unless the present level is nearly as good: many pumps write each one to flash.
+    def _eased(self, wanted: float, soon: float, lasting: float, present: float | None) -> float:
+        """A setpoint that has begun to ease off goes a whole step towards where it is heading.
 
-        A plan that eases off a setpoint by less than a step at a time would put the change off for ever. So a
-        level that has begun to fall goes to where it is wanted over a longer while, which is `lasting`.
+        The device holds the room at the old one, so every new plan would put the change off again.
         """
+        sign, step = self.drive.sign, self.drive.step
+        if self.drive.kind != "setpoint" or present is None:
+            return wanted
+        easing = sign * lasting < sign * wanted < sign * present
+        if easing and sign * (present - soon) > _tuning.BEGUN_TO_EASE * step:
+            return present - sign * min(abs(present - lasting), max(abs(present - wanted), step))
+        return wanted
+
+    def _settled(self, wanted: float, present: float | None) -> float:
+        """The nearest step, unless the present level is nearly as good: many pumps write each one to
+        flash."""
         drive = self.drive
-        if drive.kind == "setpoint" and present is not None:
-            begun = drive.sign * (present - wanted) > _tuning.BEGUN_TO_FALL * drive.step
-            if begun and drive.sign * (wanted - lasting) > 0:
-                wanted = present - drive.sign * min(
-                    abs(present - lasting), max(abs(present - wanted), drive.step)
-                )
         wanted = min(max(wanted, drive.low), drive.high)
         # It sticks less readily when more is wanted than when less is, since a shortfall is the worse error.
         more = (

@@ -68,8 +68,10 @@ LEVEL_STICKS = (0.8, 0.5)
 LEAST_MOVE = 0.12
 """A level is left alone while the wanted one is lower or higher by these shares of a step. A step counts as
 at least `LEAST_MOVE` of the full output."""
-BEGUN_TO_FALL, LEVEL_LASTS_H = 0.25, 1.5
-"""A setpoint that is wanted this share of a step lower is judged by what is wanted over this long."""
+LEVEL_SPANS_H = (LEVEL_HOLDS_H, 2 * LEVEL_HOLDS_H, 2.5)
+BEGUN_TO_EASE = 0.25
+"""A level is the mean of what is wanted over the first span. A setpoint that is wanted this share of a step
+lower over the second has begun to ease off, and is judged by the third."""
 RAMP_PER_H = 0.45
 """How far an output may move from the last plan's, for each hour ahead. A plan that corrected
 every small error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by
