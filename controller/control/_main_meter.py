@@ -17,10 +17,12 @@ _TIMES_LIMIT, _OVER_LIMIT_KW = 5.0, 30.0
 """The limit may come from a tariff, and be far below the fuse."""
 
 _LEAST_REPEATS = 10
-_SHOWS_KW, _SHOWS_WITHIN_S = 0.5, 15 * 60.0
+_SHOWS_KW = 0.5
 """A switch of this much power must change the reading."""
-_STEADY_FOR_S, _ZERO_FOR_S = 6 * HOUR_S, DAY_S
-"""A home battery may hold the import at exactly zero all night, whatever is switched."""
+_SHOWS_WITHIN_S, _SHOWS_UNDER_A_LIMIT_S = 2 * HOUR_S, 15 * 60.0
+"""An inverter or a battery may hold the reading at a cap. Only an import limit makes the doubt urgent."""
+_STEADY_FOR_S = DAY_S
+"""A coarse meter may read the same all night. A home battery may hold it at zero, whatever is switched."""
 
 _FIRST_FORECAST_S = HOUR_S
 _FORECAST_SILENT_S = 26 * HOUR_S
@@ -59,6 +61,7 @@ class MainMeter:
             if limit_kw
             else self._largest_kw
         )
+        self._shows_within_s = _SHOWS_UNDER_A_LIMIT_S if limit_kw else _SHOWS_WITHIN_S
         self.heard = Heard(heard_s=mono_s)
         self.fault: Fault | None = None
         self._awaited_until_s = mono_s + _FIRST_READING_S
@@ -87,6 +90,8 @@ class MainMeter:
         return True
 
     def note_switch(self, step_kw: float, mono_s: float) -> None:
+        if self._is_frozen:
+            return  # Undoing the switch that it missed does not show that it works.
         heard = self.heard
         heard.switched_kw += step_kw
         if abs(heard.switched_kw) < _SHOWS_KW:
@@ -110,10 +115,8 @@ class MainMeter:
         heard = self.heard
         if heard.readings < _LEAST_REPEATS:
             return False
-        if heard.power_kw == 0:
-            return heard.heard_s >= heard.moved_s + _ZERO_FOR_S
-        missed = heard.switched_s is not None and heard.heard_s >= heard.switched_s + _SHOWS_WITHIN_S
-        return missed or heard.heard_s >= heard.moved_s + _STEADY_FOR_S
+        missed = heard.switched_s is not None and heard.heard_s >= heard.switched_s + self._shows_within_s
+        return (missed and heard.power_kw != 0) or heard.heard_s >= heard.moved_s + _STEADY_FOR_S
 
 
 class ForecastWatch:

@@ -153,24 +153,27 @@ def test_without_a_believable_reading_plans_assume_no_surplus(reading, fault):
     assert house.site_faults == [] and house.requests[-1][1].grid.outlook.surplus_kw.any()
 
 
-def test_a_meter_that_misses_a_switch_is_frozen_until_it_moves():
-    house = House(heaters(), every_s=30)
+@pytest.mark.parametrize(("limit", "minutes"), [(["max_import_kw = 9"], 15), ([], 120)])
+def test_a_meter_that_misses_a_switch_is_frozen_until_it_moves(limit, minutes):
+    house = House(heaters(*limit), every_s=30)
     house.run(HOUR, **WARM)
     house.meter = "frozen"
-    house.run(14 * MINUTE, a=18)
+    house.run((minutes - 1) * MINUTE, a=18)
     assert house.site_faults == []
     house.run(2 * MINUTE)
     house.reload()
     assert house.site_faults == ["main_meter_frozen"]
+    house.run(10 * MINUTE, a=23)
+    assert not house.on and house.site_faults == ["main_meter_frozen"]
     house.meter = "sound"
-    house.run(30)
+    house.run(30, rest_kw=0.6)
     assert house.site_faults == []
 
 
-@pytest.mark.parametrize(("power_kw", "hours"), [(0.3, 6), (0, 24)])
-def test_one_value_is_believed_for_hours_and_a_batterys_zero_for_a_day(power_kw, hours):
+@pytest.mark.parametrize("power_kw", [0.3, 0])
+def test_one_value_is_believed_for_a_day(power_kw):
     house = House(heaters(names="a"), rest_kw=power_kw, every_s=4 * MINUTE)
-    house.run(hours * HOUR, a=21)
+    house.run(24 * HOUR, a=21)
     assert house.site_faults == []
     house.run(5 * MINUTE)
     assert house.site_faults == ["main_meter_frozen"]
