@@ -229,8 +229,11 @@ class GridControl:
             return
         balance = self._balance
         balance.hear(net_kw, self._accounts.draws, now.wall_s, now.mono_s)
-        self._knowledge.surplus.hear(net_kw, balance.rest_kw, balance.measured, now)
-        self._estimator.observe(now.wall_s, net_kw, net_kw - balance.rest_kw, balance.measured)
+        surplus, rest_kw = self._knowledge.surplus, balance.rest_kw
+        surplus.hear(net_kw, rest_kw, balance.measured, now)
+        if net_kw >= 0 and not balance.measured:
+            rest_kw = max(rest_kw, -surplus.available_kw)  # An estimate that is too high is not sun.
+        self._estimator.observe(now.wall_s, net_kw, net_kw - rest_kw, balance.measured)
         if self.fuse:
             self.fuse.headroom.hear(now.mono_s)
             if self.fuse.calls_for_decision(now):

@@ -67,7 +67,10 @@ class Surplus:
         self._measured_since_s = min(self._measured_since_s, now.mono_s) if is_shown else math.inf
         if net_kw < -_CLEAR_EXPORT_KW or now.mono_s >= self._measured_since_s + _SHOWN_FOR_S:
             self._exported_s[_hour(now.wall_s)] = now.wall_s
-        self.available_kw = -rest_kw if rest_kw < 0 and self._may_be_sunny(now.wall_s) else 0.0
+            sunny = True
+        else:
+            sunny = self._may_be_sunny(now.wall_s)
+        self.available_kw = -rest_kw if rest_kw < 0 and sunny else 0.0
 
     def lose_meter(self, mono_s: float) -> None:
         """The main meter is silent or not believed, so no surplus is claimed until it is heard again."""
@@ -106,16 +109,19 @@ class Surplus:
             )
 
     def _may_be_sunny(self, wall_s: float) -> bool:
-        """Whether the forecast gives any power now, or there has lately been a surplus at this time of day.
+        """Whether the forecast gives any power now. With none, whether this time of day has had a surplus.
 
         An actuator may draw less than is thought: its own thermostat has cut out, or its meter is late.
         Without this test, the difference would count as surplus at night, and in homes without panels.
         """
+        times_s = self._forecast[0]
+        if times_s.size and times_s[0] <= wall_s <= times_s[-1]:
+            return _power_kw(self._forecast, wall_s) > 0
         for near_s in (wall_s, wall_s - HOUR_S, wall_s + HOUR_S):
             exported_s = self._exported_s.get(_hour(near_s))
             if exported_s is not None and abs(wall_s - exported_s) < _SUN_REMEMBERED_S:
                 return True
-        return _power_kw(self._forecast, wall_s) > 0
+        return False
 
 
 def _power_kw(curve: Floats, wall_s: float) -> float:

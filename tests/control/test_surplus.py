@@ -104,6 +104,19 @@ def test_a_heater_that_draws_less_than_is_thought_finds_no_surplus_at_night():
     assert account(house, "b") == (3, 0, 0.9)
 
 
+@pytest.mark.parametrize(("has_forecast", "hours"), [(True, 0.1), (False, 4)])
+def test_a_heater_that_draws_less_than_is_thought_does_not_keep_the_sun_up(has_forecast, hours):
+    house = running(home(grid_lines=[EXPORT, FORECAST][: 1 + has_forecast]), -4, names="b", every_s=MINUTE)
+    house.true_kw["b"] = 1.0
+    wobble(house, 10 * MINUTE, -4)
+    if has_forecast:
+        forecast(house, 0)
+    wobble(house, hours * HOUR, 0.3)
+    assert "b" in house.on and house.supervisor.grid_status().surplus_kw == 0
+    if not has_forecast:
+        assert house.supervisor.surplus_outlook(house.now)[0][1] == 0
+
+
 def test_a_metered_heater_shows_a_surplus_that_is_never_exported():
     heater = relay("a", 'heats = ["a"]', "power_kw = 3", 'meter = { topic = "a/power", unit = "kW" }')
     house = running(site_of(room("a", [20, 22]), heater, TARIFF, grid(EXPORT)), 0.3, names="a")
