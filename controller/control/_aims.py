@@ -41,6 +41,7 @@ _OUTPUT = _Gains(0.5, 0.3, 0.6)
 _SETPOINT = _Gains(1.0, 1.0, 8.0)
 """In kelvin of setpoint."""
 _LARGEST_PUSH_K = 3.0
+_FULL_POWER_SHARE = 0.8
 
 
 class Aims:
@@ -154,6 +155,8 @@ class Aims:
         """The integral stands still while the actuator is not working, or cannot be given more or less."""
         trim, updated_s = self._trims.get(actuator, (0.0, mono_s))
         saturated = (level.share >= 1 or actuator.shed) if error_k > 0 else level.share <= 0
+        # `power_kw` may be too low, so the integral may always make up for a sensor that is out.
+        saturated |= error_k > 0 and trim >= _LIKELY_OFFSET_K and _is_at_full_power(actuator)
         if actuator.working and not saturated:
             hours = min(mono_s - updated_s, _LOOK_AGAIN_S) / HOUR_S
             trim += gains.per_k_h * max(-1.0, min(error_k, 1.0)) * hours / (1 + lag_s / (2 * HOUR_S))
@@ -170,3 +173,9 @@ class Aims:
 
     def _allowance_k(self, actuator: ActuatorState) -> float:
         return self._offsets[actuator].allowance_k if actuator in self._offsets else 0.0
+
+
+def _is_at_full_power(actuator: ActuatorState) -> bool:
+    """By its own meter. A higher setpoint then gives no more, unless it calls in the device's backup heat."""
+    power_kw = actuator.meter.power_kw if actuator.meter else None
+    return power_kw is not None and power_kw >= _FULL_POWER_SHARE * actuator.spec.power_kw

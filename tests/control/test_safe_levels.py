@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.control.events import OutdoorReading
+from controller.control.events import MeterReading, OutdoorReading
 from tests.control import sites
-from tests.control.pumps import FLOW, HEAT_PUMP, HOUR, MINUTE, MODULATES, STAGES, PumpBench, pump_site
+from tests.control.pumps import FLOW, HEAT_PUMP, HOUR, METER, MINUTE, MODULATES, STAGES, PumpBench, pump_site
 from tests.field_cases.rig import relay, room, site_of
 
 
@@ -47,6 +47,16 @@ def test_with_no_plan_a_modulating_device_is_left_on_and_its_sensor_is_allowed_f
         bench.until(bench.t + 10 * MINUTE)
         den_c += (bench.level - 3 - den_c) / 6
     assert (den_c, len(bench.switches)) == (pytest.approx(20.5, abs=0.4), 1)
+
+
+@pytest.mark.parametrize(("power_kw", "setpoint_c"), [(1.9, 25), (1.0, 30)])
+def test_a_setpoint_does_not_wind_up_while_the_device_is_at_full_power(power_kw, setpoint_c):
+    bench = without_a_planner(pump_site(MODULATES, METER, "power_kw = 2"), 2)
+    for step in range(10 * 6):
+        bench.read(den=19 + step % 2 / 100)
+        bench.tell(MeterReading("pump", power_kw))
+        bench.until(bench.t + 10 * MINUTE)
+    assert bench.level == pytest.approx(setpoint_c, abs=0.5)
 
 
 def test_a_modulating_cooler_is_pushed_downwards():
