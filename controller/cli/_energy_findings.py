@@ -140,7 +140,7 @@ def describe_forecast(site: Site, forecast: SolarForecast) -> str:
 
 
 def _wrong_forecast(site: Site, forecast: SolarForecast, wall_s: float) -> str | None:
-    peak_s, peak_kw = max(forecast.points, key=lambda point: point[1])
+    peak_s, peak_kw = max(forecast.points, key=lambda point: (point[1], not _is_night(site, point[0])))
     if forecast.points[-1][0] < wall_s - 12 * HOUR_S:
         return "ended long ago. Check what publishes it."
     if 0 < peak_kw < _LEAST_PEAK_KW:

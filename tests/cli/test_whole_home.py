@@ -106,6 +106,11 @@ def test_a_misleading_input_is_a_problem(events, wall_s, problem):
     assert problem in findings(events, wall_s)[0]
 
 
+def test_a_forecast_that_is_as_high_by_day_does_not_peak_at_night():
+    level = SolarForecast(tuple((NIGHT_S + hour * 3600, 3.0) for hour in range(24)))
+    assert not findings([level], NIGHT_S)[0]
+
+
 @pytest.mark.parametrize(
     ("events", "wall_s", "keys", "note"),
     [
