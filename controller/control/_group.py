@@ -4,14 +4,14 @@ Each room and actuator has a task of its own, so that an event that changes no d
 group of any size.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from controller.control._accounts import Accounts
-from controller.control._actuator import ActuatorState, Condition
+from controller.control._actuator import ActuatorState
 from controller.control._aims import Aims
 from controller.control._grid import GridControl, Prompts
-from controller.control._guard import Grant, Guard
+from controller.control._guard import Guard
 from controller.control._journal import Journal
 from controller.control._knowledge import Knowledge
 from controller.control._machine import ActuatorMachine
@@ -22,15 +22,14 @@ from controller.control._plans import PlanKeeper
 from controller.control._room import RoomState, SensorEvent
 from controller.control._saved import Documents, SavedActuator, SavedRoom, read
 from controller.control._setpoints import Setpoints
+from controller.control._switching import GroupTasks, Switching
 from controller.control._ties import tie_together
 from controller.control._time import Agenda, Moment
 from controller.control._traits import traits_of
-from controller.control._wishes import Wish, gather_wishes
 from controller.control.events import (
     ActuatorAvailability,
     ActuatorReport,
     ActuatorTraits,
-    Command,
     MeterReading,
     Reading,
 )
@@ -40,10 +39,6 @@ from controller.mpc.request import GroupPlan
 
 RoomEvent = SensorEvent
 ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits | MeterReading
-
-_MOST_STEPS = 8
-_WORTH_SAVING_S = 0.5
-"""A prompt confirmation moves a switch time too little to be worth a second write."""
 
 
 class GroupControl:
@@ -95,13 +90,16 @@ class GroupControl:
             )
             self.tariffs |= {site.grid.export_price}
         self.setpoints = Setpoints(self.machines, self.rooms, site.control.frost_c, saved, now.mono_s)
-        self._aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
+        aims = Aims(self.rooms, self.plans, knowledge.inputs, self.setpoints.offsets)
         self._variable = [actuator for actuator in self.machines if actuator.level]
-        self._fuse = self.grid.fuse if self.grid else None
-        self._guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting, self._fuse)
+        fuse = self.grid.fuse if self.grid else None
+        guard = Guard(self.machines, group.max_power_kw, self.setpoints.setting, fuse)
         self.journal = Journal(knowledge, self.rooms, self.actuators, self.plans, saved, now)
         self._room_tasks = {name: partial(self._assess, room) for name, room in self.rooms.items()}
-        self._actuator_tasks = {actuator: partial(self._restate, actuator) for actuator in self.machines}
+        tasks = GroupTasks(self._decide, self._room_tasks)
+        self._switching = Switching(
+            self.machines, self.rooms, self.plans, aims, guard, fuse, agenda, outbox, tasks
+        )
         self._shown: dict[str, object] = {}
 
     def review(self, now: Moment) -> None:
@@ -111,7 +109,7 @@ class GroupControl:
         for task in self._room_tasks.values():
             self._agenda.run(task, now)
         self._decide_soon(now)
-        self._restate_soon(self._actuator_tasks, now)
+        self._switching.restate_soon(self.machines, now)
 
     def handle_room(self, event: RoomEvent, now: Moment) -> None:
         room = self.rooms[event.room]
@@ -142,8 +140,8 @@ class GroupControl:
             self._decide_soon(now)
         if faults != tuple(actuator.faults()):
             self._outbox.show(actuator.rooms_reached)
-        self._react(actuator, before, now)
-        self._restate_soon([actuator], now)
+        self._switching.react(actuator, before, now)
+        self._switching.restate_soon([actuator], now)
 
     def reconnected(self, lost_from_s: float, now: Moment) -> None:
         for machine in self.machines.values():
@@ -250,104 +248,19 @@ class GroupControl:
         if plan and watched and self._knowledge.estimator.surprise_k(room.name, plan, now.wall_s) > 0:
             self.ask_for_plan(now)
 
-    def _restate(self, actuator: ActuatorState, now: Moment) -> None:
-        if not self._outbox.connected:
-            return
-        before, faults = actuator.condition(), tuple(actuator.faults())
-        while commands := self._guard.restate(actuator, now):
-            self._post(commands)
-        if faults != tuple(actuator.faults()):
-            self._outbox.show(actuator.rooms_reached)
-        self._react(actuator, before, now)
-
-    def _react(self, actuator: ActuatorState, before: Condition, now: Moment) -> None:
-        after = actuator.condition()
-        if after == before:
-            return
-        if (after.dead, after.held_until_s, after.on) != (before.dead, before.held_until_s, before.on):
-            # No plan expected it to die, recover, or switch by itself.
-            self._rethink_rooms(actuator, now)
-            self._outbox.save(actuator)
-        if abs(after.changed_s - before.changed_s) > _WORTH_SAVING_S:
-            self._outbox.save(actuator)
-        if after.level_held_until_s != before.level_held_until_s:
-            self._outbox.save(actuator)
-        self._outbox.show(actuator.rooms_reached)
-        self._decide_soon(now)
-
-    def _rethink_rooms(self, actuator: ActuatorState, now: Moment) -> None:
-        self.plans.withdraw(actuator.rooms_reached, now.mono_s)
-        for name in actuator.rooms_reached:
-            self._agenda.book_by(self._room_tasks[name], now.mono_s)
-
     def _decide(self, now: Moment) -> None:
         if self.plans.follow(now):
             self._outbox.show(self.rooms)
             if self.plans.plan is None:
                 self._outbox.plan_changed()
-        self._restrain(now)
+        self._switching.restrain(now)
         self._agenda.run(self._queue_plan, now)
         if self._outbox.connected:  # A command made now would be lost, and its minimum time would be false.
-            self._switch(now)
+            self._switching.switch(now)
         self._note_working(now)
         if self.grid:
             self.grid.note_decision(now)
         self.journal.note(now)
-
-    def _restrain(self, now: Moment) -> None:
-        """Pass on what the rooms' limits and runaway watches demand."""
-        restraints = [room.need.restraints for room in self.rooms.values()]
-        forbidden = {name for some in restraints for name in some.forbidden}
-        suspended = {name for some in restraints for name in some.suspended}
-        shut = {name for some in restraints for name in some.shut}
-        for name, actuator in self.actuators.items():
-            if actuator.paused:  # Safety may end the pause, here or for frost.
-                self._restate_soon([actuator], now)
-            barred = name in forbidden or (name in suspended and not self._frost_needs(actuator))
-            if barred != actuator.barred:
-                self._rethink_rooms(actuator, now)
-                self._outbox.show(actuator.rooms_reached)
-            self.machines[actuator].restrain(barred, name in shut, now.mono_s)
-
-    def _switch(self, now: Moment) -> None:
-        actuators = self.actuators.values()
-        for actuator in actuators:
-            if (actuator.held_until_s is not None or actuator.paused) and self._frost_needs(actuator):
-                self.machines[actuator].yield_to_frost(now.mono_s)
-        was_wanted = {actuator for actuator in actuators if actuator.wanted}
-        for _ in range(_MOST_STEPS):
-            wishes = gather_wishes(actuators, self.rooms, self.plans, now)
-            grant = self._guard.grant(wishes, now)
-            self._aim_levels(wishes, grant, now)
-            commands = self._guard.switch(grant, now)
-            if not commands:
-                break
-            self._post(commands)
-            for command in commands:
-                actuator = self.actuators[command.actuator]
-                self.plans.note_switch(actuator.name, command.on)
-                self._outbox.save(actuator)
-                self._outbox.show(actuator.rooms_reached)
-                self._restate_soon([actuator], now)
-        self._restate_soon((each for each in actuators if each.wanted and each not in was_wanted), now)
-        for actuator in self._fuse.conclude(grant.wishes, grant.on, now) if self._fuse else ():
-            self._outbox.show(actuator.rooms_reached)
-
-    def _aim_levels(self, wishes: Mapping[ActuatorState, Wish], grant: Grant, now: Moment) -> None:
-        aims = {actuator: self._aims.aim(actuator, wishes, now) for actuator in self._variable}
-        if self._fuse and grant.imported:
-            self._fuse.cap_levels(aims, grant.on, grant.imported, now)
-        for actuator, aim in aims.items():
-            if self.machines[actuator].aim_for(aim):
-                self._restate_soon([actuator], now)
-
-    def _post(self, commands: list[Command]) -> None:
-        for command in commands:
-            self._outbox.post(command)
-            actuator = self.actuators[command.actuator]
-            self.machines[actuator].posted(command, self._outbox.delivery_s)
-            if command.write_level:
-                self._outbox.save(actuator)
 
     def _note_working(self, now: Moment) -> None:
         adjusted = [each for each in self._variable if self._knowledge.note_level(each, now.wall_s)]
@@ -368,13 +281,6 @@ class GroupControl:
 
     def _decide_soon(self, now: Moment) -> None:
         self._agenda.book(self._decide, now.mono_s)
-
-    def _restate_soon(self, actuators: Iterable[ActuatorState], now: Moment) -> None:
-        for actuator in actuators:
-            self._agenda.book(self._actuator_tasks[actuator], now.mono_s)
-
-    def _frost_needs(self, actuator: ActuatorState) -> bool:
-        return actuator.heats and any(self.rooms[name].need.freezing for name in actuator.rooms_reached)
 
     def _temperature_near(self, actuator: ActuatorState) -> float:
         room = self.rooms[next(iter(actuator.rooms_reached), self.group.name)]
