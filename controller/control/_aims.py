@@ -6,7 +6,7 @@ with the same feedback. With no temperature there is no feedback, and the level 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from controller.control._actuator import ActuatorState
@@ -42,6 +42,7 @@ _SETPOINT = _Gains(1.0, 1.0, 8.0)
 """In kelvin of setpoint."""
 _LARGEST_PUSH_K = 3.0
 _FULL_POWER_SHARE = 0.8
+_ABOVE_A_TANK_K = 5.0
 
 
 class Aims:
@@ -135,6 +136,8 @@ class Aims:
             safe = sign * (base_c + self._allowance_k(actuator) + push_k)
         elif known:
             safe = scale.at_share(self._curve(sign, now) + gains.per_k * error_k + trim)
+            if gains is _FLOW:
+                safe = max([safe, *self._tank_flows_c(known)])
         else:
             safe = scale.at_share(min(self._curve(sign, now), _MODERATE_SHARE))
         deadband = max(0.75 * scale.step, _WORTH_A_CHANGE * (scale.highest - scale.lowest))
@@ -142,6 +145,12 @@ class Aims:
         if level.sent is not None and abs(safe - level.sent) < deadband and not at_an_end:
             return level.sent
         return safe
+
+    def _tank_flows_c(self, served: list[tuple[ActuatorState, RoomState]]) -> Iterator[float]:
+        """The weather curve may be colder than a tank. A circuit that also heats a room keeps to it."""
+        for part, room in served:
+            if all(self._rooms[name].kind.is_store for name in part.rooms):
+                yield room.steady_c(1) + _ABOVE_A_TANK_K
 
     def _integrate(
         self,

@@ -4,7 +4,18 @@ import pytest
 
 from controller.control.events import MeterReading, OutdoorReading
 from tests.control import sites
-from tests.control.pumps import FLOW, HEAT_PUMP, HOUR, METER, MINUTE, MODULATES, STAGES, PumpBench, pump_site
+from tests.control.pumps import (
+    FLOW,
+    HEAT_PUMP,
+    HOUR,
+    METER,
+    MINUTE,
+    MODULATES,
+    OUTDOOR,
+    STAGES,
+    PumpBench,
+    pump_site,
+)
 from tests.field_cases.rig import relay, room, site_of
 
 
@@ -57,6 +68,16 @@ def test_a_setpoint_does_not_wind_up_while_the_device_is_at_full_power(power_kw,
         bench.tell(MeterReading("pump", power_kw))
         bench.until(bench.t + 10 * MINUTE)
     assert bench.level == pytest.approx(setpoint_c, abs=0.5)
+
+
+@pytest.mark.parametrize(("highest_c", "flow_c"), [(60, 58), (55, 55)])
+def test_with_no_plan_the_flow_to_a_tank_stays_hotter_than_its_water(highest_c, flow_c):
+    pump = relay("pump", 'heats = ["tank"]', HEAT_PUMP, FLOW.replace("44", str(highest_c)))
+    site = site_of(room("tank", [50, 54], 'kind = "tank"'), pump, OUTDOOR, top=sites.control())
+    bench = without_a_planner(site, 18)
+    for tank_c in (48, 50, 51.5, 51.6):
+        bench.run(20 * MINUTE, tank=tank_c)
+    assert (bench.on, bench.level) == ({"pump"}, flow_c)
 
 
 def test_a_modulating_cooler_is_pushed_downwards():
