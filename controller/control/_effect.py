@@ -19,6 +19,8 @@ _CUTS_IN_AFTER_K = 3.0
 """A tank's own thermostat is taken to close again after a fall of this much."""
 _CONFIRMING_STALLS = 2
 """One stall proves little: a sensor that is high in a tank may not move while the bottom is being heated."""
+_BELOW_THE_SENSOR_KWH_PER_K, _MAINS_C, _USUAL_COP, _MOST_STALLS = 0.2, 10.0, 2.5, 5
+"""Draws can leave some 170 litres of mains water below the sensor, which must be warmed before it moves."""
 _BELOW_CUT_OUT_K, _CEILING_KEPT_S = 1.0, 3.0 * DAY_S
 
 
@@ -61,6 +63,8 @@ class CutOuts:
         self._straining: Sequence[ActuatorState] = ()
         self._updated_s, self._in_vain_s = mono_s, 0.0
         self._last_c = self._lowest_c = math.inf
+        self._undrawn_c = -math.inf
+        """The highest reading since the last draw. A slow draw takes several readings to show."""
         self._stalls: Counter[str] = Counter()
         """For each heater, since it last warmed the tank."""
         self._rests: dict[str, tuple[float, float]] = {}
@@ -79,7 +83,8 @@ class CutOuts:
     @property
     def in_vain(self) -> list[str]:
         """The heaters that have repeatedly failed to bring a cold tank nearer its band."""
-        return [name for name, count in self._stalls.items() if self._is_cold and count >= _CONFIRMING_STALLS]
+        heaters = self._heaters if self._is_cold else ()
+        return [it.name for it in heaters if self._stalls[it.name] >= _stalls_of_a_fault(it, self._last_c)]
 
     @property
     def ceiling_c(self) -> float:
@@ -106,7 +111,8 @@ class CutOuts:
     def hear(self, temp_c: float, now: Moment) -> None:
         """Only a new reading can show a stall."""
         self._count(now.mono_s)
-        drawn, rose = temp_c <= self._last_c - self._draw_k, temp_c >= self._lowest_c + _RISE_K
+        drawn, rose = temp_c <= self._undrawn_c - self._draw_k, temp_c >= self._lowest_c + _RISE_K
+        self._undrawn_c = temp_c if drawn else max(self._undrawn_c, temp_c)
         self._last_c, self._lowest_c = temp_c, temp_c if rose else min(self._lowest_c, temp_c)
         self._rests = {name: it for name, it in self._rests.items() if temp_c > it[1] - _CUTS_IN_AFTER_K}
         if drawn or rose:
@@ -132,3 +138,10 @@ class CutOuts:
         # A cold tank keeps a heater that is in nobody's way, and other rooms keep one that they share.
         if len(heater.rooms) == 1 and (has_rivals(heater) or not self._is_cold):
             self._rests[heater.name] = (mono_s, temp_c)
+
+
+def _stalls_of_a_fault(heater: ActuatorState, temp_c: float) -> float:
+    """As many as last long enough for the heater to have warmed the water below the sensor."""
+    heat_kw = max(it.spec.power_kw * (_USUAL_COP if it.spec.heat_pump else 1) for it in heater.with_source)
+    needed_s = HOUR_S * _BELOW_THE_SENSOR_KWH_PER_K * (temp_c - _MAINS_C) / heat_kw if heat_kw else math.inf
+    return max(_CONFIRMING_STALLS, min(needed_s / _STALLED_AFTER_S, _MOST_STALLS))

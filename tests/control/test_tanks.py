@@ -79,7 +79,7 @@ def test_a_thermostat_that_cuts_out_inside_the_band_is_no_fault_and_lowers_what_
 
 
 def test_a_heater_that_leaves_the_tank_cold_is_a_fault_and_still_shares_the_compressor():
-    bench = TankBench(shared_site(), 32)
+    bench = TankBench(shared_site(heater=["power_kw = 3"]), 32)
     bench.cut_out_c["water"] = 0
     bench.live(6, den=19.5)
     assert bench.codes == {"no_effect"} and bench.minutes_on["pump"] > 170
@@ -88,8 +88,17 @@ def test_a_heater_that_leaves_the_tank_cold_is_a_fault_and_still_shares_the_comp
     assert bench.water_c > 39 and bench.faults("tank") == []
 
 
+def test_the_cold_water_below_the_sensor_is_given_time_to_warm():
+    bench = TankBench(tank_site(heater=["power_kw = 2"]), 38.5, every_min=5)
+    bench.cut_out_c["water"] = 0
+    bench.live(2.5)
+    assert bench.codes == set()
+    bench.live(1)
+    assert bench.codes == {"no_effect"}
+
+
 def test_a_cold_tank_keeps_a_heater_that_is_in_nobodys_way():
-    bench = TankBench(tank_site(), 20)
+    bench = TankBench(tank_site(heater=["power_kw = 3"]), 20)
     bench.cut_out_c["water"] = 0
     bench.live(1.8)
     assert bench.minutes_on["water"] == 108 and bench.codes == {"no_effect"}
