@@ -260,6 +260,8 @@ class Journal:
                 return f"{part.name} does not answer"
             if not part.on and part.free_at_s > now.mono_s:
                 return f"{part.name} must rest until {self._time(part.free_at_s, now)}"
+        if actuator.on and actuator.source and not actuator.source.on and actuator.is_open:
+            return f"{actuator.source.name} is waiting for its turn"
         if actuator.on:
             return f"{actuator.name} is still opening"
         if self._plans.plan and actuator.name not in self._plans.on and room.is_gentle(actuator):

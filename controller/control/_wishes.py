@@ -208,6 +208,8 @@ def _outweigh(actuator: ActuatorState, helped: list[RoomState], harmed: list[Roo
 
 def _retry_dead(actuator: ActuatorState, rooms: list[RoomState], now: Moment) -> Wish | None:
     """A dead actuator is asked as a thermostat would ask, but takes power from others only for a trial."""
+    if _is_tried_off(actuator, now) and not any(it.need.freezing or it.need.near_frost for it in rooms):
+        return None
     parts = [part for part in actuator.with_source if part.unresponsive and not part.stuck_on]
     on_trial = any(
         not now.reached(part.changed_s + CONFIRM_WITHIN_S)
@@ -225,6 +227,17 @@ def _retry_dead(actuator: ActuatorState, rooms: list[RoomState], now: Moment) ->
     return Wish(Claim.TRIAL, on=bool(actuator.on)) if wish or (on_trial and could_use) else None
 
 
+def _is_tried_off(actuator: ActuatorState, now: Moment) -> bool:
+    """One that would not stop can show that it has recovered only if it is told to stop now and then."""
+    if not actuator.stuck_on or actuator.offline:
+        return False
+    now.wake_in(_LOOK_AGAIN_S)
+    since_s = now.mono_s - actuator.changed_s
+    if not actuator.on:
+        return since_s < CONFIRM_WITHIN_S
+    return since_s > _TRIAL_OVERDUE_S and since_s % _TRIAL_OVERDUE_S < _TURN_S
+
+
 def _headroom(room: RoomState, sign: int) -> float:
     """The share of the band that is left in this direction."""
     low_c, high_c = room.need.band_c
@@ -233,14 +246,17 @@ def _headroom(room: RoomState, sign: int) -> float:
 
 def _in_turns(claim: Claim, actuator: ActuatorState, rooms: list[RoomState], now: Moment) -> Wish:
     need_k = max(room.shortfall_k + _WAITING_K_PER_S * _waited_s(room, now) for room in rooms)
-    in_turn = bool(actuator.on) and now.mono_s < actuator.changed_s + _TURN_S
+    started = [part for part in actuator.with_source if part.on]
+    in_turn = bool(actuator.on) and any(now.mono_s < part.changed_s + _TURN_S for part in started)
     return Wish(
         claim, in_turn, need_k, bool(actuator.on), changed_s=actuator.changed_s if actuator.on else 0.0
     )
 
 
 def _waited_s(room: RoomState, now: Moment) -> float:
+    """A room whose valve is open still waits while the source is off."""
     helpers = [actuator for actuator in room.actuators if actuator.sign == room.need.call]
-    if any(actuator.on for actuator in helpers):
+    if any(all(part.on for part in actuator.with_source) for actuator in helpers):
         return 0.0
-    return now.mono_s - max([room.needy_since_s, *(actuator.changed_s for actuator in helpers)])
+    switching = [actuator.source if actuator.on and actuator.source else actuator for actuator in helpers]
+    return now.mono_s - max([room.needy_since_s, *(actuator.changed_s for actuator in switching)])

@@ -236,3 +236,20 @@ def test_a_start_waits_until_the_last_stop_is_confirmed():
     assert [command.on for _, command in bench.commands] == [True, False]
     bench.flip("heater", False)
     assert [command.on for _, command in bench.commands] == [True, False, True]
+
+
+def test_a_relay_that_was_stuck_on_can_clear_its_fault_while_its_room_still_wants_heat():
+    bench = Bench(sites.den())
+    bench.hold(600, den=19)
+    bench.deaf.add("heater")
+    bench.hold(60, den=23)
+    for _ in range(10):
+        bench.report("heater")
+        bench.hold(60)
+    bench.hold(600, den=19)
+    bench.deaf.clear()
+    bench.hold(3600, den=19.1)
+    assert "actuator_unresponsive" in bench.faults()
+    bench.hold(2 * 3600, den=19.2)
+    assert "actuator_unresponsive" not in bench.faults()
+    assert bench.on == {"heater"}

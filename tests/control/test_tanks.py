@@ -297,3 +297,13 @@ def test_a_boost_says_why_it_does_nothing():
     bench.sensor = "silent"
     bench.live(4)
     assert not bench.ask(BOOST).accepted and bench.switches == []
+
+
+def test_a_room_whose_valve_stays_open_still_gets_its_turn_at_the_compressor():
+    valve = relay("valve", 'heats = ["den"]', 'requires = "pump"')
+    site = tank_site(heater=['excludes = ["pump"]'], others=(room("den", [20, 22]), relay("pump"), valve))
+    bench = TankBench(site, 10)
+    bench.live(0.5, gain=-10, den=18.5)
+    assert bench.status("den").reason == "below its band, but pump is waiting for its turn"
+    bench.live(1, gain=-10, den=18.4)
+    assert 10 <= bench.minutes_on["pump"] < bench.minutes_on["water"]
