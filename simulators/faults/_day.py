@@ -26,6 +26,7 @@ _RECOVERED_WITHIN_K = 1.5
 """Minimum times, emitter lag and the wait for a reading all carry a room past ε."""
 _ESTIMATE_K = 0.5
 """How far the estimate that decisions rest on may be from the last reading."""
+_HOURS_AFTER_A_BATH = 8
 _PROTECTIVE_FAULTS = {"limit_silent", "limit_reached", "runaway_heating", "runaway_cooling"}
 
 
@@ -65,16 +66,29 @@ class Day:
         self._prepare()
         try:
             self._run_until(self._start_s + DAY_S)
-            # Walls that are far too hot or cold take over eight hours to come back, whatever is commanded.
-            for hours in range(24 if self._inspector.was_far_out else 0):
-                if self._still_wrong():
-                    self._run_until(self._start_s + DAY_S + (hours + 1) * HOUR_S)
+            if self._inspector.was_far_out:
+                self._wait_for_recovery()
             if wrong := self._still_wrong():
                 raise Breach(wrong)
             self.counts.update(self._level_referee.counts)
             self.counts["days with a runaway"] += self._inspector.runaways_seen > 0
         except Breach as breach:
             raise Breach(f"{diary.now_s - self._start_s:.1f} s into the day, {breach}") from None
+
+    def _wait_for_recovery(self) -> None:
+        """Walls that are far too hot or cold take over eight hours to come back, whatever is commanded.
+
+        An overheated tank that nobody uses takes days, and rightly keeps its alarm. So someone has a bath.
+        """
+        for hours in range(24 + _HOURS_AFTER_A_BATH):
+            if not self._still_wrong():
+                return
+            if hours == 24:
+                tank = self.site.rooms.get(TANK)
+                if not (self._mains and tank and self.building.temp_c(TANK) > tank.band_c[1]):
+                    return
+                self._mains.use(10, water_l_per_min=14)
+            self._run_until(self._start_s + DAY_S + (hours + 1) * HOUR_S)
 
     def _run_until(self, end_s: float) -> None:
         diary, gateway = self._diary, self._gateway
