@@ -245,6 +245,9 @@ def _with_open_valve(
     if not actuator.needs_valve:
         return [actuator]
     open_valves = [valve for valve in actuator.valves if valve.is_open and not valve.barred]
+    if not open_valves and actuator.assumed:
+        # After a restart a valve is opened afresh, in case it was released. If it was, so was the source.
+        open_valves = [valve for valve in actuator.valves if valve.on and valve.opening and not valve.barred]
     if not open_valves:
         unheard = any(valve.on is None for valve in actuator.valves)
         return [actuator] if unheard and not now.reached(actuator.sent_s + _FIRST_REPORTS_S) else None

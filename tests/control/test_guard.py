@@ -253,3 +253,16 @@ def test_a_relay_that_was_stuck_on_can_clear_its_fault_while_its_room_still_want
     bench.hold(2 * 3600, den=19.2)
     assert "actuator_unresponsive" not in bench.faults()
     assert bench.on == {"heater"}
+
+
+def test_a_restart_does_not_cut_a_sources_run_short_while_its_slow_valve_is_opened_afresh():
+    boiler = 'command = { topic = "boiler/set" }', 'min_on = "10min"', 'min_off = "5min"'
+    valve = 'command = { topic = "a/set" }', 'heats = ["den"]', 'requires = "boiler"', 'opens_in = "3min"'
+    tables = "\n".join(["[actuators.boiler]", *boiler, "[actuators.a]", *valve, 'min_off = "2min"'])
+    bench = Bench(site_of(room("den", [20, 22]), tables))
+    bench.hold(240, den=18)
+    assert bench.on == {"a", "boiler"}
+    switches = list(bench.switches)
+    bench.reload()
+    bench.hold(900)
+    assert bench.switches == switches
