@@ -98,7 +98,7 @@ def _main(file: Path, drop_last: int, last_days: float) -> None:
     for day in range(3):
         later = misses[misses[:, 0] >= times_s[0] + day * DAY_S, 1:]
         learner_k, unchanged_k = np.sqrt(np.square(later).mean(axis=0))
-        print(f"{f'day {day + 1} on':18} {len(later):5} {learner_k:15.2f} {unchanged_k:17.2f}")
+        print(f"{f'day {day + 1} on':18} {len(later):5} {learner_k:15.3f} {unchanged_k:17.3f}")
 
 
 if __name__ == "__main__":
