@@ -80,4 +80,4 @@ def test_a_range_that_the_entity_lacks_and_a_meter_of_energy_are_named(house):
     assert status == 1
     assert "it takes 50 to 86 in steps of 2, and so not 104" in printed
     assert "input_number.opening cannot be commanded: it takes a percentage" in printed
-    assert '"1234 kWh" is not a number' in printed
+    assert "1234 kWh is an energy counter" in printed
