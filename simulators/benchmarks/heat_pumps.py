@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from statistics import geometric_mean
 
-import click
-
 from controller.service.host.logs import configure_logs
 from controller.site.units import DAY_S
+from simulators.benchmarks._comparison_command import comparison_command
 from simulators.loop import ClosedLoop
 from simulators.plants import HeatPumpPlant
 from simulators.plants._circuits import EmitterKind
@@ -97,17 +96,7 @@ def _cells(result: Score, tuned_cost: float, starts: int, days: int) -> tuple[ob
     )
 
 
-@click.command()
-@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
-@click.option("--days", type=click.IntRange(min=2), default=7, show_default=True)
-@click.option(
-    "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
-)
-@click.option("--tuning-runs", type=click.IntRange(min=0), default=_TUNING_RUNS, show_default=True)
-def _main(cases: Sequence[str], days: int, seeds: Sequence[int], tuning_runs: int) -> None:
-    """Run the cases named, or all of them."""
-    _compare(cases or list(_CASES), days, seeds, tuning_runs)
-
+_main = comparison_command(_compare, list(_CASES), 7, _TUNING_RUNS)
 
 if __name__ == "__main__":
     _main()

@@ -7,11 +7,10 @@ from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
 
-import click
-
 from controller.service.host.logs import configure_logs
 from controller.site import Site
 from controller.site.units import DAY_S
+from simulators.benchmarks._comparison_command import comparison_command
 from simulators.loop import ClosedLoop
 from simulators.plants import Plant, plant_for
 from simulators.rivals import Hysteresis, best_run
@@ -112,17 +111,7 @@ def _minutes_over(result: Score, days: int) -> str:
     return "-" if over_s is None else f"{over_s / 60 / days:.1f}"
 
 
-@click.command()
-@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
-@click.option("--days", type=click.IntRange(min=2), default=_DAYS, show_default=True)
-@click.option(
-    "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
-)
-@click.option("--tuning-runs", type=click.IntRange(min=0), default=_TUNING_RUNS, show_default=True)
-def _main(cases: Sequence[str], days: int, seeds: Sequence[int], tuning_runs: int) -> None:
-    """Run the cases named, or all of them."""
-    _compare(cases or list(_CASES), days, seeds, tuning_runs)
-
+_main = comparison_command(_compare, list(_CASES), _DAYS, _TUNING_RUNS)
 
 if __name__ == "__main__":
     _main()
