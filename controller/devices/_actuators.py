@@ -29,6 +29,7 @@ from controller.devices.wires import (
     SetpointWire,
     Thermometer,
 )
+from controller.equipment._drive import TANK_SETPOINTS_C
 from controller.site import Actuator, CommandTopic, Publish, Room, Setpoint, Site, StateTopic
 from controller.site._modulation import LEVEL
 from controller.site.units import Unit, format_duration, from_celsius
@@ -36,7 +37,6 @@ from controller.site.units import Unit, format_duration, from_celsius
 _MIN_LEASE_S = 15
 _TASMOTA_STATE = re.compile(r"(.+/)(POWER\d*|RESULT|STATE)")
 _ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)
-_HOTTEST_TANK_SETPOINT_C = 80.0
 
 _Messages = tuple[Message, ...]
 
@@ -114,7 +114,7 @@ def _check_reach(key: Key, setpoint: SetpointWire, tanks: dict[str, Room]) -> No
 
 def _suited(usual: SetpointProfile, heats_tank: bool) -> SetpointProfile:
     """The usual ranges are for a room's air, and would keep a tank lukewarm."""
-    return usual.model_copy(update={"max": _HOTTEST_TANK_SETPOINT_C}) if heats_tank else usual
+    return usual.model_copy(update={"max": TANK_SETPOINTS_C[1]}) if heats_tank else usual
 
 
 def _from_topics(key: Key, actuator: Actuator, site_unit: Unit, heats_tank: bool) -> ActuatorWire:
