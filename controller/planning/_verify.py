@@ -12,6 +12,8 @@ _TOLERANCE = 1e-7
 """How far past its edge a room may go and still count as inside, as a share of the band's width."""
 
 _HORIZON_TOLERANCE = 1e-9
+_DRIFT_TOLERANCE = 1e-9
+"""An endless cycle counts as closed if it drifts by no more than this share of the distance it travels."""
 _ROUND_OFF = 4 * float_info.epsilon
 
 
@@ -112,7 +114,7 @@ class _Run:
             raise ScheduleError("an endless repeat takes no time")
         self._add_repeat(body, 1)
         for room, drift in enumerate(body.change):
-            if abs(drift) > _HORIZON_TOLERANCE * body.travel[room]:
+            if abs(drift) > _DRIFT_TOLERANCE * body.travel[room]:
                 (self.highest if drift > 0 else self.lowest)[room] = drift * inf
         return body.cost / body.hours if isinstance(last, Repeat) else self._modes[last.mode].cost_per_hour
 

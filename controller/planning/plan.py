@@ -14,6 +14,7 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     """Proved: there is no limit-safe abstract schedule."""
     UNKNOWN = "unknown"
+    """No schedule was found, and none was ruled out."""
 
 
 @dataclass(frozen=True, slots=True)

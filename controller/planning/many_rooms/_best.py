@@ -30,7 +30,7 @@ class Best:
     def plan(self, method: str, bound: float, unproved: str) -> Plan:
         """The answer, given a lower `bound` in the system's units and the reason to give for a gap."""
         if self._schedule is None:
-            reason = "A schedule seems to exist, but it needs more precision than floating point has."
+            reason = "Floating point is not precise enough to build a schedule, or to rule one out."
             return Plan(Status.UNKNOWN, method, reason=reason)
         if bound >= self.cutoff:
             return Plan(Status.OPTIMAL, method, self._cost, self._cost, self._schedule)

@@ -7,6 +7,7 @@ from controller.planning.many_rooms._feasible import first_schedule
 from controller.planning.many_rooms._free import one_mix
 from controller.planning.many_rooms._long import MOST_RUNS, repeat_a_sample
 from controller.planning.many_rooms._orders import LocalSearch
+from controller.planning.many_rooms._precision import without_unsound_proof
 from controller.planning.many_rooms._proof import Proof
 from controller.planning.many_rooms._system import System, scaled
 from controller.planning.many_rooms._totals import Totals
@@ -24,6 +25,10 @@ def exact(problem: Problem, limits: Limits) -> Plan:
     """Search from a feasible schedule until the best one is proved optimal or `limits` are reached."""
     budget = Budget(limits)
     system = scaled(problem)
+    return without_unsound_proof(system, _cheapest_plan(problem, system, budget))
+
+
+def _cheapest_plan(problem: Problem, system: System, budget: Budget) -> Plan:
     if not len(system.paid):
         return one_mix(system)
     best = Best(problem, system)

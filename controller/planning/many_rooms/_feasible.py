@@ -7,6 +7,7 @@ from controller.planning.many_rooms._best import Best
 from controller.planning.many_rooms._budget import Budget
 from controller.planning.many_rooms._free import one_mix
 from controller.planning.many_rooms._layout import Slot
+from controller.planning.many_rooms._precision import without_unsound_proof
 from controller.planning.many_rooms._reach import Blocked, Route, find_route
 from controller.planning.many_rooms._reasons import explain, explain_drift
 from controller.planning.many_rooms._repeats import Template, try_counts
@@ -25,6 +26,10 @@ _MOST_ROUNDS = 2**53
 def feasible(problem: Problem) -> Plan:
     """Some limit-safe abstract schedule with a lower bound on the optimum, or the reason for none."""
     system = scaled(problem)
+    return without_unsound_proof(system, _any_plan(problem, system))
+
+
+def _any_plan(problem: Problem, system: System) -> Plan:
     if not len(system.paid):
         return one_mix(system)
     best = Best(problem, system)
@@ -35,7 +40,7 @@ def feasible(problem: Problem) -> Plan:
 
 
 def first_schedule(system: System, best: Best) -> Totals | str:
-    """Offer a schedule to `best` and return the relaxation, or return why there is no schedule.
+    """Offer `best` a schedule if one can be built and return the relaxation, or return why none exists.
 
     No caller's limits cut this short, so that even a search with no time left has an answer.
     """
@@ -48,7 +53,8 @@ def first_schedule(system: System, best: Best) -> Totals | str:
     if isinstance(route, Blocked):
         route = find_route(system, np.arange(len(system.names)))
     if isinstance(route, Blocked):
-        return explain(system, route)
+        # However little an unresolved rate moves a room, that may be what clears an edge.
+        return totals if system.unresolved_drift else explain(system, route)
     counts = range(max(int(totals.runs.max()) - 1, 0), _MOST_ROUNDS)
     try_counts(system, _template(system, route), counts, best.offer, Budget(Limits()))
     return totals

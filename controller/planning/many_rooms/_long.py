@@ -20,6 +20,7 @@ MOST_RUNS = 200
 
 _SAMPLE_RUNS = 40
 _SAMPLE_SHARE_OF_BUDGET = 0.2
+_WIDEST_BEAM = 200
 _STRETCHES_TRIED = 4
 
 
@@ -27,16 +28,16 @@ def repeat_a_sample(system: System, totals: Totals, best: Best, budget: Budget) 
     share = _SAMPLE_RUNS / float(totals.runs.sum())
     sample = replace(system, horizon=system.horizon * share)
     beam = Beam(sample, replace(totals, runs=totals.runs * share), budget)
-    for order in beam.search(min(beam.affordable_width(_SAMPLE_SHARE_OF_BUDGET), 200))[:1]:
-        if (timed := time_order(sample, order, budget)) is None:
-            continue
-        clock, rooms = _after_each_action(sample, timed, len(order))
-        for first, last in _nearly_closed_stretches(clock, rooms):
-            if budget.used >= 1:
-                return
-            guess = int((system.horizon - sample.horizon) / (clock[last] - clock[first]) * 0.9)
-            counts = range(guess, 4 * guess + 4)
-            try_counts(system, _template(system, order, first + 1, last + 1), counts, best.offer, budget)
+    orders = beam.search(min(beam.affordable_width(_SAMPLE_SHARE_OF_BUDGET), _WIDEST_BEAM))
+    if not orders or (timed := time_order(sample, orders[0], budget)) is None:
+        return
+    clock, rooms = _after_each_action(sample, timed, len(orders[0]))
+    for first, last in _nearly_closed_stretches(clock, rooms):
+        if budget.used >= 1:
+            return
+        guess = int((system.horizon - sample.horizon) / (clock[last] - clock[first]) * 0.9)
+        counts = range(guess, 4 * guess + 4)
+        try_counts(system, _template(system, orders[0], first + 1, last + 1), counts, best.offer, budget)
 
 
 def _after_each_action(system: System, timed: Relaxed, actions: int) -> tuple[Floats, Floats]:

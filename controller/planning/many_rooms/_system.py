@@ -21,6 +21,8 @@ LP_TOLERANCE = 1e-10
 """The tightest that HiGHS takes. A time below it is no time at all."""
 SLACK = 1e-9
 """An LP has no strict inequalities, so a maximised slack counts as positive only above this."""
+_SLOWEST_RESOLVED = 1e-8
+"""A slower rate is lost in the tolerances above, and HiGHS drops a coefficient of 1e-9 or less."""
 _ROUND_OFF_PER_UNIT_OF_TIME = 4e-16
 
 
@@ -61,6 +63,12 @@ class System:
     def least_cost_rate(self) -> Floats:
         """What a unit of time in each mode costs at best: its start spread over its longest run."""
         return self.run_cost + self.start_cost / self.longest_run
+
+    @cached_property
+    def unresolved_drift(self) -> float:
+        """How far a rate too slow for the programmes to see could move a room over the horizon."""
+        speed = np.abs(self.rate)
+        return float(speed[speed < _SLOWEST_RESOLVED].max(initial=0)) * self.horizon
 
     def programme(
         self, cost: ArrayLike, matrix: Floats, row_low: ArrayLike, row_high: ArrayLike, high: ArrayLike = inf

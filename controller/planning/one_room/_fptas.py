@@ -96,7 +96,7 @@ class _Reduction:
     def _count_roundings(self, rho: float) -> int:
         """The most units that rounding can add to the cost of an optimal schedule."""
         if not self._leaps:
-            return 3
+            return 3  # The opening, and a shape's two crossings.
         # Crossings can be paired up anew at will, so one type of leap for each of them is enough.
         types = sum(map(len, self._crossings)) - 1
         most_leaps = self._horizon_h / min(leap.hours for leap in self._leaps) + 1

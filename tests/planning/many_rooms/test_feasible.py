@@ -4,7 +4,7 @@ from math import inf
 import pytest
 
 from controller.errors import InputError
-from controller.planning import Limits, Status, one_room, verify
+from controller.planning import Limits, Status, one_room, solve, verify
 from controller.planning.many_rooms import feasible
 from controller.planning.schedule import count_actions
 from simulators.benchmarks.planner_problems import heated_rooms
@@ -109,3 +109,20 @@ def test_the_lower_bound_counts_starts():
 def test_too_many_rooms_with_start_costs_are_refused():
     with pytest.raises(InputError, match="65 rooms"):
         feasible(in_unit_bands([((0,) * 65, 1, 1)], (0,) * 65, 1))
+
+
+def test_a_rate_too_slow_to_resolve_does_not_prove_a_start_locked():
+    """The slow mode alone is safe, but the programmes cannot see it leave the edge."""
+    problem = in_unit_bands([((-1, -1), 0, 1), ((1e-10, 1e-10), 0, 5)], (0, 0), 1)
+    assert feasible(problem).status is Status.UNKNOWN
+    assert solve(problem).cost == pytest.approx(5)
+
+
+@pytest.mark.parametrize("method", ["exact", "feasible"])
+@pytest.mark.parametrize("start_cost", [0, 1e-3])
+def test_no_bound_rests_on_a_slow_rate_that_adds_up_over_the_horizon(method, start_cost):
+    """The slow mode's warmth pays for 0.1 h of the cheap one, and the programmes do not see that."""
+    problem = in_unit_bands([((-1, -1), 0, 0), ((1e-10, 1e-10), 1, start_cost)], (0, 0), 1e9)
+    plan = solve(problem, method=method, limits=Limits(0.01))
+    assert plan.status in (Status.BOUNDED, Status.UNKNOWN)
+    assert (plan.lower_bound or 0) <= 1e9 - 0.09
