@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_va
 from controller._typed import plain
 from controller.site.tables._entries import BandEntry
 from controller.site.tables._hygiene import Hygiene, switched_on
+from controller.site.timeline import Band
 from controller.site.values import (
     BandValue,
     Number,
@@ -107,6 +108,11 @@ class Room(Table):
     @property
     def is_tank(self) -> bool:
         return self.kind == "tank"
+
+    @property
+    def _bands_c(self) -> list[Band]:
+        """Its own band, and each one in its schedule."""
+        return [self.band_c, *(entry.band_c for entry in self.schedule)]
 
     @property
     def window(self) -> Window | None:
