@@ -10,7 +10,7 @@ from typing import Any
 
 from controller.control.events import ActuatorTraits, Event, Instant
 from controller.control.status import Fault
-from controller.devices import payloads
+from controller.devices import _tasmota, payloads
 from controller.devices._actuators import tasmota_prefix, two_targets_topic, wire_actuator, wire_actuators
 from controller.devices._known import Known
 from controller.devices._levels import conditions
@@ -23,7 +23,6 @@ from controller.site import Site
 from controller.site.units import to_celsius
 
 _KEY = "announced"
-_TASMOTA_DISCOVERY = "tasmota/discovery/+/config"
 _LIST_ARRIVES_S = 60.0
 """The list is retained, so it comes with the first messages unless something hides it."""
 
@@ -34,7 +33,7 @@ def announcement_topics(site: Site, wires: Mapping[str, ActuatorWire]) -> Iterat
         if place := address(actuator):
             yield place.list_topic
         if tasmota_prefix(actuator, wires[name]):
-            yield _TASMOTA_DISCOVERY
+            yield _tasmota.CONFIG_TOPICS
         if topic := two_targets_topic(actuator):
             yield topic
         yield from (condition.topic for condition in conditions(actuator))
@@ -110,7 +109,7 @@ class Announcements:
         elif message.topic in self._conditions:
             learned = self._hear_condition(message)
         else:
-            learned = _is_tasmota_discovery(message.topic) and self._hear_tasmota(message)
+            learned = _tasmota.is_config_topic(message.topic) and self._hear_tasmota(message)
         if not learned:
             return []
         old, self.wires = self.wires, wire_actuators(self._site, self._known)
@@ -217,14 +216,14 @@ class Announcements:
         try:
             config = payloads.parse(message.payload)
             off, on = (word[:80] for word in config["state"][:2] if isinstance(word, str))
-            layout = config["ft"].replace("%topic%", config["t"]).replace("%hostname%", config.get("hn", ""))
-            layout = layout.replace("%id%", config.get("mac", "")[-6:]).rstrip("/") + "/"
-            prefixes = {layout.replace("%prefix%", prefix) for prefix in config["tp"]}
-        except (LookupError, TypeError, ValueError, AttributeError):
+            prefixes = _tasmota.topic_starts(config)
+        except (LookupError, TypeError, ValueError):
             return False
         old = self._known.tasmota
         heard = old | {prefix: (off, on) for prefix in prefixes if prefix in self._prefixes}
-        self._known.tasmota = {prefix: words for prefix, words in heard.items() if words != ("OFF", "ON")}
+        self._known.tasmota = {
+            prefix: words for prefix, words in heard.items() if words != _tasmota.USUAL_STATE_WORDS
+        }
         return self._known.tasmota != old
 
     def _find_problems(self) -> list[Fault]:
@@ -277,7 +276,3 @@ def _target_topics(site: Site) -> dict[str, set[str]]:
             if setpoint and setpoint.echo and setpoint.echo.topic != topic:
                 topics.setdefault(setpoint.echo.topic, set()).add(topic)
     return topics
-
-
-def _is_tasmota_discovery(topic: str) -> bool:
-    return topic.startswith("tasmota/discovery/") and topic.endswith("/config")

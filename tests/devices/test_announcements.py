@@ -27,12 +27,18 @@ TARGET = "e/climate/c/target_temperature"
             "%topic%/%prefix%/",
             "p/stat/POWER2",
         ),
+        (
+            'command = { topic = "c" }\nstate = { topic = "stat/p/A4CF12345678/POWER" }',
+            "%prefix%/%topic%/%id%",
+            "stat/p/A4CF12345678/POWER",
+        ),
     ],
 )
 def test_tasmotas_own_state_words_are_learned(actuator, layout, state):
     rig = Rig(actuator)
     assert "tasmota/discovery/+/config" in wire(rig.site).subscriptions
     config = {"ft": layout, "tp": ["cmnd", "stat", "tele"], "state": ["AUS", "EIN", "UM", "HALT"]}
+    config["mac"] = "A4CF12345678"
     rig.hear("tasmota/discovery/BB/config", config | {"t": "another"})
     assert rig.hear(state, "EIN") == []
     rig.hear("tasmota/discovery/AA/config", config | {"t": "p"})

@@ -137,6 +137,13 @@ def test_tasmotas_announcement_gives_a_profile_or_else_its_own_topics():
     assert (table["command"]["topic"], table["state"]["topic"]) == ("t/cmnd/POWER", "t/stat/POWER")
 
 
+def test_tasmotas_id_is_its_whole_mac_address():
+    config = {"t": "t", "ft": "%prefix%/home/%id%/", "tp": ["cmnd", "stat", "tele"], "rl": [1]}
+    assert _found({"tasmota/discovery/A/config": config}) == []
+    ((_, _, table),) = _found({"tasmota/discovery/A/config": config | {"mac": "A4CF12345678"}})
+    assert table["name"] == "home/A4CF12345678"
+
+
 def test_a_discovery_message_for_a_known_device_gives_its_profile():
     config = {
         "device_class": "temperature",

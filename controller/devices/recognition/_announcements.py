@@ -6,11 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 from controller.devices import payloads
+from controller.devices._tasmota import is_config_topic
 from controller.devices._zigbee.exposes import LIST_SUFFIX, ZigbeeDevice, read_device_list
 from controller.devices.message import Message
 from controller.devices.recognition._discovery import COMPONENTS, from_discovery
 from controller.devices.recognition._found import Announced
-from controller.devices.recognition._tasmota import CONFIG_TOPIC, from_tasmota
+from controller.devices.recognition._tasmota import from_tasmota
 from controller.devices.recognition._zigbee import from_zigbee_device
 
 MAX_ANNOUNCEMENT_BYTES = 8 << 20
@@ -71,7 +72,7 @@ class Announcements:
                 yield from [place for place in self._in_document(topic, heard) if place.topic not in listed]
 
     def _in_document(self, topic: str, heard: Collection[str]) -> Iterator[Announced]:
-        if CONFIG_TOPIC.fullmatch(topic):
+        if is_config_topic(topic):
             # Tasmota spreads one device over two documents.
             sensors = self._documents.get(topic.removesuffix("config") + "sensors")
             yield from from_tasmota(self._documents[topic], sensors)

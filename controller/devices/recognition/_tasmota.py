@@ -1,16 +1,14 @@
 """The devices that Tasmota's own discovery topics describe."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from controller.devices import payloads
+from controller.devices._tasmota import USUAL_STATE_WORDS, topic_starts
 from controller.devices.recognition._found import HOUSING, Announced, Evidence, Found
 from controller.devices.recognition._names import read_name
 from controller.devices.wires import probes
 from controller.site.units import to_celsius
-
-CONFIG_TOPIC = re.compile("tasmota/discovery/[^/]+/config")
 
 _RELAY = 1
 _RELAYS_ARE_LIGHTS = "30"
@@ -20,16 +18,12 @@ _RELAYS_ARE_LIGHTS = "30"
 def from_tasmota(config: Any, sensors: Any) -> Iterator[Announced]:
     """Raises the usual errors for a document of another shape."""
     name = str(config["t"])
-    layout = config["ft"].replace("%topic%", name).rstrip("/") + "/"
-    layout = layout.replace("%hostname%", config.get("hn", "%")).replace("%id%", config.get("mac", "%")[-6:])
-    if "%" in layout.replace("%prefix%", ""):
-        return
-    command, state, telemetry = (layout.replace("%prefix%", prefix) for prefix in config["tp"])
+    command, state, telemetry = topic_starts(config)
     availability = {"topic": f"{telemetry}LWT"}
     given_names = [text if isinstance(text, str) else "" for text in config.get("fn") or ()]
     device_names = (name, str(config.get("dn") or ""), *given_names[:1])
-    off, on = config.get("state", ("OFF", "ON"))[:2]
-    words = {} if (off, on) == ("OFF", "ON") else {"on": on, "off": off}
+    off, on = config.get("state", USUAL_STATE_WORDS)[:2]
+    words = {} if (off, on) == USUAL_STATE_WORDS else {"on": on, "off": off}
     several = sum(map(bool, config["rl"])) > 1
     objection = "it is set up as a light" if payloads.optional(config, f"so.{_RELAYS_ARE_LIGHTS}") else None
     for index in (index for index, kind in enumerate(config["rl"]) if kind == _RELAY):
