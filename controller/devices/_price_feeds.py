@@ -28,7 +28,8 @@ _PER_ENERGY = {"mwh": 0.001, "kwh": 1.0, "wh": 1000.0}
 _KEYS_PER_MWH = re.compile("entryPerArea|marketprice|(Spot|DayAhead)Price")
 """Nord Pool's API, aWATTar and Energi Data Service."""
 _NORD_POOL_AREA = re.compile("DK[12]|NO[1-5]|SE[1-4]|FI|EE|LT|LV|AT|BE|FR|GER|NL|PL|BG|TEL|SYS")
-_OTHER_PRODUCTS = {"channelType": ("feedIn", "controlledLoad"), "payment_method": ("NON_DIRECT_DEBIT",)}
+_AMBER_CHANNEL = "channelType"
+_OTHER_PRODUCTS = {_AMBER_CHANNEL: ("feedIn", "controlledLoad"), "payment_method": ("NON_DIRECT_DEBIT",)}
 """Amber and Octopus list these beside the ordinary import price."""
 _MAX_PRICE = 1e6
 """For one kWh, in any currency."""
@@ -51,8 +52,8 @@ def read_prices(
     )
     if has_own_prices and not any(row.cell(price_key, _PRICES) for row in rows):
         rows = []  # They are a list of something else.
-    if is_feed_in and (earnings := [row for row in rows if _is_ambers_feed_in(row)]):
-        slots = [replace(it, price=-it.price) for it in _timed_slots(earnings, tariff, price_key, zone)]
+    if is_feed_in and any(_AMBER_CHANNEL in row.cells for row in rows):
+        slots = _ambers_earnings(rows, tariff, price_key, zone)
     elif rows:
         slots = _timed_slots(rows, tariff, price_key, zone)
     elif row_path or value == [] or payloads.word(value) in NO_VALUE:
@@ -89,9 +90,11 @@ def _is_other_product(row: Row) -> bool:
     return any(row.cells.get(key) in words for key, words in _OTHER_PRODUCTS.items())
 
 
-def _is_ambers_feed_in(row: Row) -> bool:
-    """Amber's API gives it as a cost, so what is earned is negative."""
-    return row.cells.get("channelType") == "feedIn"
+def _ambers_earnings(rows: list[Row], tariff: Tariff, price_key: str | None, zone: tzinfo) -> list[PriceSlot]:
+    """Amber's API gives a feed-in price as a cost, so what is earned is negative there."""
+    if not (feed_in := [row for row in rows if row.cells.get(_AMBER_CHANNEL) == "feedIn"]):
+        raise Absent("the payload holds no feed-in prices")
+    return [replace(slot, price=-slot.price) for slot in _timed_slots(feed_in, tariff, price_key, zone)]
 
 
 def _slot(row: Row, cell: Cell, tariff: Tariff, zone: tzinfo) -> PriceSlot:

@@ -152,5 +152,11 @@ def test_ambers_feed_in_rows_price_the_export():
     assert prices == pytest.approx({"grid": 0.3, "sold": 0.05})
 
 
+def test_ambers_import_rows_never_price_the_export():
+    decoder = Decoder(site(rest=FEED_IN))
+    rows = [{"startTime": "2026-01-12T12:00:00Z", "channelType": "general", "perKwh": 30}]
+    assert [event.tariff for event in hear(decoder, "prices", rows)] == ["grid"]
+
+
 def test_evccs_count_of_feed_in_rows_is_no_price():
     assert hear(site(rest=FEED_IN), "evcc/site/forecast/feedIn", "96") == []
