@@ -95,7 +95,7 @@ def find_rows(
             yield from _columns(value, len(times.value), Place(place.path, (value, *place.around)))
             return
         for key in sorted(value):
-            if _ISO_TIME.match(key) and not isinstance(value[key], list):
+            if _is_keyed_by_time(key, value[key]):
                 cells = value[key] if isinstance(value[key], dict) else {"value": value[key]}
                 yield Row({"start": key} | cells, Place(place.path, (value, *place.around)))
             else:
@@ -114,6 +114,13 @@ def find_rows(
 def time_s(cell: Cell, zone: tzinfo) -> float:
     """A time with no offset is local, unless its key says that it is UTC."""
     return payloads.unix_time_s(cell.value, UTC if "utc" in cell.key.lower() else zone)
+
+
+def _is_keyed_by_time(key: str, value: Any) -> bool:
+    """A number that holds a whole object is more likely to be a meter's serial number than a time."""
+    if _ISO_TIME.match(key):
+        return not isinstance(value, list)
+    return key.isdecimal() and not isinstance(value, dict | list) and _is_time(key)
 
 
 def _columns(table: Mapping[str, Any], length: int, place: Place) -> Iterator[Row]:

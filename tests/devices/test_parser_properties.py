@@ -20,7 +20,8 @@ EVERYTHING = site(
     ' { device = "tasmota", name = "t" }, { device = "zigbee2mqtt", name = "z" }]',
     'device = "zigbee2mqtt"\nname = "z"\nkind = "valve"',
     room='window = { topic = "w", open = "x" }',
-    rest='[outdoor]\ntopic = "o"\nforecast_topic = "f"\n[tariffs.grid]\ntopic = ["p", "e/forecast/grid"]',
+    rest='[outdoor]\ntopic = "o"\nforecast_topic = "f"\n[tariffs.grid]\ntopic = ["p", "e/forecast/grid"]\n'
+    '[grid]\nmeter = [{ topic = "m" }, { topic = "m", path = "value" }]\nsolar_forecast_topic = "s"',
 )
 TOPICS = [topic.replace("+", "1") for topic in wire(EVERYTHING).subscriptions]
 
@@ -29,6 +30,7 @@ _WORDS = """
     start end value price entryPerArea today tomorrow time datetime temperature templow temperature_unit
     utc_offset_seconds mode band for state system_mode occupied_heating_setpoint last_seen Temperature
     TempUnit friendly_name definition exposes stat_t cmd_t dev_cla val_tpl cmps p avty t ft tp rl ~
+    result watts wh_hours pv_estimate period_end period timezone unit 2026-01-12T13:00 1768219200
 """
 _KEYS = st.sampled_from(_WORDS.split())
 _SCALARS = st.one_of(
@@ -63,6 +65,10 @@ def test_any_payload_on_any_topic_gives_sound_events_or_none(payload):
             case events.Prices():
                 assert all(math.isfinite(slot.price) for slot in event.slots)
                 assert all(a.start_s < a.end_s <= b.start_s for a, b in pairwise(event.slots))
+            case events.SolarForecast():
+                assert all(0 <= power_kw < math.inf for _, power_kw in event.points)
+            case events.GridReading():
+                assert abs(event.power_kw) <= 10_000
             case events.SetBand():
                 assert all(bound is None or math.isfinite(bound) for bound in (event.low_c, event.high_c))
     for fault in decoder.faults(at(0)):

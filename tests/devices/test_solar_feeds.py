@@ -49,6 +49,11 @@ SHAPES = {
         {"result": {"watt_hours_period": {utc("12:30"): 500, utc("13:00"): 1500}}},
         HALF_HOURS,
     ),
+    "Forecast.Solar, with time=seconds": (
+        {"result": {"watts": {f"{NOON_S:.0f}": 1000, f"{NOON_S + 3600:.0f}": 3000}}},
+        INSTANTS,
+    ),
+    "rows under a long serial number": ({"1200012345678": BY_TIME}, INSTANTS),
     "an entity with watts": (
         {"watts": BY_TIME, "wh_period": BY_TIME, "unit_of_measurement": "kWh"},
         INSTANTS,
