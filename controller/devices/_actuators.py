@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from controller.control.status import Fault
 from controller.devices import payloads
 from controller.devices._device import (
     Device,
@@ -65,13 +66,17 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
         wire = _from_profile(key, actuator, known, bool(tanks))
     else:
         wire = _from_topics(key, actuator, site.unit, bool(tanks))
-    if wire.setpoint:
-        _check_reach(key, wire.setpoint, tanks)
+    if shortfall := _out_of_reach(wire, tanks):
+        raise mistake((*key, "setpoint"), f'{shortfall}. Raise "max".')
     if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
         raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
     place = address(actuator)
     if place and actuator.has_profile_commands:
         wire = zigbee_wire(site, name, wire, known)
+        # An announced range replaces the usual one. It comes while Leapstat runs, so it cannot be refused.
+        if not wire.problem and (shortfall := _out_of_reach(wire, tanks)):
+            text = f"{name} cannot be given a high enough setpoint: {shortfall}."
+            wire = replace(wire, problem=Fault("actuator_unsupported", text))
     if actuator.level:
         wire = with_level(wire, actuator, actuator.level)
     if unmet := next((it for it in conditions(actuator) if it.topic in known.unmet), None):
@@ -105,11 +110,13 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
     return wire if actuator.repeat is None else replace(wire, repeat=actuator.repeat)
 
 
-def _check_reach(key: Key, setpoint: SetpointWire, tanks: dict[str, Room]) -> None:
-    for name, tank in tanks.items():
-        if setpoint.high < (needed := round(from_celsius(tank.band_c[0], setpoint.unit), 6)):
-            problem = f'it ends at {setpoint.high:g} °{setpoint.unit}, and "{name}" needs {needed:g} or more.'
-            raise mistake((*key, "setpoint"), f'{problem} Raise "max".')
+def _out_of_reach(wire: ActuatorWire, tanks: dict[str, Room]) -> str | None:
+    """Says so, if its range of setpoints ends below a tank's band."""
+    if setpoint := wire.setpoint:
+        for name, tank in tanks.items():
+            if setpoint.high < (needed := round(from_celsius(tank.band_c[0], setpoint.unit), 6)):
+                return f'it ends at {setpoint.high:g} °{setpoint.unit}, and "{name}" needs {needed:g} or more'
+    return None
 
 
 def _suited(usual: SetpointProfile, heats_tank: bool) -> SetpointProfile:

@@ -12,6 +12,7 @@ from controller.devices.wiring import wire
 from controller.errors import InputError
 from controller.site import build_site
 from tests.devices.sites import hear, pairs, site
+from tests.devices.zigbee import zigbee
 
 PAGE = (Path(__file__).parents[2] / "docs" / "devices.md").read_text(encoding="utf-8")
 PUMP = "panasonic_heat_pump"
@@ -60,6 +61,11 @@ def test_a_tanks_setpoint_is_not_held_to_a_rooms_range(actuator):
 def test_a_range_that_cannot_reach_the_band_is_refused():
     with pytest.raises(InputError, match='ends at 30 °C, and "den" needs 42'):
         wire(tank('setpoint = { topic = "t", max = 30 }'))
+
+
+def test_a_zigbee_thermostat_that_announces_such_a_range_is_a_fault():
+    fault = zigbee("TRVZB", 'kind = "thermostat"', room='kind = "tank"', band="[50, 55]").faults()
+    assert '"den" needs 50' in fault["actuator_unsupported"]
 
 
 def test_a_tank_does_not_raise_what_a_source_is_left_at():
