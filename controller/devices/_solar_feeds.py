@@ -27,7 +27,11 @@ _POWERS = (
     *("wh", "kwh", "val", "value"),
 )
 _BEST_LISTS = ("watts", "detailedForecast", "timeseries", "forecasts")
-"""Forecast.Solar, Solcast and evcc put other views of the same forecast beside these."""
+"""Forecast.Solar, Solcast and evcc put other views of the same forecast beside these.
+
+Forecast.Solar's manual calls `watts` a period's average, but they are instants: each value in its
+`watt_hours_period` is the area under the line between two of them.
+"""
 _WH_LISTS = ("watt_hours_period", "wh_period", "wh_hours")
 _DAY_WORDS = re.compile(r"today|tomorrow|heute|vandaag|morgen|(?<![a-z])(?:day|tag|d)_?\d|/timeseries$")
 _NIGHT_S = 4 * HOUR_S
