@@ -9,7 +9,6 @@ from controller.devices._device import (
     Device,
     Key,
     availability_flags,
-    family_name,
     mistake,
     plain_word,
     words,
@@ -68,9 +67,9 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
         wire = _from_topics(key, actuator, site.unit, bool(tanks))
     if shortfall := _out_of_reach(wire, tanks):
         raise mistake((*key, "setpoint"), f'{shortfall}. Raise "max".')
-    if actuator.zigbee and family_name(actuator) != "zigbee2mqtt":
-        raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
     place = address(actuator)
+    if actuator.zigbee and not place:
+        raise mistake((*key, "zigbee"), 'this needs device = "zigbee2mqtt". Remove it.')
     if place and actuator.has_profile_commands:
         wire = zigbee_wire(site, name, wire, known)
         # An announced range replaces the usual one. It comes while Leapstat runs, so it cannot be refused.
@@ -81,7 +80,7 @@ def wire_actuator(site: Site, name: str, known: Known) -> ActuatorWire:
         wire = with_level(wire, actuator, actuator.level)
     if unmet := next((it for it in conditions(actuator) if it.topic in known.unmet), None):
         wire = without_level(wire, name, unmet)
-    if place and not actuator.has_profile_commands:
+    if place and not actuator.has_profile_commands:  # A valve's position, which needs the level's wire.
         wire = zigbee_wire(site, name, wire, known)
     if (given := actuator.setpoint) and given.sensor_topic and wire.setpoint:
         wire = replace(

@@ -5,30 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from controller.devices._scale import Scale
 from controller.site._entities import THERMOSTATS, domain_of
 from controller.site.units import Unit, to_celsius
 
-_UNITS: dict[str, Unit] = {"°C": "C", "°F": "F"}
+TEMPERATURE_UNITS: dict[str, Unit] = {"°C": "C", "°F": "F"}
 _TAKES_ONE_TARGET, _TAKES_RANGE = 1, 2
 """Bits of a climate's `supported_features`. The first means the same for a water heater."""
 _RANGE_MODES = ("heat_cool", "auto")
 _LOW_ENOUGH_TO_IDLE_C = 10.0
-
-
-@dataclass(frozen=True, slots=True)
-class Scale:
-    """The numbers that an entity takes, in its own unit."""
-
-    low: float
-    high: float
-    step: float
-    origin: float = 0.0
-    """Steps are counted from here."""
-
-    def nearest(self, value: float) -> float:
-        """A bound that lies between two steps is still taken, since the entity announces it."""
-        stepped = self.origin + math.floor((value - self.origin) / self.step + 0.5 + 1e-9) * self.step
-        return round(min(max(stepped, self.low), self.high), 6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +42,7 @@ class Entity:
         if self.domain in THERMOSTATS:
             return self.house_unit
         stated = self.attributes.get("unit_of_measurement") or self.attributes.get("temperature_unit")
-        return _UNITS.get(str(stated))
+        return TEMPERATURE_UNITS.get(str(stated))
 
     @property
     def modes(self) -> tuple[str, ...]:

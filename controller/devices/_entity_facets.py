@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.devices._entity import Entity
 from controller.devices._entity_reports import ThermostatReport
+from controller.devices._stated_unit import ZERO_C_IN_K
 from controller.site._entities import NUMBERS, THERMOSTATS, Address
 from controller.site.units import to_celsius, to_kelvins
 
@@ -13,8 +14,8 @@ MEASUREMENTS = ("temperature", "power")
 """Facets that are sent whenever the entity reports, even unchanged, since silence means a dead sensor."""
 FEEDS = ("prices", "forecast", "solar")
 """Facets that may have to be fetched."""
-PRESENCE = ("available", "online")
 
+_AVAILABILITY = ("available", "online")
 _TEMPERATURE_ATTRIBUTES = {
     "climate": "current_temperature",
     "water_heater": "current_temperature",
@@ -22,13 +23,12 @@ _TEMPERATURE_ATTRIBUTES = {
 }
 _NO_STATE = ("unknown", "opening", "closing")
 _SECRET_ATTRIBUTES = ("access_token", "entity_picture")
-_ZERO_C_IN_K = 273.15
 
 
 def payload(address: Address, entity: Entity | None) -> str | None:
     """None if the facet has nothing to say. `entity` is None if it is missing, or cannot be heard."""
     if entity is None or not entity.is_available:
-        return "offline" if address.facet in PRESENCE else None
+        return "offline" if address.facet in _AVAILABILITY else None
     return _FACETS[address.facet](entity, address.path)
 
 
@@ -58,7 +58,7 @@ def _temperature(entity: Entity, path: str | None) -> str | None:
     """With its unit, which wins over the site's. Any other unit stays, so that the reading is refused."""
     stated = entity.attributes.get("unit_of_measurement") if path is None else None
     if stated == "K" and (kelvins := entity.number()) is not None:
-        return f"{kelvins - _ZERO_C_IN_K:.2f} °C"
+        return f"{kelvins - ZERO_C_IN_K:.2f} °C"
     value = _value(entity, path or _TEMPERATURE_ATTRIBUTES.get(entity.domain))
     unit = f"°{entity.temperature_unit}" if entity.temperature_unit else stated
     return f"{value} {unit}" if unit and value not in (None, "null") else value
@@ -90,9 +90,8 @@ def _online(entity: Entity, _path: str | None) -> str:
 
 
 def _target(entity: Entity, _path: str | None) -> str | None:
-    if entity.number("temperature" if entity.domain in THERMOSTATS else None) is None:
-        return None
-    return _temperature(entity, "temperature" if entity.domain in THERMOSTATS else None)
+    attribute = "temperature" if entity.domain in THERMOSTATS else None
+    return None if entity.number(attribute) is None else _temperature(entity, attribute)
 
 
 def _thermostat(entity: Entity, job: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.devices import payloads
 from controller.devices._feed_rows import STARTS, Cell, Row, find_rows, narrow, time_s
+from controller.devices._stated_unit import ZERO_C_IN_K
 from controller.devices.payloads import Unreadable
 from controller.devices.wires import Thermometer
 from controller.site import Outdoor
@@ -23,7 +24,6 @@ _UNITS: dict[str, Unit] = {
 _SIGNS = str.maketrans({"°": "", "º": "", " ": "", "℃": "c", "℉": "f"})
 _SURELY_KELVIN = (200.0, 340.0)
 """OpenWeatherMap sends kelvins by default, and does not say so. No forecast in °C or °F is this high."""
-_ZERO_C_IN_KELVIN = 273.15
 
 _Points = dict[float, float]
 
@@ -76,7 +76,7 @@ def _stated_units(row: Row, cell: Cell) -> Iterator[Unit]:
 def _celsius(value: Any, unit: Unit) -> float:
     amount, written_unit = payloads.quantity(value)
     if not written_unit and _SURELY_KELVIN[0] <= amount <= _SURELY_KELVIN[1]:
-        value, unit = amount - _ZERO_C_IN_KELVIN, "C"
+        value, unit = amount - ZERO_C_IN_K, "C"
     return Thermometer(topic="", unit=unit).read_c(value)
 
 

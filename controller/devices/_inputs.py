@@ -22,7 +22,7 @@ def possible_range_c(room: Room) -> tuple[float, float]:
     """A tank's range, or the usual one, widened for a room whose band is near its ends."""
     if room.is_tank:
         return _POSSIBLE_IN_A_TANK_C
-    bands = [room.band_c, *(entry.band_c for entry in room.schedule)]
+    bands = room._bands_c
     return (
         min(POSSIBLE_C[0], *(low - _BEYOND_BAND_K for low, _ in bands)),
         max(POSSIBLE_C[1], *(high + _BEYOND_BAND_K for _, high in bands)),
@@ -61,11 +61,11 @@ def wire_sensor(key: Key, sensor: Sensor | Outdoor, possible_c: tuple[float, flo
 def wire_contact(key: Key, window: Window) -> ContactWire:
     device = Device(key, window) if window.device else None
     awake = device if device and not device.family.window_sleeps else None
-    return ContactWire(_open_flag(key, window), availability_flags(window.availability, awake))
+    return ContactWire(_open_flag(key, window, device), availability_flags(window.availability, awake))
 
 
-def _open_flag(key: Key, window: Window) -> Flag:
-    flag = _contact(key, window) if window.device else Flag(str(window.topic))
+def _open_flag(key: Key, window: Window, device: Device | None) -> Flag:
+    flag = _contact(key, device) if device else Flag(str(window.topic))
     topic, path = window.topic or flag.topic, window.path or flag.path
     if window.open is not None:
         return Flag(topic, path, on=words(window.open))
@@ -75,11 +75,10 @@ def _open_flag(key: Key, window: Window) -> Flag:
     return Flag(topic, path, flag.on, flag.off)
 
 
-def _contact(key: Key, window: Window) -> Flag:
-    device = Device(key, window)
+def _contact(key: Key, device: Device) -> Flag:
     if device.family.window is None:
         raise mistake((*key, "device"), f"{device.family_name} has no contact profile. Give topic and open.")
-    device.profile({"contact": device.family.window})
+    device.profile({"contact": device.family.window})  # Refuses any other `kind`.
     device.choose_channel()
     return device.flags([device.family.window])[0]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.devices import payloads
+from controller.devices._scale import Scale
 from controller.devices.message import Message
 from controller.site._modulation import LEVEL, Level
 from controller.site.units import from_celsius, to_celsius
@@ -61,8 +62,7 @@ class LevelWire:
 
     def _on_a_step(self, number: float) -> float:
         table = self.table
-        steps = math.floor((min(max(number, table.min), table.max) - table.min) / table.step + 0.5 + 1e-9)
-        return round(table.min + steps * table.step, 6)
+        return Scale(table.min, table.max, table.step, origin=table.min).nearest(number)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,8 @@ from typing import Any
 
 from controller.devices import payloads
 
+ZERO_C_IN_K = 273.15
+
 _IN_KEY = re.compile(r"t([CF])|(?i:temp(?:erature)?(?:_\d+)?_?([cf]))")
 """Shelly's `tC`, rtl_433's `temperature_F`, OpenMQTTGateway's `tempc`."""
 _IN_TOPIC = re.compile(r".*/temperature_([CF])")

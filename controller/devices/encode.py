@@ -124,7 +124,7 @@ class Encoder:
         served = [self._site.rooms[name] for name in settings.rooms or self._site.rooms]
         if not (rooms := [room for room in served if not room.is_tank]):
             return min(tank.band_c[1] for tank in served)
-        bands = [band for room in rooms for band in (room.band_c, *(entry.band_c for entry in room.schedule))]
+        bands = [band for room in rooms for band in room._bands_c]
         return min(high for _, high in bands) if settings.cools else max(low for low, _ in bands)
 
     def _filled(self, actuator: str, messages: tuple[Message, ...], setpoint_c: float) -> list[Message]:
@@ -135,6 +135,7 @@ class Encoder:
 
 def _needed(start: tuple[Message, ...], command: Command, flips: bool) -> tuple[Message, ...]:
     """Where a modulating device's mode and setpoint are separate, it is spared the one that is not new."""
+    # Without its closing brace, the placeholder also matches `{setpoint+1}`.
     setting = tuple(message for message in start if SETPOINT[:-1] in message.payload)
     if command.purpose == "adjust" and not flips:
         return setting

@@ -151,7 +151,7 @@ def _thermostat(site: Site, name: str) -> dict[str, Any]:
     low_c, high_c = override_limits_c(site, name)
     room = site.rooms[name]
     # Home Assistant sends both bounds at every change, and refuses if either is beyond its limits.
-    for band in (room.band_c, *(entry.band_c for entry in room.schedule)):
+    for band in room._bands_c:
         low_c, high_c = min(low_c, band[0]), max(high_c, band[1])
     is_heated = room.is_tank or any(name in actuator.heats for actuator in site.actuators.values())
     return {

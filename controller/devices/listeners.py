@@ -148,7 +148,7 @@ def _window(
 
 
 def _override(site: Site, room: str, parsed: Any, message: Message, now: Instant) -> Sequence[Event]:
-    """For a program that decodes by itself. The engine reads requests at its desk, so as to answer them."""
+    """For a program that uses `Decoder` by itself. The daemon reads and answers requests in `_desk.py`."""
     if message.retain or parsed == "":
         raise Absent("a retained request is not acted on again")
     return read_request(site, room, parsed, now.wall_s)

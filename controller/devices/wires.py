@@ -1,6 +1,5 @@
 """A site as raw topics: where each value is found, and what each actuator is sent."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ from controller.control.status import Fault
 from controller.devices import payloads
 from controller.devices._level_wires import LevelWire, StageWire
 from controller.devices._meters import MainMeterWire, MeterWire
+from controller.devices._scale import Scale
 from controller.devices._stated_unit import stated_unit
 from controller.devices.message import Message
 from controller.devices.payloads import Absent, Unreadable
@@ -148,8 +148,7 @@ class SetpointWire:
     echo: Thermometer | None
 
     def nearest(self, temp_c: float) -> float:
-        stepped = math.floor(from_celsius(temp_c, self.unit) / self.step + 0.5 + 1e-9) * self.step
-        return round(min(max(stepped, self.low), self.high), 6)
+        return Scale(self.low, self.high, self.step).nearest(from_celsius(temp_c, self.unit))
 
     def fill(self, payload: str, temp_c: float) -> str:
         setpoint = self.nearest(temp_c)

@@ -17,7 +17,7 @@ from controller.devices._announced import Announcements
 from controller.devices.decode import Decoder
 from controller.devices.encode import Encoder
 from controller.devices.message import Message
-from controller.site import Site, parse_site
+from controller.site import parse_site
 
 FORCED_OPEN = "forced open"
 RELEASED_OFF = "switched off by a release"
@@ -45,11 +45,6 @@ class Verdict:
     """The converter writes nothing even for a plain command, so nothing can be concluded."""
 
 
-def connect(site: Site) -> tuple[Decoder, Encoder]:
-    announced = Announcements(site)
-    return Decoder(site, announced), Encoder(site, announced)
-
-
 class _Trial:
     """Leapstat and one new device, with the bridge between them."""
 
@@ -58,7 +53,8 @@ class _Trial:
             'timezone = "UTC"\n[rooms.den]\nsensor = { topic = "den" }\nband = [20, 22]\n'
             f'[actuators.x]\ndevice = "zigbee2mqtt"\nname = "x"\n{keys}'
         )
-        self._converters, (self._decoder, self._encoder) = converters, connect(site)
+        self._converters, announced = converters, Announcements(site)
+        self._decoder, self._encoder = Decoder(site, announced), Encoder(site, announced)
         entry = {"friendly_name": "x", "definition": {"model": model["model"], "exposes": model["exposes"]}}
         self._decoder.decode(Message("zigbee2mqtt/bridge/devices", json.dumps([entry]), retain=True), _NOW)
         self.faults = {fault.code for fault in self._decoder.faults(_NOW)}
@@ -92,7 +88,7 @@ class _Trial:
         return payloads
 
 
-def features_of(model: Json) -> list[Json]:
+def _features_of(model: Json) -> list[Json]:
     return [feature for expose in model["exposes"] for feature in expose.get("features", [expose])]
 
 
@@ -142,7 +138,7 @@ class _Thermostat:
     def __init__(self, converters: Converters, model: Json, setpoint: Json, cools: bool) -> None:
         self._converters, self._model, self.setpoint = converters, model, setpoint
         self._features = [
-            feature for feature in features_of(model) if feature.get("endpoint") == setpoint.get("endpoint")
+            feature for feature in _features_of(model) if feature.get("endpoint") == setpoint.get("endpoint")
         ]
         is_power = any(f["name"] == "preset" and set(f["values"]) == {"on", "off"} for f in self._features)
         working = [self._writes(*it) for it in self._listed(system_mode=["cool" if cools else "heat"])]
@@ -185,7 +181,7 @@ class _Thermostat:
         return False
 
     def lists(self, key: str, value: Any) -> bool:
-        named = [feature for feature in features_of(self._model) if feature.get("property") == key]
+        named = [feature for feature in _features_of(self._model) if feature.get("property") == key]
         return any(value in feature.get("values", [value]) for feature in named)
 
     def _target(self, number: float) -> Json:
@@ -216,7 +212,7 @@ class _Thermostat:
 
 def judge_thermostat(converters: Converters, model: Json, setpoint: Json) -> Verdict:
     """As a valve and as a thermostat, from each state in which an owner may have left it."""
-    modes = [it for f in features_of(model) if f.get("name") == "system_mode" for it in f.get("values", ())]
+    modes = [it for f in _features_of(model) if f.get("name") == "system_mode" for it in f.get("values", ())]
     cools = "cool" in modes and "heat" not in modes
     device = _Thermostat(converters, model, setpoint, cools)
     verdict = Verdict(untestable=not device.targets[_RUN_C])

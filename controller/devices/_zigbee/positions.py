@@ -37,7 +37,7 @@ def position_wire(
     """`device` is None until the device list has named it."""
     assert usual.level
     rooms = [site.rooms[room] for room in site.actuators[name].rooms or site.rooms]
-    bands = [band for room in rooms for band in (room.band_c, *(entry.band_c for entry in room.schedule))]
+    bands = [band for room in rooms for band in room._bands_c]
     target = next((it for it in device.setpoints if "heating" in it.name), None) if device else None
     key = target.key if target else _USUAL_SETPOINT
     recipe = recipe_for(device, target.channel, cools=False) if device and target else Recipe()

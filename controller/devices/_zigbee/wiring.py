@@ -22,7 +22,7 @@ from controller.devices.wires import SETPOINT, ActuatorWire, Flag, ModeWire, Set
 from controller.site import Actuator, Setpoint, Site
 from controller.site.wires import Profiled, Zigbee
 
-_FAMILY = "zigbee2mqtt"
+FAMILY = "zigbee2mqtt"
 _POSITION = "position"
 _IDLE_SETPOINTS_C = (10.0, 30.0)
 """A device whose range does not reach these would still work at its idle setpoint, so it is switched off."""
@@ -42,9 +42,9 @@ class Address(NamedTuple):
 
 
 def address(table: Profiled) -> Address | None:
-    if table.device is None or family_name(table) != _FAMILY:
+    if table.device is None or family_name(table) != FAMILY:
         return None
-    return Address(table.base_topic or str(families()[_FAMILY].base_topic), str(table.name))
+    return Address(table.base_topic or str(families()[FAMILY].base_topic), str(table.name))
 
 
 def needs_the_list(actuator: Actuator) -> bool:
@@ -268,7 +268,7 @@ class _Fitting:
 
     def _can_idle(self, setpoints: SetpointWire) -> bool:
         rooms = [self._site.rooms[name] for name in self._actuator.rooms]
-        bands = [band for room in rooms for band in (room.band_c, *(entry.band_c for entry in room.schedule))]
+        bands = [band for room in rooms for band in room._bands_c]
         if self._actuator.cools:
             return setpoints.high >= max(_IDLE_SETPOINTS_C[1], *(high for _, high in bands))
         return setpoints.low <= min([_IDLE_SETPOINTS_C[0], *(low for low, _ in bands)])

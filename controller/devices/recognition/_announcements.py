@@ -25,7 +25,9 @@ def is_announcement(topic: str) -> bool:
     return topic.endswith(("/config", LIST_SUFFIX)) or topic.startswith("tasmota/discovery/")
 
 
-class Announcements:
+class Catalogue:
+    """Every announcement on the broker, unlike the daemon's, which are only those of a site's devices."""
+
     def __init__(self) -> None:
         self._documents: dict[str, Any] = {}
         self._zigbee: dict[str, list[ZigbeeDevice]] = {}

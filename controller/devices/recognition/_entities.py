@@ -8,16 +8,17 @@ from datetime import UTC
 from typing import Any
 
 from controller.devices import payloads
+from controller.devices._entity import TEMPERATURE_UNITS
 from controller.devices._price_feeds import read_prices
 from controller.devices.payloads import Unreadable
-from controller.devices.recognition._found import NOT_AIR, Evidence, Found, Job, Role
+from controller.devices.recognition._found import NOT_AIR, ON_A_THERMOSTAT, Evidence, Found, Job, Role
 from controller.devices.recognition._names import ROOM_KINDS, read_name
 from controller.site import Tariff
+from controller.site._entities import domain_of
 from controller.site.units import Unit, to_celsius
 
 _Table = Mapping[str, Any]
 
-_UNITS: Mapping[str, Unit] = {"°C": "C", "°F": "F"}
 _WRAPPERS = (
     "better_thermostat",
     "versatile_thermostat",
@@ -48,7 +49,7 @@ class Inventory:
 
     @property
     def unit(self) -> Unit:
-        return _UNITS.get(payloads.optional(self.config, "unit_system.temperature"), "C")
+        return TEMPERATURE_UNITS.get(payloads.optional(self.config, "unit_system.temperature"), "C")
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -73,7 +74,7 @@ class _Entity:
 
     @property
     def domain(self) -> str:
-        return self.id.partition(".")[0]
+        return domain_of(self.id)
 
     @property
     def device_class(self) -> Any:
@@ -117,7 +118,7 @@ def _joined(inventory: Inventory) -> Iterator[_Entity]:
 
 def _uses(entity: _Entity, siblings: list[_Entity], inventory: Inventory) -> Iterator[Found]:
     in_thermostat = any(other.domain == "climate" for other in siblings)
-    unit = _UNITS.get(str(entity.attributes.get("unit_of_measurement")))
+    unit = TEMPERATURE_UNITS.get(str(entity.attributes.get("unit_of_measurement")))
     if entity.domain == "sensor" and unit:
         yield _thermometer(entity, entity.state, unit, siblings, in_thermostat)
     elif entity.domain == "climate":
@@ -129,7 +130,7 @@ def _uses(entity: _Entity, siblings: list[_Entity], inventory: Inventory) -> Ite
     elif entity.domain == "water_heater":
         yield _found("actuator", entity, entity.state, objection="it heats water", in_thermostat=True)
     elif entity.domain in ("switch", "input_boolean", "valve"):
-        objection = "it is a switch on a thermostat" if in_thermostat else None
+        objection = ON_A_THERMOSTAT if in_thermostat else None
         yield _found("actuator", entity, entity.state, objection)
     elif entity.domain == "binary_sensor" and entity.device_class in ("window", "door", "opening"):
         objection = "it is a thermostat's own guess at an open window" if in_thermostat else None

@@ -9,6 +9,7 @@ Job = Literal["sensor", "heater", "cooler", "window", "outdoor", "weather", "pri
 
 HOUSING = "it is built into a relay, and probably measures the relay's own housing"
 NOT_AIR = "the device is a probe for soil or water"
+ON_A_THERMOSTAT = "it is a switch on a thermostat"
 _HOTTEST_ROOM_C = 40.0
 
 

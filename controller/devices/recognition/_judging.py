@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from controller.devices.recognition._found import HOUSING, Found, Job
-from controller.devices.recognition._names import JUST_ROOM, ROOM_KINDS, Name, read_name, room_key
+from controller.devices.recognition._names import JUST_ROOM, MAX_NAME, ROOM_KINDS, Name, read_name, room_key
 
 _ROOM_C = (-5.0, 36.0)
 """For a name that is surely a room's. It may be unheated."""
@@ -17,7 +17,6 @@ _LIVED_IN_C = (10.0, 30.0)
 """Above any fridge, and below a pipe or a processor at work."""
 _ORDINARY_C = (14.0, 26.0)
 _OUTDOORS_C = (-50.0, 48.0)
-_MAX_ROOM_NAME = 40
 
 
 class Rank(IntEnum):
@@ -190,10 +189,10 @@ def _reads(found: Found, what: str) -> str:
 
 def _room_name(words: list[str]) -> str:
     named = [word for word in words if word not in JUST_ROOM]
-    return "_".join(words if all(word.isdecimal() for word in named) else named)[:_MAX_ROOM_NAME]
+    return "_".join(words if all(word.isdecimal() for word in named) else named)[:MAX_NAME]
 
 
 def _area_name(area: str) -> str:
     """An area may have any name, but a room's becomes part of a topic."""
     allowed = "".join(char if char.isprintable() and char not in "+#/" else " " for char in area)
-    return " ".join(allowed.split())[:_MAX_ROOM_NAME].strip()
+    return " ".join(allowed.split())[:MAX_NAME].strip()

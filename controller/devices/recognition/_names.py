@@ -12,6 +12,8 @@ from typing import NamedTuple
 ROOM_KINDS = frozenset({"room", "utility_room", "kitchen"})
 JUST_ROOM = ("room", "raum")
 """These say that it is a room, but not which one."""
+MAX_NAME = 40
+"""The most characters in the name that `init` gives to a room or an actuator."""
 
 _UNKNOWN, _NUMBER = "unknown", "number"
 _FACTORY = "factoryname"

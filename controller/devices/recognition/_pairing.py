@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from controller.devices.recognition._found import Found, Job, Role
 from controller.devices.recognition._judging import Judged, Rank, judge_all
-from controller.devices.recognition._names import ROOM_KINDS, fold, room_key
+from controller.devices.recognition._names import MAX_NAME, ROOM_KINDS, fold, room_key
 from controller.errors import InputError
 
 ROLES: Mapping[Job, Role] = {
@@ -147,8 +147,8 @@ def same_room(typed: str, uses: Iterable[Use]) -> str:
 def room_name(text: str) -> str:
     """Raises `ValueError` with the rule."""
     name = unicodedata.normalize("NFC", text.strip())
-    if not re.fullmatch(r"[^+#/]{1,40}", name) or not name.isprintable():
-        raise ValueError("a room's name has 1 to 40 characters, without +, # and /.")
+    if not re.fullmatch(f"[^+#/]{{1,{MAX_NAME}}}", name) or not name.isprintable():
+        raise ValueError(f"a room's name has 1 to {MAX_NAME} characters, without +, # and /.")
     return name
 
 
@@ -176,7 +176,7 @@ def _home(device: Judged) -> str:
 
 
 def _after_device(device: Found) -> str:
-    return re.sub(r"[\W_]+", "_", device.label.removeprefix("climate."))[:40]
+    return re.sub(r"[\W_]+", "_", device.label.removeprefix("climate."))[:MAX_NAME]
 
 
 def _site_guesses(free: list[Judged]) -> Iterator[Use]:

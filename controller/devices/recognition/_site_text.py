@@ -8,7 +8,7 @@ import tomlkit
 
 from controller.devices.recognition._found import Found, Job
 from controller.devices.recognition._main_meter import MeterGuess
-from controller.devices.recognition._names import is_heat_pump, read_name
+from controller.devices.recognition._names import MAX_NAME, is_heat_pump, read_name
 from controller.devices.recognition._pairing import Pairing, Use
 from controller.devices.wiring import wire
 from controller.errors import InputError
@@ -159,9 +159,8 @@ def _actuators(uses: Sequence[Use]) -> Iterator[str]:
     names: set[str] = set()
     for (label, job), same in served.items():
         device = same[0].device
-        name = stem = re.sub(r"[^\w-]+", "_", label.partition(".")[2] if "entity" in device.table else label)[
-            :40
-        ]
+        own_name = label.partition(".")[2] if "entity" in device.table else label
+        name = stem = re.sub(r"[^\w-]+", "_", own_name)[:MAX_NAME]
         while name in names:
             name = f"{stem}_{job}" if name == stem else f"{name}_"
         names.add(name)

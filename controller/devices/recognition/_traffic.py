@@ -10,7 +10,7 @@ from controller.devices import payloads
 from controller.devices._profiles import families, fill
 from controller.devices.message import Message
 from controller.devices.payloads import Unreadable
-from controller.devices.recognition._announcements import Announcements, is_announcement
+from controller.devices.recognition._announcements import Catalogue, is_announcement
 from controller.devices.recognition._by_profile import Clue, clues
 from controller.devices.recognition._found import Announced, Evidence, Found, changed
 from controller.devices.recognition._levels import with_levels, with_meter
@@ -34,24 +34,24 @@ class Traffic:
         self.messages = 0
         self._unit = unit
         self._values: dict[str, Values] = {}
-        self._announcements = Announcements()
+        self._catalogue = Catalogue()
         self._values_left = _MAX_VALUES
 
     def hear(self, message: Message) -> None:
         self.messages += 1
-        if len(self._values) + len(self._announcements) >= _MAX_TOPICS and message.topic not in self._values:
+        if len(self._values) + len(self._catalogue) >= _MAX_TOPICS and message.topic not in self._values:
             return
         with suppress(Unreadable):
             if is_announcement(message.topic):
-                self._announcements.hear(message)
+                self._catalogue.hear(message)
             else:
                 self._keep_values(message.topic, payloads.parse(message.payload))
 
     def found(self) -> list[Found]:
         """Each device once, in the order of labels, and only if a site file would accept it."""
-        listed = self._announcements.listed_topics
-        places = list(self._announcements.places(self._values))
-        known = clues([*self._values, *(f"{base}/bridge/state" for base in self._announcements.bases)])
+        listed = self._catalogue.listed_topics
+        places = list(self._catalogue.places(self._values))
+        known = clues([*self._values, *(f"{base}/bridge/state" for base in self._catalogue.bases)])
         announced = {(place.topic, place.path or "") for place in places}
         finds = [
             *(self._announced(place, known) for place in places),

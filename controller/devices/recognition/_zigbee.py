@@ -7,10 +7,19 @@ from typing import Any
 from controller.devices._profiles import families
 from controller.devices._zigbee.exposes import Feature, ZigbeeDevice
 from controller.devices._zigbee.positions import takes_position
-from controller.devices.recognition._found import HOUSING, NOT_AIR, Announced, Evidence, Found, Job, Role
+from controller.devices._zigbee.wiring import FAMILY
+from controller.devices.recognition._found import (
+    HOUSING,
+    NOT_AIR,
+    ON_A_THERMOSTAT,
+    Announced,
+    Evidence,
+    Found,
+    Job,
+    Role,
+)
 from controller.devices.recognition._names import read_name
 
-FAMILY = "zigbee2mqtt"
 NOT_AIR_KEYS = ("soil_moisture", "moisture", "ph", "water_leak")
 """A device that reports one of these lies in soil or water."""
 _TAKES_POSITION = 'This valve can also be told how far to open, with kind = "position".'
@@ -57,7 +66,7 @@ def from_zigbee_device(base: str, device: ZigbeeDevice) -> Iterator[Announced]:
         comments = (_TAKES_POSITION,) * takes_position(device)
         yield replace(valve, raw=replace(valve.raw, comments=comments))
     for feature in device.relays:
-        objection = "it is a switch on a thermostat" if device.setpoints else None
+        objection = ON_A_THERMOSTAT if device.setpoints else None
         yield place("actuator", feature, {}, objection=objection)
     for feature in device.named("contact"):
         yield place("window", feature, {})
