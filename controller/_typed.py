@@ -44,6 +44,11 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).casefold().split())
 
 
+def plain_word(value: object) -> str:
+    """A keyword such as a kind or a unit, as `plain` spells it and without a closing full stop."""
+    return plain(str(value)).removesuffix(".")
+
+
 def _squeezed(word: str) -> str:
     return re.sub(r"[ _-]", "", plain(word))
 

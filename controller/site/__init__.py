@@ -156,7 +156,7 @@ def build_site(document: Mapping[str, Any], name: str) -> Site:
 
 
 def _resolve_names(site: Site) -> Site:
-    """`heats = ["Living Room"]` means the room `living_room`, unless another is as close. Its name stays."""
+    """Spell each reference as its table does: `heats = ["Living Room"]` means the room `living_room`."""
     rooms, actuators, tariffs = Spellings(site.rooms), Spellings(site.actuators), Spellings(site.tariffs)
 
     def resolved(actuator: Actuator) -> Actuator:

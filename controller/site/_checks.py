@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from controller.site._entities import entity_keys
@@ -72,8 +72,7 @@ def _grid_tariffs(site: "Site") -> _Mistakes:
         return
     for key, name in (("export_price", grid.export_price), ("tariff", grid.tariff)):
         if isinstance(name, str) and name not in site.tariffs:
-            fix = f"{suggest(name, site.tariffs)} If it is a new one, add its [tariffs.NAME] table.".lstrip()
-            yield ("grid", key), f'there is no tariff "{name}". {fix}'
+            yield ("grid", key), _no_such("tariff", name, site.tariffs)
     if grid.tariff is None and site.tariffs:
         yield ("grid", "tariff"), f"say which tariff the main meter bills. {suggest('', site.tariffs)}"
     if grid.tariff is None and grid.export_price:
@@ -116,8 +115,12 @@ def _unknown_names(site: "Site", name: str, actuator: Actuator) -> _Mistakes:
     for key, used, noun, known in references:
         for other in used:
             if other is not None and other not in known:
-                fix = f"{suggest(other, known)} If it is a new one, add its [{noun}s.NAME] table.".lstrip()
-                yield (key,), f'there is no {noun} "{other}". {fix}'
+                yield (key,), _no_such(noun, other, known)
+
+
+def _no_such(noun: str, name: str, known: Iterable[str]) -> str:
+    fix = f"{suggest(name, known)} If it is a new one, add its [{noun}s.NAME] table.".lstrip()
+    return f'there is no {noun} "{name}". {fix}'
 
 
 def _bad_requirement(site: "Site", name: str, actuator: Actuator) -> _Mistakes:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from controller._typed import plain
+from controller._typed import plain_word
 from controller.site.values import Table
 
 _Path = Annotated[str, Field(min_length=1)]
@@ -12,7 +12,7 @@ _Path = Annotated[str, Field(min_length=1)]
 
 def _solar_unit(text: Any) -> str:
     units = {unit.lower(): unit for unit in ("W", "kW", "Wh", "kWh")}
-    if (unit := units.get(plain(str(text)).removesuffix("."))) is None:
+    if (unit := units.get(plain_word(text))) is None:
         raise ValueError('this must be "W" or "kW", or "Wh" or "kWh" for the energy of each period.')
     return unit
 

@@ -6,14 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Discriminator,
     Field,
     Tag,
     ValidationInfo,
     model_validator,
 )
 
-from controller._typed import plain
+from controller._typed import plain_word
 from controller.site._entities import PERCENTAGES, LevelEntity, PowerEntity, ValueEntity, domain_of
 from controller.site._quantities import scale_named
 from controller.site.units import Unit, format_band, to_celsius
@@ -27,7 +26,7 @@ from controller.site.values import (
     Topic,
     site_unit,
 )
-from controller.site.wires import LIST_TAG, TEXT_TAG, Messages, Profiled
+from controller.site.wires import _PATH, _TEXT_OR_LIST, LIST_TAG, TEXT_TAG, Messages, Profiled
 
 LEVEL = "{level}"
 """Stands in a payload for the level, in the device's unit."""
@@ -35,7 +34,6 @@ LEVEL = "{level}"
 _FLOW_RANGE_C = (10.0, 90.0)
 _POWER_UNITS = {"w": "W", "watt": "W", "kw": "kW", "kilowatt": "kW"}
 _SHORTEST_EXPIRY_S = 15
-_PATH = "Where the value is in a JSON payload, with dots between keys. Unset: the whole payload."
 
 
 def _level_unit(text: Any) -> Any:
@@ -45,7 +43,7 @@ def _level_unit(text: Any) -> Any:
 
 
 def _power_unit(text: Any) -> Any:
-    unit = _POWER_UNITS.get(plain(str(text)).removesuffix(".").replace("watts", "watt"))
+    unit = _POWER_UNITS.get(plain_word(text).replace("watts", "watt"))
     if unit is None:
         raise ValueError('this must be "W" or "kW". A meter must report power, and not energy.')
     return unit
@@ -83,7 +81,8 @@ class Level(LevelEntity):
     state_topic: Topic | None = Field(None, description="Where it reports its level.")
     path: str | None = Field(None, description="Where the level is in that report.")
     pause_path: str | None = Field(
-        None, description="A flag in that report that is on while it makes hot water. It is then passed over."
+        None,
+        description="A flag in that report that is on while it makes hot water. The report is then ignored.",
     )
     off: _Amount | None = Field(
         None, description="With no `command`, the number that stops it. Unset: 0 for a percentage."
@@ -157,7 +156,7 @@ class Sign(ValueEntity):
 
 _Signs = Annotated[
     Annotated[Payload, Tag(TEXT_TAG)] | Annotated[tuple[Sign, ...], Field(min_length=1), Tag(LIST_TAG)],
-    Discriminator(lambda value: LIST_TAG if isinstance(value, list | tuple) else TEXT_TAG),
+    _TEXT_OR_LIST,
 ]
 
 

@@ -6,13 +6,14 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from controller.errors import InputError
+from controller.site._week import WEEKDAYS, time_of_day_s
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_CLOCK = re.compile(r"(?:^| )(?:at )?([0-9]{1,2})(?:[:.]([0-5][0-9]) ?(am|pm)?| ?(am|pm))$")
+_CLOCK = re.compile(r"(?:^| )(?:at )?([0-9]{1,2}(?:[:.][0-9]{2}(?: ?[ap]m)?| ?[ap]m))$")
+"""A time of day at the end of the text. A bare number is not one, since it could be a day of the month."""
 _LONGEST_TEXT = 64
 
 
@@ -39,7 +40,7 @@ def name_moment(zone: ZoneInfo, wall_s: float, now_s: float) -> str:
     days = (moment.date() - today).days
     if days == 0:
         return f"{moment:%H:%M}"
-    if 0 < days < len(_WEEKDAYS):
+    if 0 < days < len(WEEKDAYS):
         return f"{moment:%a %H:%M}"
     year = f" {moment.year}" if abs(days) > 180 else ""
     return f"{moment:%a} {moment.day} {moment:%b}{year} {moment:%H:%M}"
@@ -49,11 +50,7 @@ def _split_clock(words: str) -> tuple[str, timedelta]:
     found = _CLOCK.search(words)
     if found is None:
         return words, timedelta()
-    hour, half = int(found[1]), found[3] or found[4]
-    clock = timedelta(hours=hour % 12 + 12 * (half == "pm") if half else hour, minutes=int(found[2] or 0))
-    if clock > timedelta(1) or (half and hour > 12):
-        raise ValueError(words)
-    return words[: found.start()], clock
+    return words[: found.start()], timedelta(seconds=time_of_day_s(found[1]))
 
 
 def _days(words: str, today: date) -> list[date]:
@@ -62,7 +59,7 @@ def _days(words: str, today: date) -> list[date]:
     if words in relative:
         return [today + timedelta(days) for days in relative[words]]
     if words.isalpha():
-        ahead = (_index(words, _WEEKDAYS) - today.weekday()) % 7
+        ahead = (_index(words, WEEKDAYS) - today.weekday()) % 7
         return [today + timedelta(ahead), today + timedelta(ahead + 7)]
     day_pattern, year_pattern = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|\.)?", r"(?: (?P<year>[0-9]{4}))?"
     for pattern in (rf"{day_pattern} (?P<month>[a-z]+)", rf"(?P<month>[a-z]+) {day_pattern}"):
@@ -74,4 +71,5 @@ def _days(words: str, today: date) -> list[date]:
 
 
 def _index(word: str, names: tuple[str, ...]) -> int:
+    """Which name the word abbreviates. Raises `ValueError` if there is none."""
     return [len(word) >= 3 and name.startswith(word) for name in names].index(True)

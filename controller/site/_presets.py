@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from controller._typed import plain
+from controller._typed import plain_word
 
 _Raw = dict[str, Any]
 
@@ -70,19 +70,14 @@ def _families() -> Mapping[str, Mapping[str, Preset]]:
     }
 
 
-def _word(value: Any) -> str:
-    """As the fields `device` and `kind` will spell it."""
-    return plain(str(value)).removesuffix(".")
-
-
 def preset_kinds(device: Any) -> Mapping[str, Preset]:
-    return _families().get(re.sub(r"[ _]", "-", _word(device)), {})
+    return _families().get(re.sub(r"[ _]", "-", plain_word(device)), {})
 
 
 def preset_for(device: Any, kind: Any) -> Preset | None:
     kinds = preset_kinds(device)
     if kind is not None:
-        return kinds.get(_word(kind))
+        return kinds.get(plain_word(kind))
     return next((it for it in kinds.values() if not (it.has_other_kinds or it.needs_kind)), None)
 
 

@@ -37,21 +37,21 @@ class PriceScreen:
         self._charges = max((tariff.charges, *(entry.charges or 0.0 for entry in tariff._charged)))
         """The highest, as `_usual` is the highest price."""
         self._heard = Spans()
-        """Refused prices too, or a feed in the wrong unit would look like one spike after another."""
+        """It holds refused prices too, or a feed in the wrong unit would look like a series of spikes."""
         self._refused = Spans()
 
     def remember(self, spans: Sequence[Span]) -> None:
         self._heard.put_all([self._as_paid(span) for span in spans])
 
     def admit(self, given: Sequence[Span]) -> Sequence[Span]:
-        """Those of one message that may be used."""
+        """The spans of one message that may be used."""
         if not given or not self._usual:
             return given
         spans = [self._as_paid(span) for span in given]
         self._heard.put_all(spans, join=len(spans) == 1)
         end_s = max(span.end_s for span in spans)
         recent = self._heard.between(min(end_s - _JUDGED_OVER_S, *(span.start_s for span in spans)), end_s)
-        # Only a message of more spans than are kept leaves none.
+        # `recent` is empty only if the message has more spans than `Spans` keeps.
         recent = recent or list(spans)
         is_wrong_unit = self._is_too_high(spans, recent) or self._is_too_low(recent)
         passes = [not is_wrong_unit and abs(span.price) <= _NEVER_TRUE * self._usual for span in spans]

@@ -63,7 +63,7 @@ class Spans:
         )
 
     def between(self, start_s: float, end_s: float) -> list[Span]:
-        """Cut to that time."""
+        """The spans that overlap this time, cut to it."""
         return [
             span._replace(start_s=max(span.start_s, start_s), end_s=min(span.end_s, end_s))
             for span in self._overlapping(Span(start_s, end_s, 0.0))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from controller._typed import plain, split_number
+from controller._typed import plain, plain_word, split_number
 from controller.site.units import Unit, from_celsius, from_kelvins, to_celsius, to_kelvins
 
 _DEGREES = re.compile(r"(?:°|degrees?|deg)?(?:(c|celsius|centigrade)|(f|fahrenheit))?")
@@ -18,7 +18,7 @@ _RANGE = re.compile(r"\[?(-?[^-]+?) ?(?:-|\.{2,3}|to|[;/~]|, ) ?(.+?)\]?")
 
 def scale_named(word: str) -> str | None:
     """Which of "C", "F" and "%" a word names, if any."""
-    word = plain(word).replace(" ", "").removesuffix(".")
+    word = plain_word(word).replace(" ", "")
     if word in ("%", "percent"):
         return "%"
     found = _DEGREES.fullmatch(word)

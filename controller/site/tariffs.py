@@ -46,7 +46,8 @@ class PriceBook:
         self._screens = {name: PriceScreen(name, site.tariffs[name]) for name in self._feeds}
         for name, feed in self._feeds.items():
             spans = [span for row in (saved or {}).get(name, ()) if _is_usable(span := Span(*row))]
-            # What was saved may predate a correction of `scale`. A screen of its own leaves no fault behind.
+            # What was saved may predate a correction of `scale`, so it is screened again. A throwaway
+            # screen does that, because the tariff's own would report what it refused as a fault.
             feed.put_all(PriceScreen(name, site.tariffs[name]).admit(spans))
             self._screens[name].remember(feed.spans)
 
@@ -106,12 +107,12 @@ class PriceBook:
         )
         while True:
             price, until_s = self._live_price(feed, wall_s)
+            own_price = own.at(wall_s)
             if price is None:
                 until_s = min(until_s, _next_change_s(own, wall_s))
-                if own.at(wall_s) is None:
+                if own_price is None:
                     price = feed.last_price(wall_s)
             if price is None:
-                own_price = own.at(wall_s)
                 yield wall_s, _DEFAULT_PRICE if own_price is None else own_price
             else:
                 until_s = min(until_s, _next_change_s(charges, wall_s))

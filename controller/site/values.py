@@ -26,7 +26,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from controller._typed import Spellings, plain
+from controller._typed import Spellings, plain_word
 from controller.site._quantities import read_number, read_range, scale_named
 from controller.site._week import WEEKDAYS, days_of_week, is_clock_time, time_of_day_s
 from controller.site.timeline import Band
@@ -99,12 +99,8 @@ def parse_unit(value: Any) -> Unit:
     raise ValueError('the unit must be "C" or "F".')
 
 
-def _word(text: str) -> str:
-    return plain(text).removesuffix(".")
-
-
 def _currency(text: str) -> str:
-    code = _CURRENCY_CODES.get(_word(text), _word(text).upper())
+    code = _CURRENCY_CODES.get(plain_word(text), plain_word(text).upper())
     if not re.fullmatch("[A-Z]{3}", code):
         raise ValueError('write a three-letter code, such as "EUR" or "USD".')
     return code
@@ -217,7 +213,7 @@ def _zone(value: Any) -> ZoneInfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         known = {zone.casefold(): zone for zone in available_timezones()}
-    if (spelled := Spellings(known).name(_word(name))) in known:
+    if (spelled := Spellings(known).name(plain_word(name))) in known:
         return ZoneInfo(known[spelled])
     close = get_close_matches(name.casefold(), known, n=1)
     example = known[close[0]] if close else "Europe/Berlin"
@@ -283,4 +279,4 @@ Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
 Name = Annotated[str, AfterValidator(_name)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Payload = Annotated[str, BeforeValidator(_payload)]
-Word = Annotated[str, AfterValidator(_word)]
+Word = Annotated[str, AfterValidator(plain_word)]

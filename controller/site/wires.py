@@ -125,11 +125,13 @@ class Publish(CommandEntity):
     payload: Payload = Field(description="What it says.")
 
 
-# The tags keep an error to the form that was written. Messages leave them out of the key.
+# With these tags, pydantic reports a mistake only in the form that was written, text or list.
+# `_errors.py` leaves them out of the key that it shows.
 TEXT_TAG, LIST_TAG = "#text", "#list"
+_TEXT_OR_LIST = Discriminator(lambda value: LIST_TAG if isinstance(value, list | tuple) else TEXT_TAG)
 Messages = Annotated[
     Annotated[Payload, Tag(TEXT_TAG)] | Annotated[tuple[Publish, ...], Field(min_length=1), Tag(LIST_TAG)],
-    Discriminator(lambda value: LIST_TAG if isinstance(value, list | tuple) else TEXT_TAG),
+    _TEXT_OR_LIST,
 ]
 
 
@@ -154,7 +156,7 @@ class CommandTopic(CommandEntity):
         if self.messages(self.on) == self.messages(self.off):
             raise ValueError('"on" and "off" are the same. Give each its own payload.')
         if self.release is not None:
-            self.messages(self.release)
+            self.messages(self.release)  # This raises if it has no topic.
         return self
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
-from controller._typed import plain
+from controller._typed import plain, plain_word
 from controller.site.tables._entries import BandEntry
 from controller.site.tables._hygiene import Hygiene, switched_on
 from controller.site.timeline import Band
@@ -25,7 +25,7 @@ from controller.site.wires import (
 
 
 def _kind(value: Any) -> str:
-    if (kind := plain(str(value)).removesuffix(".")) not in ("room", "tank"):
+    if (kind := plain_word(value)) not in ("room", "tank"):
         raise ValueError('this must be "room", or "tank" for a hot-water tank.')
     return kind
 
