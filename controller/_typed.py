@@ -31,6 +31,7 @@ _DURATION_PART = re.compile(
     r"(\d{1,12}(?:[.,]\d{1,20})?|\.\d{1,20}) ?([a-z]+)(?:\.(?!\d))?(?:,? and |, | )?", re.A
 )
 _DURATION_SPELLINGS = (
+    (r"^(?=hourly$|daily$|weekly$)(.).*", r"1\1"),  # Each begins with the letter of its unit.
     (r"^half an? ", "0.5 "),
     (r"^(an?|one) ", "1 "),
     (r"^p(\d+d)?t(?=\d)", r"\1"),  # ISO 8601, in which only an "M" after the "T" means minutes.

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from controller.site._entities import entity_keys
-from controller.site._errors import Key
+from controller.site._errors import NAMED_TABLES, Key
+from controller.site._quantities import read_number
 from controller.site.tables import Actuator
 from controller.site.values import suggest
 
@@ -72,11 +73,22 @@ def _grid_tariffs(site: "Site") -> _Mistakes:
         return
     for key, name in (("export_price", grid.export_price), ("tariff", grid.tariff)):
         if isinstance(name, str) and name not in site.tariffs:
-            yield ("grid", key), _no_such("tariff", name, site.tariffs)
+            bad_amount = _bad_amount(name) if key == "export_price" else None
+            yield ("grid", key), bad_amount or _no_such("tariff", name, site.tariffs)
     if grid.tariff is None and site.tariffs:
         yield ("grid", "tariff"), f"say which tariff the main meter bills. {suggest('', site.tariffs)}"
     if grid.tariff is None and grid.export_price:
         yield ("grid", "export_price"), "it needs a price for imports. Add [tariffs.grid] with its price."
+
+
+def _bad_amount(text: str) -> str | None:
+    """What is wrong with text that begins like a price. Other text was meant as a tariff's name."""
+    try:
+        if text[:1].isdigit():
+            read_number(text, "price", "C")
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def _tanks_as_rooms(site: "Site") -> _Mistakes:
@@ -93,7 +105,7 @@ def _tanks_as_rooms(site: "Site") -> _Mistakes:
 
 
 def _names_that_look_alike(document: Mapping[str, Any]) -> _Mistakes:
-    for table in ("rooms", "actuators", "tariffs"):
+    for table in NAMED_TABLES:
         seen = set()
         for name in document.get(table, ()):
             if (composed := unicodedata.normalize("NFC", name)) in seen:

@@ -15,6 +15,9 @@ from controller.text import printable
 
 Key = tuple[str | int, ...]
 
+NAMED_TABLES = ("rooms", "actuators", "tariffs")
+"""The headings under which the user chooses the names."""
+
 _NUMBER = "this must be a number, as in 20.5."
 _TABLE = "this must be a table: a [heading] with keys below it, or {{ key = value }}."
 _PROBLEMS = {
@@ -34,6 +37,7 @@ _EXAMPLES = {
     "rooms": 'a [rooms.NAME] table with "sensor" and "band"',
     "actuators": 'an [actuators.NAME] table with "heats" and "command"',
     "sensor": 'sensor = { topic = "den/temperature" }',
+    "meter": 'meter = { topic = "meter/power", unit = "W" }',
     "band": "band = [20, 22]",
     "price": "price = 0.28",
     "topic": 'topic = "..."',
@@ -73,7 +77,7 @@ def explain(error: ValidationError, document: Mapping[str, Any], root: type[Tabl
     key = _as_written(first["loc"], document)
     if first["type"] == "unknown_key":
         unknown, known = first["ctx"]["key"], first["ctx"]["known"]
-        return (*key, unknown), f"unknown key. {_where_it_belongs(unknown, root) or suggest(unknown, known)}"
+        return (*key, unknown), f"unknown key. {_fix_for_unknown(unknown, known, _schema_key(key), root)}"
     return key, _problem(first)
 
 
@@ -93,22 +97,39 @@ def _as_written(location: Key, document: Any) -> Key:
 def _problem(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return f"this is missing. Add {_EXAMPLES.get(str(error['loc'][-1]), 'it')}."
-    if error["type"] == "model_type" and "sensor" in error["loc"][2:]:
-        return f"this must be a table, as in {_EXAMPLES['sensor']}."
+    if error["type"] == "model_type" and (key := _schema_key(error["loc"])[-1]) in ("sensor", "meter"):
+        return f"this must be a table, as in {_EXAMPLES[key]}."
     if error["type"] in _PROBLEMS:
         return _PROBLEMS[error["type"]].format_map(error.get("ctx", {}))
     return f"{error['msg']}."
 
 
-def _where_it_belongs(unknown: str, root: type[Table]) -> str | None:
-    """A key that is right in just one place was most likely put under the wrong heading."""
+def _schema_key(key: Key) -> tuple[str, ...]:
+    """The key as `walk` gives it: with no indices, and `ANY_NAME` for the user's own name."""
+    parts = [part for part in key if isinstance(part, str)]
+    if len(parts) > 1 and parts[0] in NAMED_TABLES:
+        parts[1] = ANY_NAME
+    return tuple(parts)
+
+
+def _fix_for_unknown(unknown: str, known: list[str], table: tuple[str, ...], root: type[Table]) -> str:
     homes = [key[:-1] for key, _ in walk(root) if key[-1] == unknown]
-    if len(homes) != 1:
-        return None
-    if not homes[0]:
+    if len(homes) == 1:
+        return _where_it_belongs(homes[0])
+    if table and (inner := [f'"{home[-1]}"' for home in homes if home[:-1] == table]):
+        # This is a guess, since a room's `max` is more often meant for its band than for its `limit`.
+        at_top = "at the top of the file, or " if () in homes else ""
+        return f"It can stand {at_top}inside {' or '.join(inner)}. The keys here are: {', '.join(known)}."
+    longer = [key for key in known if len(unknown) >= 3 and key.startswith(unknown)]
+    return f'Did you mean "{longer[0]}"?' if longer else suggest(unknown, known)
+
+
+def _where_it_belongs(home: tuple[str, ...]) -> str:
+    """A key that is right in just one place was most likely put under the wrong heading."""
+    if not home:
         return "Move it to the top of the file, above the first [heading]."
-    heading = homes[0][: 2 if ANY_NAME in homes[0] else 1]
-    inside = "".join(f', inside "{part}"' for part in homes[0][len(heading) :])
+    heading = home[: 2 if ANY_NAME in home else 1]
+    inside = "".join(f', inside "{part}"' for part in home[len(heading) :])
     return f"It belongs under [{'.'.join(heading)}]{inside}."
 
 

@@ -123,8 +123,9 @@ def _number(value: Any, info: ValidationInfo) -> Any:
 
 def _duration_s(value: Any) -> float:
     if isinstance(value, int | float) and not isinstance(value, bool) and value != 0:
+        size = abs(value)
         raise ValueError(
-            f'{value} has no unit. Write a duration such as "{abs(value)}s" or "{abs(value)}min".'
+            f'{value} has no unit. Write a duration such as "{size}s", "{size}min" or "{size}d".'
         )
     duration_s = parse_duration_s(str(value))
     if duration_s > 366 * DAY_S:
@@ -153,6 +154,8 @@ def _temperature_c(value: float, info: ValidationInfo) -> float:
     temp_c = to_celsius(value, unit)
     if not possible_c[0] <= temp_c <= possible_c[1]:
         hint = ' For Fahrenheit, put unit = "F" at the top of the file.' if unit == "C" and value > 0 else ""
+        if info.field_name == "band_c" and _WATER_C[0] <= temp_c <= _WATER_C[1]:
+            hint += ' For hot water, add kind = "tank".'
         raise ValueError(f"{value:g} °{unit} is outside {format_band(possible_c, unit)}.{hint}")
     return temp_c
 

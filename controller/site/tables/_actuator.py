@@ -167,7 +167,9 @@ class Actuator(Profiled, ActuatorEntity):
             # An ESPHome node's meter is an entity of its own, with another id than the actuator's.
             if str(table.get("device", "esphome")).strip().lower() == "esphome":
                 raise ValueError('meter = true needs "device" with a meter built in. Give the meter a table.')
-            table = table | {"meter": {key: table[key] for key in _DEVICE_KEYS if key in table}}
+            # A missing name is the actuator's mistake, and is not to be reported as its meter's.
+            meter = {key: table[key] for key in _DEVICE_KEYS if key in table} if "name" in table else None
+            table = table | {"meter": meter}
         elif table.get("meter") is False:
             table = table | {"meter": None}
         with suppress(LookupError, TypeError, AttributeError):

@@ -90,7 +90,8 @@ class Room(Table):
     @model_validator(mode="wrap")
     @classmethod
     def _check_by_kind(cls, table: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
-        is_tank = isinstance(table, dict) and "tank" in plain(str(table.get("kind")))
+        # An unknown kind counts as a tank, so that the kind is reported, and not a band too hot for a room.
+        is_tank = isinstance(table, dict) and plain_word(table.get("kind", "room")) != "room"
         with _in_a_tank() if is_tank else nullcontext():
             return check(table)
 
