@@ -74,7 +74,9 @@ class Actuator(Profiled, ActuatorEntity):
     )
     meter: Meter | None = Field(None, description="Its measured power. `true`: that of its own `device`.")
     vendor: str | None = Field(None, description="The protocol that an infrared bridge sends.")
-    power_kw: Number = Field(1.0, ge=0, le=1e6, description="What it draws while it works.")
+    power_kw: Number = Field(
+        1.0, ge=0, le=1e6, description="What it draws while it works. With `stages`, the strongest one's."
+    )
     tariff: Name | None = Field(
         None, description="Its tariff. Unset: that of `[grid]`, or the only one, or else a price of 1."
     )
@@ -155,6 +157,12 @@ class Actuator(Profiled, ActuatorEntity):
             return True
         # An infrared bridge cannot hear the air conditioner that it commands.
         return self.state is not None or (self.device is not None and self.kind != "infrared")
+
+    def _limits_itself(self, source: "Actuator | None") -> bool:
+        """Whether it can run safely with no room temperature: it modulates, or heats with tempered water."""
+        levels = (self.level, source.level if source and source.heat_pump else None)
+        is_tempered = any(level and level.is_flow for level in levels)
+        return self.modulates or (is_tempered and not self.cools)
 
     @model_validator(mode="before")
     @classmethod
