@@ -126,13 +126,15 @@ def _show(published: "Published") -> None:
         )
     if site := published.site:
         until = f"{site.away_until:%a %d %b %H:%M}" if site.away_until else "further notice"
+        still_on = ", ".join(name for name, room in published.rooms.items() if room and room.mode != "off")
         notes = {
-            "The whole site is switched off.": site.mode == "off",
+            "The whole site is switched off.": site.mode == "off" and not still_on,
+            f"The site is switched off, except for {still_on}.": site.mode == "off" and still_on,
             f"Away until {until}.": site.away,
             "Nobody is at home, so the rooms are set back.": site.nobody_home,
         }
         for note in filter(notes.get, notes):
-            click.echo(note)
+            click.echo(printable(note))
     if published.grid:
         click.echo(printable(" ".join(_grid_sentences(published.grid))))
     plain_console().print(_table(published.rooms))

@@ -24,9 +24,9 @@ class Stage:
         path.write_text(text)
         self.path, self.site, self.watcher = path, parse_site(text), watcher
 
-    def leave(self, status, room=ROOM, faults=(), prefix="leapstat"):
+    def leave(self, status, room=ROOM, faults=(), prefix="leapstat", site="{}"):
         self.watcher.publish(f"{prefix}/status", status, retain=True)
-        self.watcher.publish(f"{prefix}/site", "{}", retain=True)
+        self.watcher.publish(f"{prefix}/site", site, retain=True)
         for message in (room_message(self.site, NAME, room), faults_message(self.site, faults)):
             self.watcher.publish(message.topic.replace("leapstat", prefix), message.payload, retain=True)
 
@@ -84,6 +84,15 @@ def test_json_has_no_keys_for_a_meter_or_a_tank_that_the_site_lacks(stage):
     stage.leave("online")
     document = json.loads(stage.status("--json").stdout)
     assert not {"grid", "switches", "kind", "hygiene", "surplus_kwh"} & {*document, *document["rooms"][NAME]}
+
+
+@pytest.mark.parametrize(
+    ("mode", "sentence"),
+    [("off", "The whole site is switched off."), ("auto", f"The site is switched off, except for {NAME}.")],
+)
+def test_a_room_that_is_on_while_the_site_is_off_is_named(stage, mode, sentence):
+    stage.leave("online", replace(ROOM, mode=mode), site='{"mode": "off"}')
+    assert sentence in stage.status().stdout
 
 
 def test_an_offline_daemons_reports_are_not_passed_off_as_current(stage):

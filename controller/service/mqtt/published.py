@@ -58,6 +58,7 @@ class RoomReport(BaseModel, extra="allow"):
     override_until: str | None = None
     cost: float = 0.0
     starts: int = 0
+    mode: str = "auto"
     reason: str = ""
     waiting: bool = False
     preset: str = "none"

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from controller.control._ledger.figures import Day, Figures
-from controller.control.status import GridStatus, HygieneStatus
+from controller.control.status import GridStatus, HouseholdStatus, HygieneStatus
 from controller.service.state._days import Days
 from controller.service.web._routes import make_app
 from controller.service.web.board import Board
@@ -79,6 +79,19 @@ def test_a_tank_has_a_boost_in_place_of_warmer_and_cooler(preset, button, sent):
     token = re.search(r'name="csrf_token" value="([^"]+)"', card)[1]
     home.client.post("/set", data={"room": "water", name: value, "csrf_token": token})
     assert home.asked == [("water", {"preset": sent})]
+
+
+@pytest.mark.parametrize(
+    ("mode", "words", "button"),
+    [("auto", "Everything is off except water.", "Boost"), ("off", "Everything is off. ", "Switch on")],
+)
+def test_a_tank_can_be_used_while_the_rest_of_the_site_is_off(mode, words, button):
+    home = Home(mode=mode)
+    home.supervisor.change(mode="off")
+    home.supervisor.of_site["household"] = HouseholdStatus(mode="off")
+    home.board.update(home.supervisor, at(12.1))
+    assert words in home.text()
+    assert f">{button}<" in home.client.get("/").text.split('id="room-2"')[1]
 
 
 def test_the_metrics_keep_a_tanks_temperature_apart_from_the_rooms():
