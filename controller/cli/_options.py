@@ -9,6 +9,8 @@ import click
 from controller.errors import InputError
 from controller.site.units import parse_duration_s
 
+_SERVICE_CONFIG, _SERVICE_STATE = Path("/etc/leapstat/site.toml"), Path("/var/lib/leapstat")
+
 config_option = click.option(
     "--config", required=True, type=click.Path(path_type=Path), metavar="FILE", help="The site file."
 )
@@ -18,7 +20,7 @@ state_dir_option = click.option(
     type=click.Path(path_type=Path),
     metavar="DIR",
     help="Where state is kept.  [default: $STATE_DIRECTORY, or a folder for this site file under "
-    "~/.local/state/leapstat]",
+    "~/.local/state/leapstat. A command that only reads it takes the service's for the service's site file]",
 )
 
 
@@ -36,3 +38,11 @@ def default_state_dir(config: Path) -> Path:
     base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 (never raises)
     digest = hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:8]
     return Path(base, "leapstat", f"{config.stem}-{digest}")
+
+
+def state_dir_to_read(config: Path) -> Path:
+    """The systemd service's state, for its site file. Writing there by hand would leave files owned by root."""
+    is_service = config.resolve() == _SERVICE_CONFIG.resolve() and _SERVICE_STATE.is_dir()
+    return (
+        _SERVICE_STATE if is_service and not os.environ.get("STATE_DIRECTORY") else default_state_dir(config)
+    )

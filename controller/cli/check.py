@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from controller.cli._options import config_option, default_state_dir, state_dir_option
+from controller.cli._options import config_option, state_dir_option, state_dir_to_read
 from controller.text import printable
 
 
@@ -44,7 +44,7 @@ def command(config: Path, live: bool, seconds: float, state_dir: Path | None = N
         lines += ["", "Advice", *(f"  - {line}" for line in advice)]
     click.echo("\n".join(map(printable, lines)))
     if not live:
-        findings = device_findings(saved_announcements(site, state_dir or default_state_dir(config)), False)
+        findings = device_findings(saved_announcements(site, state_dir or state_dir_to_read(config)), False)
         click.echo("".join(f"{printable(line)}\n" for line in findings), nl=False)
         return
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli._options import config_option, default_state_dir, state_dir_option
+from controller.cli._options import config_option, state_dir_option, state_dir_to_read
 from controller.errors import InputError
 from controller.text import printable
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from controller.service.state._report import Line, Report
     from controller.site.units import Unit
 
-_SERVICE_CONFIG, _SERVICE_STATE = Path("/etc/leapstat/site.toml"), Path("/var/lib/leapstat")
 _SURPLUS = "Surplus kWh"
 _HEADINGS = ("Cost", "Thermostat (estimate)", "Saved", "kWh", _SURPLUS, "Starts", "In band", "Mean")
 
@@ -47,20 +46,17 @@ def command(
     from controller.service.state._report import csv_text, make_report
 
     site = load_site(config)
-    report = make_report(site, Days(_state_file(config, state_dir)), " ".join(period) or "month", time.time())
+    days = Days(_state_file(state_dir or state_dir_to_read(config)))
+    report = make_report(site, days, " ".join(period) or "month", time.time())
     if as_csv:
         click.echo(csv_text(report).encode(), nl=False)
     else:
         _show(report, by_date, site.unit)
 
 
-def _state_file(config: Path, state_dir: Path | None) -> Path:
+def _state_file(state_dir: Path) -> Path:
     from controller.service.state.store import FILE_NAME
 
-    if state_dir is None:
-        state_dir = (
-            _SERVICE_STATE if config.resolve() == _SERVICE_CONFIG.resolve() else default_state_dir(config)
-        )
     file = state_dir / FILE_NAME
     try:
         file.stat()

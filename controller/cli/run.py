@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from controller.cli._options import config_option, default_state_dir, state_dir_option
+from controller.cli._options import config_option, default_state_dir, state_dir_option, state_dir_to_read
 
 _SIGNALS = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
@@ -46,7 +46,7 @@ def command(
         keep_for_release(config)
         daemon = Daemon(
             load_site(config),
-            state_dir or default_state_dir(config),
+            state_dir or (state_dir_to_read if dry_run else default_state_dir)(config),
             clock=FastClock.parse(clock) if clock else None,
             dry_run=dry_run,
             record=record,

@@ -5,7 +5,7 @@ from datetime import date, datetime
 import pytest
 from click.testing import CliRunner
 
-from controller.cli import report
+from controller.cli import _options
 from controller.cli.main import cli
 from controller.control._ledger.figures import Day, Figures
 from controller.service.state._periods import parse_period
@@ -137,8 +137,8 @@ def test_an_empty_period_and_a_wrong_folder_say_so(show, tmp_path):
 
 def test_the_services_site_file_goes_with_the_services_state(show, tmp_path, monkeypatch):
     show({("2027-01-01", "EUR"): {"den": figures()}}, "2027")
-    monkeypatch.setattr(report, "_SERVICE_CONFIG", tmp_path / "site.toml")
-    monkeypatch.setattr(report, "_SERVICE_STATE", tmp_path)
+    monkeypatch.setattr(_options, "_SERVICE_CONFIG", tmp_path / "site.toml")
+    monkeypatch.setattr(_options, "_SERVICE_STATE", tmp_path)
     result = CliRunner().invoke(cli, ["report", "2027", "--config", str(tmp_path / "site.toml")])
     assert "2027 cost 3.00 EUR" in result.stdout
 
