@@ -7,12 +7,14 @@ it inside.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.site.units import DAY_S, HOUR_S
+from controller.thermal._day_slots import SLOT_S, SLOTS, local_clock_s
 from controller.thermal._history import Series
 from controller.thermal.dynamics import Floats
 
@@ -21,8 +23,6 @@ SMALLEST_DRAW_K = 0.25
 
 _KEPT_S = 28 * DAY_S
 _STRETCH_S, _LONGEST_STRETCH_S = 280.0, 3 * HOUR_S
-_SLOT_S = 900.0
-_SLOTS = round(DAY_S / _SLOT_S)
 _DAY_BEGINS_S = 3 * HOUR_S
 _DAYS_AHEAD, _CASES, _FEWEST_CASES = 3, 6, 2
 _QUIET_DAY_K = 2.0
@@ -80,20 +80,20 @@ class Draws:
 
     def expected(self, wall_s: float) -> ExpectedDraws:
         times_s, drawn_k = self._drawn_k.arrays()
-        slots = np.array([self._slot(at_s) for at_s in times_s.tolist()], dtype=np.intp)
-        now, ahead = self._slot(wall_s), np.arange(_DAYS_AHEAD * _SLOTS + 1)
-        coming_s = wall_s + ahead * _SLOT_S
+        slots, now = self._slots(times_s), int(self._slots(np.array([wall_s]))[0])
+        ahead = np.arange(_DAYS_AHEAD * SLOTS + 1)
+        coming_s = wall_s + ahead * SLOT_S
         days: dict[int, Floats] = {}
         for slot, kelvins in zip(slots.tolist(), drawn_k.tolist(), strict=True):
-            days.setdefault(slot // _SLOTS, np.zeros(_SLOTS))[slot % _SLOTS] += kelvins
-        past = [day for day, each in days.items() if day < now // _SLOTS and each.sum() >= _QUIET_DAY_K]
+            days.setdefault(slot // SLOTS, np.zeros(SLOTS))[slot % SLOTS] += kelvins
+        past = [day for day, each in days.items() if day < now // SLOTS and each.sum() >= _QUIET_DAY_K]
         if not past:
-            taken_k = _TYPICAL_K_PER_H * ahead * _SLOT_S / HOUR_S
+            taken_k = _TYPICAL_K_PER_H * ahead * SLOT_S / HOUR_S
             return ExpectedDraws(coming_s, taken_k, np.full(len(ahead), _TYPICAL_RESERVE_K))
 
         first = now - 2 * _EARLY_OR_LATE
-        cases = np.hstack([_cases(days, past, first // _SLOTS + day) for day in range(_DAYS_AHEAD + 2)])
-        taken = np.cumsum(cases[:, first % _SLOTS :], axis=1)
+        cases = np.hstack([_cases(days, past, first // SLOTS + day) for day in range(_DAYS_AHEAD + 2)])
+        taken = np.cumsum(cases[:, first % SLOTS :], axis=1)
         # What has just been drawn was the usual draw around now. What has not been is still to come, unless
         # it is long overdue.
         lately_k = _SMALL_OR_LARGE * drawn_k[(first <= slots) & (slots <= now)].sum()
@@ -116,10 +116,9 @@ class Draws:
     def to_json(self) -> dict[str, Any]:
         return self._drawn_k.to_json()
 
-    def _slot(self, wall_s: float) -> int:
-        """By the local clock, which habits follow."""
-        offset = datetime.fromtimestamp(wall_s, self._zone).utcoffset()
-        return int((wall_s + (offset.total_seconds() if offset else 0) - _DAY_BEGINS_S) // _SLOT_S)
+    def _slots(self, times_s: Floats) -> NDArray[np.intp]:
+        """Counted from 1970 by the local clock, in days that begin after the last shower of the night."""
+        return ((local_clock_s(times_s, self._zone) - _DAY_BEGINS_S) // SLOT_S).astype(np.intp)
 
 
 def _cases(days: Mapping[int, Floats], past: list[int], day: int) -> Floats:

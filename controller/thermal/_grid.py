@@ -14,7 +14,7 @@ minutes say what the clouds and the household are doing now, which soon fades.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import tzinfo
 from math import exp, inf
 from typing import Any
 
@@ -23,13 +23,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
+from controller.thermal._day_slots import SLOT_S, SLOTS, local_clock_s
 from controller.thermal._grid_outlook import GridOutlook
 from controller.thermal._history import KEPT_S, Series
 from controller.thermal.dynamics import Floats
 
-_SLOT_S = 900.0
-_SLOTS = round(DAY_S / _SLOT_S)
-_AHEAD_S = np.arange(3 * _SLOTS + 1) * _SLOT_S
+_AHEAD_S = np.arange(3 * SLOTS + 1) * SLOT_S
 _UNKNOWN = -1.0
 
 _TYPICAL_LOAD_KW = 0.4
@@ -107,7 +106,7 @@ class GridEstimator:
     def outlook(self, wall_s: float, sunless: bool) -> GridOutlook:
         """`sunless` counts on no sun at all, for when the meter or the forecast has failed."""
         usual, times_s = self._learned(), wall_s + _AHEAD_S
-        clock_s = _on_the_clock_s(times_s, self._zone)
+        clock_s = local_clock_s(times_s, self._zone)
         peak_kw = _by_time(usual.peak_kw, clock_s) - (not sunless) * _by_time(usual.sun_kw, times_s)
         if live := self._is_live(wall_s):
             # A load that is above the usual is taken to last a while. One below it may end at any time.
@@ -122,7 +121,7 @@ class GridEstimator:
         doubt = np.ones_like(times_s)
         if live:
             # The recent mean trails the meter, so it is compared with what was expected that long ago.
-            then_kw = rest_kw[0] - (rest_kw[1] - rest_kw[0]) * _RECENT_S / _SLOT_S
+            then_kw = rest_kw[0] - (rest_kw[1] - rest_kw[0]) * _RECENT_S / SLOT_S
             rest_kw += (self._recent_kw - then_kw) * np.exp(-_AHEAD_S / _RECENT_LASTS_S)
             doubt -= (1 - _SPREAD_NOW) * np.exp(-_AHEAD_S / _SPREAD_GROWS_S)
         spread_kw = doubt * np.hypot(usual.spread * sun_kw, _LOAD_SPREAD_KW * (sun_kw > _DARK_KW))
@@ -158,7 +157,7 @@ class GridEstimator:
         """The last reading has held until then."""
         from_s = self._read_s
         while from_s < wall_s:
-            end_s = (from_s // _SLOT_S + 1) * _SLOT_S
+            end_s = (from_s // SLOT_S + 1) * SLOT_S
             weight_s = (min(end_s, wall_s) - from_s) * self._weight
             self._energy_kws += self._now_kw * weight_s
             self._counted_s += weight_s
@@ -168,7 +167,7 @@ class GridEstimator:
 
     def _close_slot(self, wall_s: float) -> None:
         if self._counted_s:
-            middle_s = (wall_s // _SLOT_S + 0.5) * _SLOT_S
+            middle_s = (wall_s // SLOT_S + 0.5) * SLOT_S
             self._rest_kw.add(middle_s, self._energy_kws / self._counted_s)
             self._foreseen_kw.add(middle_s, float(self._forecast_kw(np.array(middle_s))))
             self._energy_kws, self._counted_s, self._usual = 0.0, 0.0, None
@@ -191,7 +190,7 @@ class GridEstimator:
         times_s, rest_kw = self._rest_kw.arrays()
         sun_kw = self._sun_kw(usual, times_s, self._foreseen_kw.arrays()[1])
         weights = sun_kw * np.exp(-np.abs(wall_s - times_s) / _BRIGHTNESS_S)
-        more_kw = _by_time(usual.load_kw, _on_the_clock_s(times_s, self._zone)) - rest_kw - sun_kw
+        more_kw = _by_time(usual.load_kw, local_clock_s(times_s, self._zone)) - rest_kw - sun_kw
         return float(np.clip(weights @ more_kw / (weights @ sun_kw + _SCALE_PRIOR_KW2), -1, 2))
 
     def _learned(self) -> _Usual:
@@ -202,12 +201,12 @@ class GridEstimator:
 
 
 def _learn(times_s: Floats, rest_kw: Floats, foreseen_kw: Floats, zone: tzinfo) -> _Usual:
-    slot, clock_slot, known = _slots(times_s), _slots(_on_the_clock_s(times_s, zone)), foreseen_kw >= 0
+    slot, clock_slot, known = _slots(times_s), _slots(local_clock_s(times_s, zone)), foreseen_kw >= 0
 
     def daily(values: Floats, where: ArrayLike, otherwise: float, slot: NDArray[np.intp] = slot) -> Floats:
         """The mean at each time of day, smoothed over about an hour."""
         weights = np.broadcast_to(where, slot.shape).astype(float)
-        sums = (np.bincount(slot, each, _SLOTS) for each in (values * weights, weights))
+        sums = (np.bincount(slot, each, SLOTS) for each in (values * weights, weights))
         total, count = (sum(np.roll(each, by) * (3 - abs(by)) for by in range(-2, 3)) for each in sums)
         return np.asarray((total + 1e-3 * otherwise) / (count + 1e-3))
 
@@ -240,27 +239,16 @@ def _learn(times_s: Floats, rest_kw: Floats, foreseen_kw: Floats, zone: tzinfo) 
 
 def _peaks_kw(slot: NDArray[np.intp], rest_kw: Floats, otherwise_kw: float) -> Floats:
     """A high quantile over the days, for each slot or either of its neighbours."""
-    counts = np.bincount(slot, minlength=_SLOTS)
+    counts = np.bincount(slot, minlength=SLOTS)
     ranked_kw = np.append(rest_kw[np.lexsort((rest_kw, slot))], otherwise_kw)
     place = np.cumsum(counts) - counts + np.ceil(_PEAK_QUANTILE * (counts - 1)).astype(np.intp)
     peak_kw = ranked_kw[np.where(counts > 0, place, -1)]
     return np.asarray(np.max([np.roll(peak_kw, by) for by in (-1, 0, 1)], axis=0))
 
 
-def _on_the_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
-    """Ordered times, as the local clock shows them. It changes seldom, so the ends are tried first."""
-
-    def offset_s(wall_s: float) -> float:
-        return (datetime.fromtimestamp(wall_s, zone).utcoffset() or timedelta()).total_seconds()
-
-    if times_s.size and (first_s := offset_s(times_s[0])) == offset_s(times_s[-1]):
-        return times_s + first_s
-    return np.array([wall_s + offset_s(wall_s) for wall_s in times_s.tolist()])
-
-
 def _slots(times_s: Floats) -> NDArray[np.intp]:
-    return (times_s % DAY_S // _SLOT_S).astype(np.intp)
+    return (times_s % DAY_S // SLOT_S).astype(np.intp)
 
 
 def _by_time(by_slot: Floats, times_s: Floats) -> Floats:
-    return np.interp(times_s, (np.arange(_SLOTS) + 0.5) * _SLOT_S, by_slot, period=DAY_S)
+    return np.interp(times_s, (np.arange(SLOTS) + 0.5) * SLOT_S, by_slot, period=DAY_S)
