@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from controller.control._accounts import Accounts
 from controller.control._actuator import ActuatorState
@@ -22,7 +22,7 @@ from controller.control._main_meter import ForecastWatch, Heard, MainMeter
 from controller.control._outbox import Outbox
 from controller.control._overload import OverloadWatch
 from controller.control._room import RoomState
-from controller.control._saved import Documents
+from controller.control._saved import Documents, read
 from controller.control._time import Agenda, Moment
 from controller.control.events import GridReading, SolarForecast
 from controller.control.status import Fault, GridStatus
@@ -117,14 +117,14 @@ class GridControl:
         """What the last plan was asked with."""
         self._rated_kw = sum(actuator.spec.power_kw for actuator in behind)
         clearly_kw = min(max(_CLEARLY_KW, _CLEARLY_SHARE * self._usable_kw), _CLEAR_AT_ANY_SIZE_KW)
-        self._surplus = _Departure(clearly_kw, _SURPLUS_LASTS_S, _SURPLUS_REPLANS_EVERY_S)
-        self._headroom = _Departure(clearly_kw, _HEADROOM_LASTS_S, _HEADROOM_REPLANS_EVERY_S)
+        self._surplus_departure = _Departure(clearly_kw, _SURPLUS_LASTS_S, _SURPLUS_REPLANS_EVERY_S)
+        self._headroom_departure = _Departure(clearly_kw, _HEADROOM_LASTS_S, _HEADROOM_REPLANS_EVERY_S)
         self._assumed_headroom_kw = 0.0
-        self._before = _read(saved)
+        self._before = read(_Saved, saved, "grid/inputs")
         if site.grid.solar_forecast_topic:
             self._forecast.points = self._before.forecast
             self._forecast.heard_s = min(now.to_mono_s(self._before.forecast_heard_s), now.mono_s)
-        self._share_forecast()
+        self._estimator.set_forecast(self._forecast.points)
 
     def take_over(self, now: Moment) -> None:
         """After a reload, go on from the reading of a moment ago."""
@@ -135,7 +135,8 @@ class GridControl:
         self._balance.lag.lag_s = before.lag_s or self._balance.lag.lag_s
         if before.rest_kw is not None and before.heard.power_kw is not None:
             self._balance.take_over(before.rest_kw, now.mono_s)
-            self._knowledge.surplus.hear(before.heard.power_kw, before.rest_kw, False, now)
+            foreseen_kw = self._estimator.foreseen_kw(now.wall_s)
+            self._knowledge.surplus.hear(before.heard.power_kw, before.rest_kw, False, foreseen_kw, now)
         if self.fuse and before.peak_kw is not None:
             self.fuse.headroom.peaks.append((before.peak_kw, math.inf))
         if self.fuse and before.frost_since_s is not None:
@@ -170,8 +171,8 @@ class GridControl:
         self._has_planned = True
         self._assumed_forecast = self._forecast.points
         self._assumed_headroom_kw = self._headroom_kw
-        self._surplus.restart()
-        self._headroom.restart()
+        self._surplus_departure.restart()
+        self._headroom_departure.restart()
         return GridRequest(
             outlook=outlook,
             actuators=self._knowledge.site._behind_meter,
@@ -218,10 +219,6 @@ class GridControl:
         left_kw = (self._spec.max_import_kw or math.inf) - self._balance.rest_kw
         return max(0.0, min(left_kw, self._rated_kw))
 
-    def _share_forecast(self) -> None:
-        self._estimator.set_forecast(self._forecast.points)
-        self._knowledge.surplus.set_forecast(self._forecast.points)
-
     def _hear_reading(self, net_kw: float, now: Moment) -> None:
         possible = self._meter.hear(net_kw, now.mono_s)
         self._agenda.run(self._check, now)
@@ -230,25 +227,25 @@ class GridControl:
         balance = self._balance
         balance.hear(net_kw, self._accounts.draws, now.wall_s, now.mono_s)
         surplus, rest_kw = self._knowledge.surplus, balance.rest_kw
-        surplus.hear(net_kw, rest_kw, balance.measured, now)
-        if net_kw >= 0 and not balance.measured:
-            rest_kw = max(rest_kw, -surplus.available_kw)  # An estimate that is too high is not sun.
-        self._estimator.observe(now.wall_s, net_kw, net_kw - rest_kw, balance.measured)
+        surplus.hear(net_kw, rest_kw, balance.measured, self._estimator.foreseen_kw(now.wall_s), now)
+        if not balance.measured:  # Learn no more sun than is exported, or than `Surplus` believes.
+            rest_kw = max(rest_kw, min(net_kw, -surplus.available_kw))
+        self._estimator.observe(now.wall_s, rest_kw, balance.measured)
         if self.fuse:
             self.fuse.headroom.hear(now.mono_s)
             if self.fuse.calls_for_decision(now):
                 self._prompts.decide(now)
-        changed = self._headroom.is_lasting(self._headroom_kw - self._assumed_headroom_kw, now.mono_s)
-        if self._surplus_has_departed(now) or changed:
+        more_kw = self._headroom_kw - self._assumed_headroom_kw
+        changed = self._headroom_departure.is_lasting(more_kw, now.mono_s)
+        if self._surplus_has_departed(max(-rest_kw, 0.0), now) or changed:
             self._prompts.plan(now)
 
-    def _surplus_has_departed(self, now: Moment) -> bool:
+    def _surplus_has_departed(self, surplus_kw: float, now: Moment) -> bool:
         """More surplus than the actuators could use is all the same to the plan."""
         if not self._has_planned or self._failures:
             return False
         assumed_kw = self._knowledge.surplus.expected_kw(now.wall_s)
-        surplus_kw = max(-self._balance.rest_kw, 0.0)
-        return self._surplus.is_lasting(
+        return self._surplus_departure.is_lasting(
             min(surplus_kw, self._rated_kw) - min(assumed_kw, self._rated_kw), now.mono_s
         )
 
@@ -257,7 +254,7 @@ class GridControl:
         if not points:
             return
         self._forecast.points, self._forecast.heard_s = points, now.mono_s
-        self._share_forecast()
+        self._estimator.set_forecast(self._forecast.points)
         self._agenda.run(self._check, now)
         if not self._failures and _differ(self._assumed_forecast, points, now.wall_s):
             self._prompts.plan(now)
@@ -294,10 +291,3 @@ def _differ(old: Sequence[tuple[float, float]], new: Sequence[tuple[float, float
 
 def _likeliest_kw(outlook: GridOutlook) -> Floats:
     return np.asarray(outlook.surplus_kw[len(outlook.surplus_kw) // 2])
-
-
-def _read(saved: Documents) -> _Saved:
-    try:
-        return _Saved.model_validate(saved.get("grid/inputs", {}))
-    except ValidationError:
-        return _Saved()

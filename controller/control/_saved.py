@@ -83,6 +83,11 @@ class SavedAccount(_Document):
     surplus_kwh: float = 0.0
 
 
+class SavedSurplus(_Document):
+    exported_s: dict[int, float] = {}
+    """When there last clearly was a surplus, by the hour of the day in UTC."""
+
+
 class SavedReading(_Document):
     room: str
     source: str
@@ -109,7 +114,7 @@ class Handover(_Document):
     offline: tuple[str, ...] = ()
 
 
-_D = TypeVar("_D", bound=_Document)
+_D = TypeVar("_D", bound=BaseModel)
 
 
 def read(kind: type[_D], saved: Documents, key: str) -> _D:

@@ -1,4 +1,4 @@
-"""How much of Leapstat's draw is solar surplus, for the accounts and for display.
+"""How much solar surplus there is now, and how much of Leapstat's draw it covers.
 
 The surplus is what would be exported if Leapstat's actuators drew nothing. Actuators that run together
 share it in proportion to their power, so the same share of every one's draw is covered. That share is
@@ -7,13 +7,11 @@ the same on a site of any size.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
 
-from controller.control._saved import Documents
+from controller.control._saved import Documents, SavedSurplus, read
 from controller.control._time import Moment
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal.dynamics import Floats
@@ -33,12 +31,6 @@ class Integrals(NamedTuple):
     surplus_kws: float = 0.0
 
 
-class _Saved(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-    exported_s: dict[int, float] = {}
-
-
 class Surplus:
     def __init__(self, saved: Documents) -> None:
         self.available_kw = 0.0
@@ -46,21 +38,24 @@ class Surplus:
         """What the accounts charge for now, of the actuators behind the main meter."""
         self._integrals, self._integrated_s = Integrals(), 0.0
         self._measured_since_s = math.inf
-        self._forecast = self._expected = np.empty((2, 0))
-        try:
-            self._exported_s = _Saved.model_validate(saved.get("surplus", {})).exported_s
-            """When there last clearly was a surplus, by the hour of the day in UTC."""
-        except ValidationError:
-            self._exported_s = {}
+        self._expected = np.empty((2, 0))
+        self._exported_s = dict(read(SavedSurplus, saved, "surplus").exported_s)
 
     @property
     def used_kw(self) -> float:
         return min(self.available_kw, self._own_kw)
 
-    def hear(self, net_kw: float, rest_kw: float, measured: bool, now: Moment) -> None:
+    def hear(
+        self, net_kw: float, rest_kw: float, measured: bool, foreseen_kw: float | None, now: Moment
+    ) -> None:
         """Take the main meter's reading, and the part of it that is not Leapstat's. Import is positive.
 
-        `measured` says that the split rests on the actuators' own meters, and on no estimate.
+        `measured` says that the split rests on the actuators' own meters, and on no estimate. `foreseen_kw`
+        is the solar forecast for now, if there is one.
+
+        An actuator may draw less than is thought: its own thermostat has cut out, or its meter is late. The
+        difference looks like surplus. So one that is neither exported nor measured counts only if the sun
+        may be up.
         """
         self._integrate(now.mono_s)
         is_shown = measured and rest_kw < -_CLEAR_EXPORT_KW
@@ -69,7 +64,7 @@ class Surplus:
             self._exported_s[_hour(now.wall_s)] = now.wall_s
             sunny = True
         else:
-            sunny = self._may_be_sunny(now.wall_s)
+            sunny = self._has_had_surplus(now.wall_s) if foreseen_kw is None else foreseen_kw > 0
         self.available_kw = -rest_kw if rest_kw < 0 and sunny else 0.0
 
     def lose_meter(self, mono_s: float) -> None:
@@ -77,15 +72,13 @@ class Surplus:
         self._integrate(mono_s)
         self.available_kw = 0.0
 
-    def set_forecast(self, points: Sequence[tuple[float, float]]) -> None:
-        self._forecast = np.array(points, dtype=float).reshape(-1, 2).T.copy()
-
     def expect(self, times_s: Floats, surplus_kw: Floats) -> None:
         """Take the surplus that the latest plan was asked to count on."""
         self._expected = np.array([times_s, surplus_kw])
 
     def expected_kw(self, wall_s: float) -> float:
-        return _power_kw(self._expected, wall_s)
+        times_s, powers_kw = self._expected
+        return float(np.interp(wall_s, times_s, powers_kw, left=0, right=0)) if times_s.size else 0.0
 
     def note_draw(self, power_kw: float, mono_s: float) -> None:
         self._integrate(mono_s)
@@ -96,7 +89,7 @@ class Surplus:
         return self._integrals
 
     def snapshot(self) -> dict[str, Any]:
-        saved = _Saved(exported_s=self._exported_s)
+        saved = SavedSurplus(exported_s=self._exported_s)
         return {"surplus": saved.model_dump(mode="json")} if self._exported_s else {}
 
     def _integrate(self, mono_s: float) -> None:
@@ -108,25 +101,13 @@ class Surplus:
                 covered_s + covered * length_s, surplus_kws + self.available_kw * length_s
             )
 
-    def _may_be_sunny(self, wall_s: float) -> bool:
-        """Whether the forecast gives any power now. With none, whether this time of day has had a surplus.
-
-        An actuator may draw less than is thought: its own thermostat has cut out, or its meter is late.
-        Without this test, the difference would count as surplus at night, and in homes without panels.
-        """
-        times_s = self._forecast[0]
-        if times_s.size and times_s[0] <= wall_s <= times_s[-1]:
-            return _power_kw(self._forecast, wall_s) > 0
+    def _has_had_surplus(self, wall_s: float) -> bool:
+        """Whether there lately was one at about this time of day."""
         for near_s in (wall_s, wall_s - HOUR_S, wall_s + HOUR_S):
             exported_s = self._exported_s.get(_hour(near_s))
             if exported_s is not None and abs(wall_s - exported_s) < _SUN_REMEMBERED_S:
                 return True
         return False
-
-
-def _power_kw(curve: Floats, wall_s: float) -> float:
-    times_s, powers_kw = curve
-    return float(np.interp(wall_s, times_s, powers_kw, left=0, right=0)) if times_s.size else 0.0
 
 
 def _hour(wall_s: float) -> int:

@@ -25,7 +25,7 @@ from controller.site import Site
 from controller.site.units import DAY_S, HOUR_S
 from controller.thermal._day_slots import SLOT_S, SLOTS, local_clock_s
 from controller.thermal._grid_outlook import GridOutlook
-from controller.thermal._history import KEPT_S, Series
+from controller.thermal._history import Series
 from controller.thermal.dynamics import Floats
 
 _AHEAD_S = np.arange(3 * SLOTS + 1) * SLOT_S
@@ -35,8 +35,6 @@ _TYPICAL_LOAD_KW = 0.4
 _DARK_KW = 0.05
 _ESTIMATED_WEIGHT = 0.25
 """A reading counts this much while Leapstat's own share of it is an estimate."""
-_NEAR_AN_EXPORT_S = 3 * HOUR_S
-"""With no forecast, the sun may be up this near to a time of day at which the building has exported."""
 _PEAK_QUANTILE = 0.7
 """A peak is usual if it comes on about a third of the days."""
 _ACROSS_THE_DAY = 0.25
@@ -76,21 +74,15 @@ class GridEstimator:
         self._rest_kw = Series(0.0, saved.get("rest_kw"))
         self._foreseen_kw = Series(0.0, saved.get("foreseen_kw"))
         """For each past slot, the rest's mean and the forecast that was in force."""
-        self._exported = Series(HOUR_S, saved.get("exported"))
-        self._forecast = np.array(saved.get("forecast", ()), dtype=float).reshape(-1, 2)
+        self._forecast = np.empty((0, 2))
         self._read_s, self._now_kw, self._weight = -inf, 0.0, 0.0
         self._recent_kw = 0.0
         self._energy_kws, self._counted_s = 0.0, 0.0
         self._usual: _Usual | None = None
 
-    def observe(self, wall_s: float, net_kw: float, own_kw: float, measured: bool) -> None:
-        """`own_kw` is what Leapstat's actuators draw now, and `measured` says that none of it is
-        estimated."""
-        rest_kw, live = net_kw - own_kw, self._is_live(wall_s)
-        if net_kw < -_DARK_KW:
-            self._exported.add(wall_s, 1)
-        elif rest_kw < 0 and not measured and not self._may_be_sunny(wall_s):
-            rest_kw = 0.0  # The estimate is too high, as when a heater's own thermostat has cut out.
+    def observe(self, wall_s: float, rest_kw: float, measured: bool) -> None:
+        """`measured` says that the actuators' draw, which was taken off to get the rest, was no estimate."""
+        live = self._is_live(wall_s)
         self._count_until(wall_s if live else self._read_s)
         if not live:
             self._close_slot(self._read_s)
@@ -102,6 +94,11 @@ class GridEstimator:
 
     def set_forecast(self, points: Sequence[tuple[float, float]]) -> None:
         self._forecast = np.array(points, dtype=float).reshape(-1, 2)
+
+    def foreseen_kw(self, wall_s: float) -> float | None:
+        """The forecast's power, unscaled. None if it does not cover that time."""
+        power_kw = float(self._forecast_kw(np.array(wall_s)))
+        return None if power_kw < 0 else power_kw
 
     def outlook(self, wall_s: float, sunless: bool) -> GridOutlook:
         """`sunless` counts on no sun at all, for when the meter or the forecast has failed."""
@@ -129,29 +126,15 @@ class GridEstimator:
 
     def shift(self, step_s: float) -> None:
         """The wall clock was stepped: move the past with it."""
-        for series in (self._rest_kw, self._foreseen_kw, self._exported):
+        for series in (self._rest_kw, self._foreseen_kw):
             series.shift(step_s)
         self._read_s, self._usual = self._read_s + step_s, None
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "rest_kw": self._rest_kw.to_json(),
-            "foreseen_kw": self._foreseen_kw.to_json(),
-            "exported": self._exported.to_json(),
-            "forecast": self._forecast.tolist(),
-        }
+        return {"rest_kw": self._rest_kw.to_json(), "foreseen_kw": self._foreseen_kw.to_json()}
 
     def _is_live(self, wall_s: float) -> bool:
         return 0 <= wall_s - self._read_s <= self._holds_s
-
-    def _may_be_sunny(self, wall_s: float) -> bool:
-        if (forecast_kw := self._forecast_kw(np.array(wall_s))) >= 0:
-            return bool(forecast_kw > 0)
-        if self._is_live(wall_s) and self._now_kw < 0:
-            return True
-        ago_s = wall_s - self._exported.arrays()[0]
-        near = (ago_s + _NEAR_AN_EXPORT_S) % DAY_S < 2 * _NEAR_AN_EXPORT_S
-        return bool((near & (ago_s < KEPT_S)).any())
 
     def _count_until(self, wall_s: float) -> None:
         """The last reading has held until then."""

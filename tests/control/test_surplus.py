@@ -1,5 +1,6 @@
 """What energy costs when some of it would have been exported."""
 
+import numpy as np
 import pytest
 
 from controller.control._ledger.figures import Figures
@@ -115,6 +116,32 @@ def test_a_heater_that_draws_less_than_is_thought_does_not_keep_the_sun_up(has_f
     assert "b" in house.on and house.supervisor.grid_status().surplus_kw == 0
     if not has_forecast:
         assert house.supervisor.surplus_outlook(house.now)[0][1] == 0
+
+
+def expected_kw(house, hours):
+    return np.interp(
+        house.now.wall_s + hours * HOUR, *np.array(house.supervisor.surplus_outlook(house.now)).T
+    )
+
+
+@pytest.mark.parametrize("rest_kw", [0.3, -1.1])
+@pytest.mark.parametrize("sunset_s", [None, -HOUR])
+def test_a_heater_that_draws_less_than_is_thought_is_not_learned_as_sun(sunset_s, rest_kw):
+    """A home battery that overshoots may export a little at night."""
+    house = running(home(grid_lines=[EXPORT, FORECAST]), 0.3, names="b", every_s=MINUTE)
+    house.true_kw["b"] = 1.0
+    if sunset_s:
+        house.tell(SolarForecast(((house.now.wall_s - 3 * HOUR, 2), (house.now.wall_s + sunset_s, 0))))
+    wobble(house, 50 * MINUTE, rest_kw)
+    assert "b" in house.on and house.site_faults == []
+    assert expected_kw(house, 0) < 0.2 and expected_kw(house, 23.5) < 0.2
+
+
+def test_sun_that_a_heater_of_estimated_power_uses_up_is_still_learned_after_a_restart():
+    before = running(home(), -2, names="", every_s=MINUTE)
+    house = running(before.site, 0.3, "b", saved=before.saved(), start_s=before.now.wall_s, every_s=MINUTE)
+    wobble(house, 1.5 * HOUR, -2)
+    assert house.net_kw > 0 and expected_kw(house, 23.25) == pytest.approx(2, abs=0.3)
 
 
 def test_a_metered_heater_shows_a_surplus_that_is_never_exported():

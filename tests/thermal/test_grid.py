@@ -37,13 +37,12 @@ def foreseen_kw(wall_s):
 
 
 def watch(estimator, first_s, hours, sun_kw, *, forecast=None, every_s=120):
-    """The heater runs in every third hour. Returns the time of the last reading."""
+    """Returns the time of the last reading."""
     end_s = int(first_s + hours * HOUR_S)
     if forecast:
         estimator.set_forecast([(t, forecast(t)) for t in range(int(first_s), end_s + 2 * DAY_S, 1800)])
     for wall_s in range(int(first_s), end_s + 1, every_s):
-        own_kw = 2.0 * (wall_s // HOUR_S % 3 == 0)
-        estimator.observe(wall_s, household_kw(wall_s) - sun_kw(wall_s) + own_kw, own_kw, True)
+        estimator.observe(wall_s, household_kw(wall_s) - sun_kw(wall_s), True)
     return wall_s
 
 
@@ -114,32 +113,13 @@ def test_a_load_above_the_usual_is_allowed_for_and_fades(learned):
     assert later_kw < 0.6 < 4 < soon_kw
 
 
-@pytest.mark.parametrize("forecast", [False, True])
-def test_a_heater_that_draws_less_than_its_rating_is_not_taken_for_sun(forecast):
-    estimator, end_s = GridEstimator(SITE), int(START_S + 3 * DAY_S)
-    if forecast:
-        estimator.set_forecast([(t, clear_kw(t)) for t in range(int(START_S), end_s + DAY_S, 1800)])
-    for wall_s in range(int(START_S), end_s, 120):
-        # Its own thermostat has cut out.
-        estimator.observe(
-            wall_s, 0.5 - forecast * clear_kw(wall_s), 2.0 * (1 <= wall_s // HOUR_S % 24 < 4), False
-        )
-    assert not expected(estimator, wall_s, [2, 2.5, 3])[0].any()
-
-
-def test_sun_that_a_heater_of_estimated_power_uses_up_is_still_learned():
-    estimator = GridEstimator(SITE)
-    for wall_s in range(int(START_S), int(START_S + 2 * DAY_S), 120):
-        own_kw = 5.0 * (10 <= wall_s // HOUR_S % 24 < 14)
-        estimator.observe(wall_s, 0.5 - clear_kw(wall_s) + own_kw, own_kw, False)
-        if wall_s % DAY_S == 10.5 * HOUR_S:
-            estimator = GridEstimator(SITE, estimator.to_json())
-    assert expected(estimator, wall_s, 12)[0] == pytest.approx(4.5, abs=0.15)
-
-
 def test_what_was_learned_survives_a_restart(learned):
     estimator, wall_s = learned
     restored = GridEstimator(SITE, json.loads(json.dumps(estimator.to_json())))
+    for each in estimator, restored:
+        each.set_forecast(
+            [(wall_s + hour * HOUR_S, foreseen_kw(wall_s + hour * HOUR_S)) for hour in range(50)]
+        )
     before, after = (expected(each, wall_s + HOUR_S, np.arange(48)) for each in (estimator, restored))
     assert np.array(after) == pytest.approx(np.array(before), abs=0.01)
 
