@@ -45,6 +45,7 @@ _CLEAR_AT_ANY_SIZE_KW = 3.0
 class _Saved(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
+    wrong_switches: int = 0
     forecast: tuple[tuple[float, float], ...] = ()
     forecast_heard_s: float = 0.0
     """In Unix seconds. The other times are monotonic, and what follows holds only across a reload."""
@@ -121,6 +122,8 @@ class GridControl:
         self._headroom_departure = _Departure(clearly_kw, _HEADROOM_LASTS_S, _HEADROOM_REPLANS_EVERY_S)
         self._assumed_headroom_kw = 0.0
         self._before = read(_Saved, saved, "grid/inputs")
+        if not knowledge.meter_is_new:
+            self._meter.sign.wrong_switches = self._before.wrong_switches
         if site.grid.solar_forecast_topic:
             self._forecast.points = self._before.forecast
             self._forecast.heard_s = min(now.to_mono_s(self._before.forecast_heard_s), now.mono_s)
@@ -193,6 +196,7 @@ class GridControl:
     def snapshot(self, now: Moment) -> dict[str, Any]:
         forecast, fuse = self._forecast, self.fuse
         saved = _Saved(
+            wrong_switches=self._meter.sign.wrong_switches,
             forecast=tuple(forecast.points),
             forecast_heard_s=round(max(now.to_wall_s(forecast.heard_s), 0.0), 3),
             started_s=forecast.started_s,
@@ -220,7 +224,7 @@ class GridControl:
         return max(0.0, min(left_kw, self._rated_kw))
 
     def _hear_reading(self, net_kw: float, now: Moment) -> None:
-        possible = self._meter.hear(net_kw, now.mono_s)
+        possible = self._meter.hear(net_kw, now)
         self._agenda.run(self._check, now)
         if not possible or self._meter.fault:
             return

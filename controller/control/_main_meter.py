@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import BaseModel, ConfigDict
 
+from controller.control._meter_sign import MeterSign
 from controller.control._time import Moment
 from controller.control.status import Fault
 from controller.site import Site
@@ -30,6 +31,12 @@ _FORECAST_SILENT_S = 26 * HOUR_S
 _DARK_KW, _NIGHT_S = 0.05, 12 * HOUR_S
 """A forecast that lists only the daylight also covers the night after it."""
 _INSTEAD = "Plans assume no solar surplus, and the usual load."
+_FROZEN = Fault("main_meter_frozen", f"The main meter keeps repeating one value. {_INSTEAD}")
+_REVERSED = Fault(
+    "main_meter_reversed",
+    "The main meter shows an export at night that grows with the load, so its sign is wrong. "
+    f'Check its "inverted" key. {_INSTEAD}',
+)
 
 
 class Heard(BaseModel):
@@ -63,6 +70,7 @@ class MainMeter:
         )
         self._shows_within_s = _SHOWS_UNDER_A_LIMIT_S if limit_kw else _SHOWS_WITHIN_S
         self.heard = Heard(heard_s=mono_s)
+        self.sign = MeterSign(site.zone)
         self.fault: Fault | None = None
         self._awaited_until_s = mono_s + _FIRST_READING_S
 
@@ -78,18 +86,20 @@ class MainMeter:
     def reconnected(self, mono_s: float) -> None:
         self._awaited_until_s = mono_s + _FIRST_READING_S
 
-    def hear(self, power_kw: float, mono_s: float) -> bool:
+    def hear(self, power_kw: float, now: Moment) -> bool:
         """Say whether the reading is possible. Call `update` next."""
-        heard = self.heard
+        heard, mono_s = self.heard, now.mono_s
         heard.impossible = not -self._largest_kw <= power_kw <= self._most_import_kw
         if heard.impossible:
             return False
+        self.sign.hear(power_kw, now)
         if power_kw != heard.power_kw:
             heard = self.heard = Heard(heard_s=mono_s, power_kw=power_kw, moved_s=mono_s)
         heard.heard_s, heard.readings = mono_s, heard.readings + 1
         return True
 
     def note_switch(self, step_kw: float, mono_s: float) -> None:
+        self.sign.note_switch(step_kw, mono_s)
         if self._is_frozen:
             return  # Undoing the switch that it missed does not show that it works.
         heard = self.heard
@@ -101,8 +111,7 @@ class MainMeter:
 
     def update(self, now: Moment) -> None:
         if not now.reached(self.heard.heard_s + self._stale_after_s):
-            message = f"The main meter keeps repeating one value. {_INSTEAD}"
-            self.fault = Fault("main_meter_frozen", message) if self._is_frozen else None
+            self.fault = _FROZEN if self._is_frozen else _REVERSED if self.sign.is_reversed else None
         elif self.heard.impossible:
             message = f'The main meter reads an impossible power. Check its "unit" and "path". {_INSTEAD}'
             self.fault = Fault("main_meter_implausible", message)

@@ -2,9 +2,8 @@
 
 import math
 
-_LAG_S = (15.0, 90.0)
-"""The least that is allowed for, and the most."""
-_TIMED_KW = 0.5
+_SHORTEST_LAG_S, LONGEST_LAG_S = 15.0, 90.0
+TIMED_KW = 0.5
 """A smaller switch is lost among the household's own."""
 _SHOWN_SHARE = 0.25
 
@@ -18,7 +17,7 @@ class MeterLag:
     """Times are monotonic."""
 
     def __init__(self) -> None:
-        self.lag_s = _LAG_S[0]
+        self.lag_s = _SHORTEST_LAG_S
         """A reading that comes this long after a switch includes it."""
         self._net_kw = math.nan
         self._before_kw, self._step_kw = math.nan, 0.0
@@ -33,9 +32,9 @@ class MeterLag:
 
     def hear(self, net_kw: float, mono_s: float) -> None:
         self._net_kw, change_kw, step_kw = net_kw, net_kw - self._before_kw, self._step_kw
-        if abs(step_kw) >= _TIMED_KW and shows(change_kw, step_kw, step_kw):
-            self.lag_s = min(self._missed_s - self._switched_s + _LAG_S[0], _LAG_S[1])
-        elif mono_s < self._switched_s + _LAG_S[1]:
+        if abs(step_kw) >= TIMED_KW and shows(change_kw, step_kw, step_kw):
+            self.lag_s = min(self._missed_s - self._switched_s + _SHORTEST_LAG_S, LONGEST_LAG_S)
+        elif mono_s < self._switched_s + LONGEST_LAG_S:
             self._missed_s = mono_s
             return
         self._step_kw = 0.0

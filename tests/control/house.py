@@ -29,7 +29,7 @@ class House(Bench):
 
     def __init__(self, site, rest_kw=0.5, every_s=5, lag=0, **options):
         self.rest_kw, self.every_s, self.meter = rest_kw, every_s, "sound"
-        self.levels, self.true_kw = {}, {}
+        self.levels, self.true_kw, self.sign = {}, {}, 1
         self._late = deque(maxlen=lag + 1)
         super().__init__(site, **options)
 
@@ -51,7 +51,7 @@ class House(Bench):
 
     def read_meter(self):
         if self.meter != "frozen":
-            self._late.append(self.net_kw)
+            self._late.append(self.sign * self.net_kw)
         if self.meter != "silent":
             self.tell(GridReading(self._late[0]))
 

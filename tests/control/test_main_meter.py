@@ -1,4 +1,5 @@
 import math
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -168,6 +169,61 @@ def test_a_meter_that_misses_a_switch_is_frozen_until_it_moves(limit, minutes):
     house.meter = "sound"
     house.run(30, rest_kw=0.6)
     assert house.site_faults == []
+
+
+def switching(sign=1, from_h=22, **options):
+    """One heater, which is switched every ten minutes."""
+    house = House(heaters(names="a"), **{"every_s": 30} | options)
+    clock = datetime.fromtimestamp(house.now.wall_s, house.site.zone)
+    house.clock_error_s, house.sign = (from_h - clock.hour) * HOUR, sign
+    house.run(MINUTE, a=21)
+    return house
+
+
+def switch(house, times):
+    for _ in range(times):
+        house.run(10 * MINUTE, a=23 if house.on else 18.5)
+
+
+@pytest.mark.parametrize(("every_s", "lag", "true_kw"), [(5, 0, 2), (30, 2, 1.2), (4 * MINUTE, 0, 3)])
+def test_a_meter_with_the_wrong_sign_is_not_believed_after_three_switches_at_night(every_s, lag, true_kw):
+    house = switching(sign=-1, every_s=every_s, lag=lag)
+    house.true_kw["a"] = true_kw
+    switch(house, 2)
+    assert house.site_faults == []
+    switch(house, 1)
+    assert house.site_faults == ["main_meter_reversed"] and not outlook(house).surplus_kw.any()
+    house.sign = 1
+    house.run(5 * MINUTE)
+    assert house.site_faults == []
+
+
+def test_a_wrong_sign_outlives_a_restart_until_the_meter_follows_a_switch_or_the_key_is_set():
+    house = switching(sign=-1)
+    switch(house, 3)
+    tables = room("a", [20, 22]), relay("a", 'heats = ["a"]'), grid().replace(" }", ", inverted = true }")
+    assert House(site_of(*tables), saved=house.saved()).site_faults == []
+    house = House(house.site, rest_kw=-5, saved=house.saved(), start_s=house.now.wall_s + 12 * HOUR)
+    house.run(5 * MINUTE, a=23)
+    assert house.site_faults == ["main_meter_reversed"]
+    switch(house, 1)
+    assert house.site_faults == []
+
+
+@pytest.mark.parametrize(
+    ("from_h", "rest_kw", "true_kw"),
+    [
+        pytest.param(22, -5, 2, id="a generator"),
+        pytest.param(22, -0.05, 0, id="a battery"),
+        pytest.param(22, 2.5, -2, id="a reversed relay"),
+        pytest.param(11, -3, -2, id="a reversed relay in the sun"),
+    ],
+)
+def test_the_meters_sign_is_not_blamed_for(from_h, rest_kw, true_kw):
+    house = switching(from_h=from_h, rest_kw=rest_kw)
+    house.true_kw["a"] = true_kw
+    switch(house, 6)
+    assert len(house.switches) == 6 and house.site_faults == []
 
 
 @pytest.mark.parametrize("power_kw", [0.3, 0])
