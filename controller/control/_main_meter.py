@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from pydantic import BaseModel, ConfigDict
 
@@ -29,7 +30,7 @@ _FIRST_FORECAST_S = HOUR_S
 _FORECAST_SILENT_S = 26 * HOUR_S
 """Some sources are asked only once a day."""
 _DARK_KW, _NIGHT_S = 0.05, 12 * HOUR_S
-"""A forecast that lists only the daylight also covers the night after it."""
+"""A forecast that lists only the daylight also covers the night after it, which in winter is longer."""
 _INSTEAD = "Plans assume no solar surplus, and the usual load."
 _FROZEN = Fault("main_meter_frozen", f"The main meter keeps repeating one value. {_INSTEAD}")
 _REVERSED = Fault(
@@ -149,4 +150,11 @@ class ForecastWatch:
         if not self.points or now.reached(self.heard_s + _FORECAST_SILENT_S):
             return False
         last_s, last_kw = self.points[-1]
-        return not now.reached_wall(last_s + (_NIGHT_S if last_kw < _DARK_KW else 0.0))
+        if last_kw >= _DARK_KW:
+            return not now.reached_wall(last_s)
+        return not (now.reached_wall(last_s + _NIGHT_S) and now.reached_wall(self._last_sunrise_s + DAY_S))
+
+    @property
+    def _last_sunrise_s(self) -> float:
+        rises_s = (t for (t, kw), (_, next_kw) in pairwise(self.points) if kw <= 0 < next_kw)
+        return max(rises_s, default=-math.inf)

@@ -258,6 +258,16 @@ def test_a_forecast_that_ends_at_sunset_covers_the_night_and_bad_points_are_left
     house.saved()
 
 
+def test_a_forecast_of_one_short_winter_day_lasts_until_the_next_sunrise():
+    house = House(heaters(FORECAST, names="a"), every_s=4 * MINUTE)
+    noon_s = house.now.wall_s
+    house.tell(SolarForecast(((noon_s - 3.5 * HOUR, 0), (noon_s, 2), (noon_s + 3.5 * HOUR, 0))))
+    house.run(20 * HOUR, a=21)
+    assert house.site_faults == []
+    house.run(HOUR)
+    assert house.site_faults == ["solar_forecast_stale"]
+
+
 def sunny_day(*lines):
     house = House(heaters(*lines, names="a"), every_s=4 * MINUTE)
     for hour in range(24):
