@@ -47,6 +47,8 @@ _SOURCE_RAN_WITHIN_S = 2 * HOUR_S
 _STORED_FOR_LAGS = 2
 """A slow floor goes on giving off heat for this many times its lag."""
 _STEADY_K_PER_H, _BRISK_K_PER_H = 0.3, 0.7
+_DRAWING_SHARE = 0.5
+"""A heater whose meter reads more than this share of its `power_kw` is heating."""
 
 
 class Restraints(NamedTuple):
@@ -128,6 +130,7 @@ class Protection:
         self._of_run = None
         if kind.is_store and heaters:
             self._of_run = _Watched("run", heaters, _PAST_A_RUN, saved, mono_s)
+        self._metered = [heater for heater in heaters if _has_meter_to_itself(heater, site)]
         self._runs_on_from_c = max(_RUNS_ON_FROM_C, spec.hygiene.temp_c if spec.hygiene else -math.inf)
         self._all = [*self._of_room, *filter(None, [self._of_run, self._of_limit])]
         bands_c = [spec.band_c, *(entry.band_c for entry in spec.schedule)]
@@ -164,12 +167,17 @@ class Protection:
             self._watch_run(self._of_run, temp_c, band_c[1], mono_s)
 
     def _watch_run(self, watched: _Watched, temp_c: float | None, top_c: float, mono_s: float) -> None:
-        """A stove or the sun may heat a tank at any time. A welded relay goes straight on from a run."""
+        """A stove or the sun may heat a tank at any time.
+
+        So a heater is blamed only if the climb goes straight on from a run, as with a welded relay, or if its
+        meter shows that it is drawing power.
+        """
         watch = watched.watch
         if watched.is_on:
             watched.told_on_s, watched.edge_when_on_c = mono_s, top_c
-        elif watch.alarmed:
-            watched.told_on_s = mono_s  # So the alarm comes back if the tank reheats after a draw.
+        elif watch.alarmed or any(map(_draws_power, self._metered)):
+            # These count as a run, so the alarm also comes back if the tank reheats after a draw.
+            watched.told_on_s = mono_s
         if temp_c is None or (watched.is_on and not watch.alarmed):
             watch.reset(mono_s)
             return
@@ -254,3 +262,15 @@ class Protection:
         follows_a_command = climb.began_s < max(watched.told_on_s, self._started_s) + FOLLOWS_A_RUN_S
         daytime = datetime.fromtimestamp(now.wall_s, self._zone).hour in _DAYTIME_HOURS
         return Doubt.SUN if heating and daytime and not follows_a_command else Doubt.NONE
+
+
+def _has_meter_to_itself(heater: ActuatorState, site: Site) -> bool:
+    """A heat pump's meter also shows the rooms' heating, and a programme of the pump's own."""
+    spec = heater.spec
+    if spec.meter is None or spec.heat_pump or not spec.power_kw:
+        return False
+    return sum(other.meter == spec.meter for other in site.actuators.values()) == 1
+
+
+def _draws_power(heater: ActuatorState) -> bool:
+    return bool(heater.meter and (heater.meter.power_kw or 0.0) > _DRAWING_SHARE * heater.spec.power_kw)

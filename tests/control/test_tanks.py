@@ -5,7 +5,7 @@ import math
 import pytest
 
 from controller.control._request_events import EndBoost, Presence, SetAway, SetPreset, SetSiteMode
-from controller.control.events import SetBand, SetMode
+from controller.control.events import MeterReading, SetBand, SetMode
 from tests.control import sites
 from tests.control.tanks import HOUR, IMMERSION, SHARED, TankBench, shared_site, tank_site
 from tests.field_cases.rig import relay, room, site_of
@@ -126,6 +126,27 @@ def test_a_heater_that_goes_on_after_its_run_is_a_runaway_again_after_a_draw():
     assert not bench.tank.faults
     bench.live(1.25, gain=10)
     assert [fault.code for fault in bench.tank.faults] == ["runaway_heating"]
+
+
+METER = 'meter = { topic = "power" }'
+
+
+@pytest.mark.parametrize(
+    ("keys", "others", "power_kw", "codes"),
+    [
+        pytest.param([], [], 1, {"runaway_heating"}, id="its element"),
+        pytest.param([], [], 0.01, set(), id="a stove"),
+        pytest.param(["heat_pump = true"], [], 1, set(), id="a compressor that may be doing other work"),
+        pytest.param([], [SHARED[0], SHARED[1] + METER], 1, set(), id="another heater on the same meter"),
+    ],
+)
+def test_a_climb_long_after_any_run_is_a_runaway_if_the_heater_draws_power(keys, others, power_kw, codes):
+    bench = TankBench(tank_site(heater=[METER, *keys], others=others), 50, every_min=5)
+    bench.live(3, **{"den": 21} if others else {})
+    for _ in range(8):
+        bench.tell(MeterReading("water", power_kw))
+        bench.live(0.25, gain=10)
+    assert bench.water_c < 70 and bench.codes == codes
 
 
 def test_a_valve_that_is_stuck_open_on_a_tank_does_not_take_the_boiler_from_the_rooms():
