@@ -105,6 +105,20 @@ class ActuatorState:
         return (self, self.source) if self.source else (self,)
 
     @property
+    def main_consumer(self) -> "ActuatorState":
+        """Itself or its source, whichever draws more, and so whose tariff decides what its heat costs."""
+        return max(self.with_source, key=lambda part: part.spec.power_kw)
+
+    @property
+    def has_level(self) -> bool:
+        """Whether it or its source has a level."""
+        return any(part.level for part in self.with_source)
+
+    @property
+    def uses_heat_pump(self) -> bool:
+        return any(part.spec.heat_pump for part in self.with_source)
+
+    @property
     def heats(self) -> bool:
         """Whether it heats any room, itself or through a valve."""
         return any(part.spec.heats for part in (self, *self.valves))

@@ -46,7 +46,7 @@ class RoomEffect:
         if self._progress.note(breach, temp_c, now.mono_s):
             self.missing = False
         if strained:
-            pauses = any(part.spec.heat_pump for actuator in working for part in actuator.with_source)
+            pauses = any(actuator.uses_heat_pump for actuator in working)
             wait_s = _NO_EFFECT_S + max(map(self._lag_s, working)) + pauses * LONGEST_PAUSE_S
             self.missing |= self._progress.has_stalled(wait_s, now)
 

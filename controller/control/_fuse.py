@@ -110,8 +110,7 @@ class Fuse:
             wish = wish._replace(in_turn=True)
         rooms = [self._rooms[name] for name in actuator.rooms if self._rooms[name].need.known]
         needs_k = (actuator.sign * (room.need.band_c[actuator.sign < 0] - room.temp_c) for room in rooms)
-        compressor = any(part.spec.heat_pump for part in actuator.with_source)
-        return wish, compressor, max(needs_k, default=-math.inf)
+        return wish, actuator.uses_heat_pump, max(needs_k, default=-math.inf)
 
     def refuse(self, actuators: Iterable[ActuatorState], now: Moment) -> None:
         """These would have been granted but for the limit."""

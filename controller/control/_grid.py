@@ -45,10 +45,12 @@ _CLEAR_AT_ANY_SIZE_KW = 3.0
 class _Saved(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
+    """The first three fields outlive a restart, and the others only a reload."""
+
     wrong_switches: int = 0
     forecast: tuple[tuple[float, float], ...] = ()
     forecast_heard_s: float = 0.0
-    """In Unix seconds. The other times are monotonic, and what follows holds only across a reload."""
+    """In Unix seconds. The other times are monotonic."""
     started_s: float = 0.0
     heard: Heard | None = None
     lag_s: float | None = None

@@ -19,7 +19,7 @@ from controller.control._metering import Metering
 from controller.control._need import Need
 from controller.control._outbox import Outbox
 from controller.control._plans import PlanKeeper
-from controller.control._room import RoomState, SensorEvent
+from controller.control._room import RoomEvent, RoomState
 from controller.control._saved import Documents, SavedActuator, SavedRoom, read
 from controller.control._setpoints import Setpoints
 from controller.control._switching import GroupTasks, Switching
@@ -37,7 +37,6 @@ from controller.control.status import Fault
 from controller.equipment.groups import Group, _has_main_meter
 from controller.mpc.request import GroupPlan
 
-RoomEvent = SensorEvent
 ActuatorEvent = ActuatorReport | ActuatorAvailability | ActuatorTraits | MeterReading
 
 

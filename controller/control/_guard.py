@@ -45,7 +45,7 @@ class Guard:
         machines: Mapping[ActuatorState, ActuatorMachine],
         cap_kw: float | None,
         setting: Callable[[ActuatorState, bool], Setting],
-        fuse: Fuse | None = None,
+        fuse: Fuse | None,
     ) -> None:
         self._machines, self._fuse = machines, fuse
         self._actuators = sorted(machines, key=lambda actuator: not actuator.valves)

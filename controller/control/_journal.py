@@ -99,7 +99,7 @@ class Journal:
         assert plan is not None
         end_s = room.comfort.plan_end_s(wall_s + LOOK_AHEAD_S, now)
         bands_c = room.comfort.targets(max(wall_s - 1, now.wall_s), end_s, now)
-        payer = max(actuator.with_source, key=lambda part: part.spec.power_kw)
+        payer = actuator.main_consumer
         prices = self._knowledge.prices.timeline(payer.spec.tariff, wall_s - 1, wall_s + LOOK_AHEAD_S)
         site, name, sign = self._knowledge.site, actuator.name, actuator.sign
         surplus = self._knowledge.surplus if payer.name in site._behind_meter else None

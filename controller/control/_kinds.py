@@ -71,7 +71,7 @@ def override_limits_c(site: Site, name: str) -> Band:
     """What a request may ask for. The top of `control.override_limits` is for air, and not for a tank."""
     room, (lowest_c, highest_c) = site.rooms[name], site.control.override_limits_c
     if room.is_tank:
-        tops_c = [room.band_c[1], *(entry.band_c[1] for entry in room.schedule)]
+        tops_c = [top_c for _, top_c in room._bands_c]
         highest_c = min(_HOTTEST_ASKED_OF_A_TANK_C, room.limit.max_c if room.limit else math.inf)
         lowest_c, highest_c = min(lowest_c, room.band_c[0]), max(highest_c, *tops_c)
     return lowest_c, highest_c

@@ -156,5 +156,5 @@ class ForecastWatch:
 
     @property
     def _last_sunrise_s(self) -> float:
-        rises_s = (t for (t, kw), (_, next_kw) in pairwise(self.points) if kw <= 0 < next_kw)
+        rises_s = (t for (t, kw), (_, next_kw) in pairwise(self.points) if kw < _DARK_KW <= next_kw)
         return max(rises_s, default=-math.inf)

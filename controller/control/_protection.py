@@ -133,8 +133,7 @@ class Protection:
         self._metered = [heater for heater in heaters if _has_meter_to_itself(heater, site)]
         self._runs_on_from_c = max(_RUNS_ON_FROM_C, spec.hygiene.temp_c if spec.hygiene else -math.inf)
         self._all = [*self._of_room, *filter(None, [self._of_run, self._of_limit])]
-        bands_c = [spec.band_c, *(entry.band_c for entry in spec.schedule)]
-        self._occupied_c = {1: max(bands_c), -1: min(bands_c, key=lambda band_c: band_c[::-1])}
+        self._occupied_c = {1: max(spec._bands_c), -1: min(spec._bands_c, key=lambda band_c: band_c[::-1])}
         """The most comfortable band. A room that is warm in a setback has not run away."""
 
     @property

@@ -31,9 +31,7 @@ from controller.control.events import (
 from controller.control.status import Answer, Fault, HygieneStatus
 from controller.site.units import HOUR_S
 
-SensorEvent = (
-    Reading | SensorAvailability | WindowState | WindowAvailability | LimitReading | LimitAvailability
-)
+RoomEvent = Reading | SensorAvailability | WindowState | WindowAvailability | LimitReading | LimitAvailability
 
 _CHECK_EVERY_S = 75.0
 """Between the readings of a slow sensor, the estimate moves on."""
@@ -105,8 +103,7 @@ class RoomState:
 
     def is_gentle(self, actuator: ActuatorState) -> bool:
         """Whether the actuator is slow, or it or its source has a level. Nothing is gentle with a tank."""
-        varies = any(part.level for part in actuator.with_source)
-        return not self.kind.is_store and (varies or self.lag_s(actuator) > 0)
+        return not self.kind.is_store and (actuator.has_level or self.lag_s(actuator) > 0)
 
     def steady_c(self, sign: int) -> float:
         """Where equipment with a level aims when there is no plan: a little inside the band."""
@@ -141,7 +138,7 @@ class RoomState:
             return self.comfort.boost(for_s, now)
         return self.tank.boost(to_c, self.temp_c if self.need.known else None, for_s, now)
 
-    def hear(self, event: SensorEvent, now: Moment) -> bool:
+    def hear(self, event: RoomEvent, now: Moment) -> bool:
         """Say whether the event was a reading of the room that is believed."""
         limit = self.protection.limit
         if isinstance(event, Reading):

@@ -9,8 +9,8 @@ step comes first:
     suspected  The room has climbed well past its band. The heaters are shut in the strongest safe way,
                which costs nothing in a room that is too warm. No fault is shown.
     on trial   The room turned back, so the shut is lifted. If it now climbs again, the shut was what
-               stopped it, and the ordinary OFF is proved to have no effect. So it is if the room is
-               suspected again the same day, straight after another run.
+               stopped it, and the ordinary OFF is proved to have no effect. The same holds if the room
+               is suspected again that day, straight after another run.
     alarm      That was proved, or the room has climbed further or for longer than chance gains explain.
                A fault is shown, and the heaters stay shut until the room is back. If it still does not
                turn, their sources are stopped as well.

@@ -125,7 +125,7 @@ class Sensors:
         self.frozen = False
 
     def hear(self, reading: Reading, mono_s: float, load_since_s: float) -> bool:
-        """Say whether the reading was believed. `load_since_s` is when the room's equipment last started."""
+        """Say whether the reading was believed. From `load_since_s` on, equipment should be moving it."""
         sensor = self._sensors[reading.sensor]
         if reading.retained:
             # Its age is unknown, so it may stand in for a first reading, but does not reset `stale_after`.

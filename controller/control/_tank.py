@@ -100,7 +100,7 @@ class Tank:
             export = np.vectorize(knowledge.prices._export_timeline(*span_s).at, [float])(times_s)
         means = []
         for heater in self._heaters:
-            payer = max(heater.with_source, key=lambda part: part.spec.power_kw)
+            payer = heater.main_consumer
             prices = np.vectorize(knowledge.prices.timeline(payer.spec.tariff, *span_s).at, [float])(times_s)
             if payer.name in site._behind_meter and payer.spec.power_kw:
                 prices += np.minimum(surplus_kw / payer.spec.power_kw, 1) * (export - prices)

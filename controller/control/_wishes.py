@@ -192,8 +192,7 @@ def _calls(actuator: ActuatorState, room: RoomState, now: Moment) -> bool:
         return True
     now.wake_in(_LOOK_AGAIN_S)
     low_c, high_c = room.need.band_c
-    varies = any(part.level for part in actuator.with_source)
-    past_k = min(_RUNS_ON_K, (high_c - low_c) / 2) if varies else _SLOW_HYSTERESIS_K
+    past_k = min(_RUNS_ON_K, (high_c - low_c) / 2) if actuator.has_level else _SLOW_HYSTERESIS_K
     return sign * (room.temp_c - room.steady_c(sign)) < (past_k if actuator.on else 0.0)
 
 
@@ -223,7 +222,7 @@ def _retry_dead(actuator: ActuatorState, rooms: list[RoomState], now: Moment) ->
     if on_trial:
         now.wake_in(_LOOK_AGAIN_S)
     overdue = any(part.on or now.mono_s > part.changed_s + _TRIAL_OVERDUE_S for part in parts)
-    could_use = all(_headroom(room, actuator.sign) > (0 if overdue else 0.25) for room in rooms)
+    could_use = all(_band_left(room, actuator.sign) > (0 if overdue else 0.25) for room in rooms)
     return Wish(Claim.TRIAL, on=bool(actuator.on)) if wish or (on_trial and could_use) else None
 
 
@@ -238,7 +237,7 @@ def _is_tried_off(actuator: ActuatorState, now: Moment) -> bool:
     return since_s > _TRIAL_OVERDUE_S and since_s % _TRIAL_OVERDUE_S < _TURN_S
 
 
-def _headroom(room: RoomState, sign: int) -> float:
+def _band_left(room: RoomState, sign: int) -> float:
     """The share of the band that is left in this direction."""
     low_c, high_c = room.need.band_c
     return (high_c - room.temp_c if sign > 0 else room.temp_c - low_c) / (high_c - low_c)

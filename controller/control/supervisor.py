@@ -10,12 +10,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.control._dispatch import Dispatch
-from controller.control._group import ActuatorEvent, GroupControl, RoomEvent
+from controller.control._group import ActuatorEvent, GroupControl
 from controller.control._household import Household, Request
 from controller.control._knowledge import Knowledge
 from controller.control._ledger.keeper import Ledger
 from controller.control._outbox import Outbox
 from controller.control._report import Reporter
+from controller.control._room import RoomEvent
 from controller.control._snapshot import all_documents, take_over, urgent_documents
 from controller.control._time import Agenda, Moment
 from controller.control.events import (
