@@ -103,8 +103,9 @@ class Journal:
         prices = self._knowledge.prices.timeline(payer.spec.tariff, wall_s - 1, wall_s + LOOK_AHEAD_S)
         site, name, sign = self._knowledge.site, actuator.name, actuator.sign
         surplus = self._knowledge.surplus if payer.name in site._behind_meter else None
+        boost_c = room.comfort.boost_c if room.tank and actuator.on else None
         return Situation(
-            site, plan, name, room.name, sign, bands_c, prices, wall_s, now.wall_s, return_s, surplus
+            site, plan, name, room.name, sign, bands_c, prices, wall_s, now.wall_s, return_s, surplus, boost_c
         )
 
     def is_planned(self, room: RoomState) -> bool:

@@ -46,6 +46,8 @@ class Situation:
     """When a long absence ends."""
     surplus: Surplus | None = None
     """None if the actuator cannot use any."""
+    boost_c: float | None = None
+    """What a tank's boost is heating it to. The measured temperature ends that run, and not the plan."""
 
     def explain_switch(self, on: bool) -> str:
         at = self._time(self.wall_s)
@@ -60,6 +62,8 @@ class Situation:
         return why if why.startswith("storing") else f"{self._verb} {why}"
 
     def why_stop(self) -> str:
+        if self.boost_c is not None:
+            return f"when the boost is expected to reach {self._text(self.boost_c)}"
         stop_s = self.wall_s
         reached = f"at about {self._text(self._predicted_c(stop_s))}"
         for step_s in self.bands_c.starts_s:

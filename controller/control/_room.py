@@ -65,7 +65,7 @@ class RoomState:
         self.tank = None
         if self.kind.is_store:
             self.tank = Tank(
-                name, actuators, self.sensors, self.protection.limit, self.comfort, knowledge, saved, now
+                name, actuators, self.sensors, self.protection, self.comfort, knowledge, saved, now
             )
         self._staging = Staging(self.kind, actuators, partial(knowledge.cost_per_k, name))
         self._draught, self._draught_s = 0, -math.inf

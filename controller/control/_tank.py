@@ -11,7 +11,7 @@ from controller.control._effect import CutOuts
 from controller.control._hygiene import HygieneCycle
 from controller.control._kinds import TANK
 from controller.control._knowledge import Knowledge
-from controller.control._limit import LimitProbe
+from controller.control._protection import Protection
 from controller.control._saved import SavedRoom
 from controller.control._sensors import Sensors
 from controller.control._time import Moment
@@ -27,13 +27,13 @@ class Tank:
         name: str,
         heaters: Sequence[ActuatorState],
         sensors: Sensors,
-        limit: LimitProbe | None,
+        protection: Protection,
         comfort: Comfort,
         knowledge: Knowledge,
         saved: SavedRoom,
         now: Moment,
     ) -> None:
-        self._name, self._heaters, self._sensors, self._limit = name, heaters, sensors, limit
+        self._name, self._heaters, self._sensors, self._protection = name, heaters, sensors, protection
         self._comfort, self._knowledge = comfort, knowledge
         self.cut_outs = CutOuts(heaters, TANK.draw_k, now.mono_s)
         site = knowledge.site
@@ -86,7 +86,9 @@ class Tank:
         """Why no boost can run."""
         if self._sensors.lost:
             return "there is no temperature to go by"
-        return "its limit probe keeps the heat off" if self._limit and self._limit.stops_heat else None
+        if (limit := self._protection.limit) and limit.stops_heat:
+            return "its limit probe keeps the heat off"
+        return "a runaway keeps its heaters off" if self._protection.alarms else None
 
     def _heating_prices(self, starts_s: Sequence[float], wall_s: float) -> list[float]:
         """The mean price of a kWh before each start, for the cheapest heater. Surplus costs its export."""

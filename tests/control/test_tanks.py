@@ -320,6 +320,22 @@ def test_a_boost_says_why_it_does_nothing():
     assert not bench.ask(BOOST).accepted and bench.switches == []
 
 
+def test_a_boost_is_refused_during_a_runaway():
+    bench = TankBench(tank_site(), 38, every_min=5)
+    bench.live(3, gain=10)
+    bench.water_c = 62.5
+    bench.live(0.2)
+    assert bench.ask(SetPreset("tank", "boost", temp_c=65)).text.endswith("a runaway keeps its heaters off.")
+
+
+def test_the_end_of_a_boosts_run_is_put_down_to_the_boost():
+    bench = TankBench(tank_site(), 45)
+    bench.script, bench.predicted_c = [(0, "water", True), (0.75 * HOUR, "water", False)], {"tank": 55.3}
+    bench.live(0.1)
+    bench.ask(BOOST)
+    assert bench.tank.next_switch.reason.endswith("when the boost is expected to reach 56 °C")
+
+
 def test_a_room_whose_valve_stays_open_still_gets_its_turn_at_the_compressor():
     valve = relay("valve", 'heats = ["den"]', 'requires = "pump"')
     site = tank_site(heater=['excludes = ["pump"]'], others=(room("den", [20, 22]), relay("pump"), valve))
