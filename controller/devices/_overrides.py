@@ -62,10 +62,11 @@ def _wish(
 ) -> SetBand | HouseholdEvent | None:
     """Whatever the request asks for besides a mode."""
     given = [key for key in (*_TARGET_KEYS, *_AWAY_KEYS) if key in request]
-    is_tank = room is not None and site.rooms[room].is_tank
-    if is_tank and given in (["temperature", "preset"], ["temperature", "boost"]):
+    if room and given in (["temperature", "preset"], ["temperature", "boost"]):
         rest = {key: value for key, value in request.items() if key != "temperature"}
         if isinstance(boost := _wish(site, room, rest, wall_s), SetPreset) and boost.preset == "boost":
+            if not site.rooms[room].is_tank:
+                raise Unreadable("only a hot-water tank can be boosted to a temperature")
             return replace(boost, temp_c=_temperature_c(site, request["temperature"]))
     if len(given) > 1:
         raise Unreadable(f'give a "{given[0]}" or a "{given[1]}", not both')

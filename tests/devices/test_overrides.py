@@ -55,6 +55,7 @@ def test_a_retained_request_is_not_acted_on_and_clearing_one_is_no_fault():
         ({"band": [True, 22]}, "not a number"),
         ('{"band": [NaN, 22]}', "not a number"),
         ({"band": [21, 23], "temperature": 22}, "not both"),
+        ({"preset": "boost", "temperature": 22}, "only a hot-water tank"),
         ({"band": [21, 23], "for": 2}, "duration"),
         ({"band": [21, 23], "for": "-2h"}, "duration"),
         ({"band": [21, 23], "for": "0s"}, "duration"),
@@ -92,7 +93,3 @@ def test_a_refusal_is_shown_until_a_good_request_or_for_a_quarter_of_an_hour():
 )
 def test_a_tank_is_boosted_to_its_top_or_to_a_temperature(request_, events):
     assert hear(tank_site(), "leapstat/rooms/tank/set", request_) == events
-
-
-def test_a_rooms_boost_takes_no_temperature():
-    assert hear(site(), SET, {"preset": "boost", "temperature": 22}) == []
