@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from controller.devices.recognition._names import is_heat_pump
 from controller.devices.wires import ActuatorWire
@@ -53,11 +54,22 @@ def _release(actuator: Actuator, level: Level, wire: ActuatorWire) -> str:
     return "it is switched off"
 
 
+def left_running(site: Site, room: str) -> list[str]:
+    """The actuators that run on when the room's sensor is lost, because they limit themselves."""
+    if "fallback_duty" in site.rooms[room].model_fields_set:
+        return []
+    return actuators_that(
+        site, lambda _, it: room in it.rooms and it._limits_itself(site.actuators.get(it.requires or ""))
+    )
+
+
+def actuators_that(site: Site, test: Callable[[str, Actuator], object]) -> list[str]:
+    return [name for name, actuator in site.actuators.items() if test(name, actuator)]
+
+
 def advise_on_levels(site: Site) -> Iterator[tuple[list[str], str]]:
     """Each piece of advice, after the actuators that it is for."""
-
-    def those(test: Callable[[str, Actuator], object]) -> list[str]:
-        return [name for name, actuator in site.actuators.items() if test(name, actuator)]
+    those = partial(actuators_that, site)
 
     def seems_a_pump(name: str, actuator: Actuator) -> bool:
         names = (name, actuator.name or "", actuator.entity or "")

@@ -41,7 +41,7 @@ def default_state_dir(config: Path) -> Path:
 
 
 def state_dir_to_read(config: Path) -> Path:
-    """The systemd service's state, for its site file. Writing there by hand would leave files owned by root."""
+    """The service's own, for its site file. Writing there by hand could leave files owned by root."""
     is_service = config.resolve() == _SERVICE_CONFIG.resolve() and _SERVICE_STATE.is_dir()
     return (
         _SERVICE_STATE if is_service and not os.environ.get("STATE_DIRECTORY") else default_state_dir(config)

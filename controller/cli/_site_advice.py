@@ -1,10 +1,10 @@
 """What is allowed in a site file, yet is more often an oversight than a choice."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from controller.cli._level_description import advise_on_levels
-from controller.site import Actuator, Room, Site, Tariff
+from controller.cli._level_description import actuators_that, advise_on_levels, left_running
+from controller.site import Actuator, Site, Tariff
 from controller.site._checks import least_imports_kw
 from controller.site.units import format_temperature
 from controller.site.values import is_loopback
@@ -41,24 +41,21 @@ def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
         [
             name
             for name, room in site.rooms.items()
-            if name in heated and not (room.fallback_duty or room.is_tank or _runs_on_unattended(site, name))
+            if name in heated and not (room.fallback_duty or room.is_tank or _stays_heated(site, name))
         ],
         "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
     )
 
 
-def _runs_on_unattended(site: Site, room: str) -> bool:
-    """With no `fallback` key, a heater that modulates or takes a flow temperature outlasts its sensor."""
-    heaters = (it for it in site.actuators.values() if room in it.heats)
-    limits_itself = any(it.modulates or (it.level and it.level.is_flow) for it in heaters)
-    return limits_itself and "fallback_duty" not in site.rooms[room].model_fields_set
+def _stays_heated(site: Site, room: str) -> bool:
+    return any(room in site.actuators[name].heats for name in left_running(site, room))
 
 
 def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
     tanks = {name: room for name, room in site.rooms.items() if room.is_tank}
     scalds, safe = (format_temperature(temp_c, site.unit) for temp_c in (_SCALDS_C, _HYGIENIC_C))
     yield (
-        [name for name, it in tanks.items() if _hottest_c(it) > _SCALDS_C + 0.01],
+        [name for name, it in tanks.items() if max(high_c for _, high_c in it._bands_c) > _SCALDS_C + 0.01],
         f"water above {scalds} scalds in seconds. Lower the band, unless a mixing valve protects the taps.",
     )
     yield (
@@ -66,7 +63,11 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
         f"Legionella can grow in water below {safe}. Add hygiene = true, unless it has its own cycle.",
     )
     yield (
-        [name for name, it in tanks.items() if "fallback_duty" not in it.model_fields_set],
+        [
+            name
+            for name, it in tanks.items()
+            if "fallback_duty" not in it.model_fields_set and not left_running(site, name)
+        ],
         "a dead sensor leaves you without hot water. If its own thermostat limits it, set fallback = 0.2.",
     )
     pumps = {name for name, it in site.actuators.items() if it.heat_pump and not site._heats_only_tanks(it)}
@@ -75,21 +76,20 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
         is_apart = bool(pumps) and pumps.isdisjoint((*actuator.excludes, actuator.requires))
         return actuator.heat_pump and site._heats_only_tanks(actuator) and is_apart
 
-    yield _actuators(site, may_share), 'if it shares a compressor with the heating, name that in "excludes".'
+    yield (
+        actuators_that(site, may_share),
+        'if it shares a compressor with the heating, name that in "excludes".',
+    )
 
     def has_source_for_air(_name: str, actuator: Actuator) -> bool:
         source = site.actuators.get(actuator.requires or "")
         return site._heats_only_tanks(actuator) and source is not None and source.modulates
 
     yield (
-        _actuators(site, has_source_for_air),
+        actuators_that(site, has_source_for_air),
         'its source "modulates", so it is sent a temperature for air, which may not heat a tank. Give the '
         'source a flow "level", or command its hot-water mode as an actuator of its own.',
     )
-
-
-def _hottest_c(tank: Room) -> float:
-    return max([tank.band_c[1], *(entry.band_c[1] for entry in tank.schedule)])
 
 
 def _about_the_grid(site: Site) -> Iterator[tuple[list[str], str]]:
@@ -129,24 +129,24 @@ def _about_equipment(site: Site) -> Iterator[tuple[list[str], str]]:
         )
 
     yield (
-        _actuators(site, lambda name, it: wears_out(name, it) and not (it.min_on_s and it.min_off_s)),
+        actuators_that(site, lambda name, it: wears_out(name, it) and not (it.min_on_s and it.min_off_s)),
         'short cycles wear out a compressor or a burner. If it has one, set "min_on" and "min_off".',
     )
     yield (
-        _actuators(site, lambda name, it: not (it.reports_state or it.kind == "infrared")),
+        actuators_that(site, lambda name, it: not (it.reports_state or it.kind == "infrared")),
         'a lost command or a dead relay cannot be noticed. Add "state" if the device reports one.',
     )
     yield (
-        _actuators(site, lambda name, it: bool(site.tariffs) and it.tariff is None),
+        actuators_that(site, lambda name, it: bool(site.tariffs) and it.tariff is None),
         'with several tariffs and no "tariff" key, a kWh counts as 1. Name its tariff.',
     )
     yield (
-        _actuators(site, lambda name, it: it.run_on_s > 0 and name not in sources),
+        actuators_that(site, lambda name, it: it.run_on_s > 0 and name not in sources),
         'nothing requires it, and "run_on" is meant for a source such as a boiler.',
     )
     if not site.control.learn:
         yield (
-            _actuators(site, lambda name, it: None in (it.heats | it.cools).values()),
+            actuators_that(site, lambda name, it: None in (it.heats | it.cools).values()),
             "with learn = false and no rate, plans rest on a guess. Give one, as in heats = { den = 2.5 }.",
         )
 
@@ -166,10 +166,6 @@ def _about_the_site(site: Site) -> Iterator[str]:
         yield "The status page has no login: anyone who reaches it sees when the rooms are in use."
     if site.web and site.web.controls_refusal:
         yield site.web.controls_refusal
-
-
-def _actuators(site: Site, test: Callable[[str, Actuator], bool]) -> list[str]:
-    return [name for name, actuator in site.actuators.items() if test(name, actuator)]
 
 
 def _list(names: list[str]) -> str:

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from controller.cli._level_description import describe_levels
+from controller.cli._level_description import describe_levels, left_running
 from controller.devices.wires import ActuatorWire
 from controller.devices.wiring import wire
 from controller.equipment.groups import find_groups
 from controller.service._reach import Transport, needed_transports
-from controller.site import Actuator, Grid, Outdoor, Room, Sensor, Site, Tariff, Window
+from controller.site import Actuator, Grid, Outdoor, Sensor, Site, Tariff, Window
 from controller.site._entities import Address, is_entity_topic
 from controller.site._modulation import Meter
 from controller.site.tables import Entry
@@ -25,8 +25,8 @@ def describe(site: Site) -> Iterator[str]:
         for served in actuator.cools:
             coolers[served].append(name)
     yield from ("", *_overview(site), "", "Rooms")
-    for name, room in site.rooms.items():
-        yield from _item(name, _room(site, room, heaters[name], coolers[name]))
+    for name in site.rooms:
+        yield from _item(name, _room(site, name, heaters[name], coolers[name]))
     yield from ("", "Equipment")
     for name, its_wire in wire(site).actuators.items():
         yield from _item(name, _actuator(site.actuators[name], its_wire, users[name]))
@@ -68,7 +68,8 @@ def _overview(site: Site) -> Iterator[str]:
         yield "Each room is announced to Home Assistant."
 
 
-def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Iterator[str]:
+def _room(site: Site, name: str, heaters: list[str], coolers: list[str]) -> Iterator[str]:
+    room = site.rooms[name]
     kept = "a hot-water tank, kept" if room.is_tank else "kept"
     yield f"{kept} at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
     for entry in room.schedule:
@@ -86,8 +87,12 @@ def _room(site: Site, room: Room, heaters: list[str], coolers: list[str]) -> Ite
         unit = "" if sensor.device or sensor.entity else f", in °{sensor.unit}"
         silence = format_duration(sensor.stale_after_s)
         yield f"read from {_source(sensor)}{unit}; lost after {silence} of silence"
-    fallback = f"runs {room.fallback_duty:.0%} of the time" if room.fallback_duty else "is off"
-    yield f"with no live sensor, its equipment {fallback}"
+    if running := left_running(site, name):
+        verb = "runs" if len(running) == 1 else "run"
+        yield f"with no live sensor, {', '.join(running)} {verb} on at a moderate setting"
+    else:
+        fallback = f"runs {room.fallback_duty:.0%} of the time" if room.fallback_duty else "is off"
+        yield f"with no live sensor, its equipment {fallback}"
     for window in room.windows:
         yield f"its window reports on {_source(window)}"
     if limit := room.limit:

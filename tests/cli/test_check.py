@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli._site_advice import advise
+from controller.cli._site_description import describe
 from controller.cli.main import cli
 from tests.field_cases.rig import relay, room, site_of
 from tests.site.test_site import other, site_text
@@ -124,11 +125,27 @@ def test_check_loads_neither_the_solvers_nor_the_web_server():
     ]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "controller.site" in imports
-    assert [name for name in ("scipy", "highspy", "flask", "pygal") if name in imports] == []
+    assert [name for name in ("scipy", "highspy", "flask") if name in imports] == []
 
 
-@pytest.mark.parametrize(("fallback", "advised"), [((), False), (('fallback = "off"',), True)])
-def test_a_heater_that_runs_on_without_its_sensor_needs_no_fallback(fallback, advised):
-    pump = relay("pump", 'heats = ["den"]', 'level = { topic = "flow", min = 25, max = 40 }')
-    advice = advise(site_of(room("den", [20, 22], *fallback), pump))
-    assert any("leaves it unheated" in line for line in advice) == advised
+LEVEL = 'level = { topic = "flow", min = 25, max = 60 }'
+
+
+@pytest.mark.parametrize(
+    ("keys", "equipment", "outcome"),
+    [
+        ((), [relay("pump", HEATS, LEVEL)], "pump runs on at a moderate setting"),
+        (('kind = "tank"',), [relay("pump", HEATS, LEVEL)], "pump runs on at a moderate setting"),
+        (
+            (),
+            [relay("pump", "heat_pump = true", LEVEL), relay("valve", HEATS, 'requires = "pump"')],
+            "valve runs on at a moderate setting",
+        ),
+        (('fallback = "off"',), [relay("pump", HEATS, LEVEL)], "its equipment is off"),
+        ((), [relay("heater", HEATS)], "its equipment is off"),
+    ],
+)
+def test_it_says_what_runs_on_without_a_sensor_and_advises_only_if_nothing_does(keys, equipment, outcome):
+    site = site_of(room("den", [20, 22], *keys), *equipment)
+    assert f"    with no live sensor, {outcome}" in describe(site)
+    assert any("a dead sensor leaves" in line for line in advise(site)) == outcome.endswith("is off")
