@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from controller.site import Actuator, Grid, Site
+from controller.site import Actuator, Grid, Site, Tariff
 from controller.site.tables import Entry
 from controller.site.units import DAY_S, HOUR_S, format_band, format_duration
 from controller.site.values import format_clock
@@ -13,6 +13,7 @@ _MOST_PRICE = 3
 """For a kWh, in the currencies below. Where the unit of money is smaller, any price may be right."""
 _LARGE_CURRENCIES = (None, "EUR", "GBP", "USD", "CHF", "CAD", "AUD", "NZD")
 _MOST_PRICE_RATIO = 25
+_LEAST_TAX = 0.01
 _MOST_K_PER_H = 100
 _LONGEST_MINIMUM_S = 3 * HOUR_S
 _LONGEST_NIGHT_S = 16 * HOUR_S
@@ -56,7 +57,15 @@ def _in_prices(site: Site) -> Iterator[str]:
             lowest = min((amount for amount in amounts.values() if amount and amount > 0), default=0.0)
             for key, amount in amounts.items():
                 yield from _cents(site, f"tariffs.{name}.{key}", amount or 0.0, lowest)
-        yield from (f"tariffs.{name}.{slip}" for slip in _in_schedule(tariff.schedule))
+        slips = (*_in_extras(tariff), *_in_schedule(tariff.schedule))
+        yield from (f"tariffs.{name}.{slip}" for slip in slips)
+
+
+def _in_extras(tariff: Tariff) -> Iterator[str]:
+    if tariff.price is not None and 0 < tariff.price < tariff.charges:
+        yield f"price: is {tariff.price:g} right? It should be all that a kWh costs, with charges and tax."
+    if 0 < tariff.tax < _LEAST_TAX:
+        yield f"tax: is {100 * tariff.tax:g}% right? For {10_000 * tariff.tax:g}%, write {100 * tariff.tax:g}."
 
 
 def _cents(site: Site, key: str, amount: float, lowest: float) -> Iterator[str]:
@@ -72,6 +81,10 @@ def _cents(site: Site, key: str, amount: float, lowest: float) -> Iterator[str]:
 def _in_grid(site: Site, grid: Grid) -> Iterator[str]:
     if (limit_kw := grid.max_import_kw or 0) >= _MOST_SITE_KW:
         yield _watts("grid.max_import_kw", limit_kw)
+    places = {(meter.topic, meter.path) for meter in grid.meters if meter.topic}
+    for name, actuator in site.actuators.items():
+        if actuator.meter and (actuator.meter.topic, actuator.meter.path) in places:
+            yield f"actuators.{name}.meter: is the main meter right? It should measure this actuator alone."
     if isinstance(earned := grid.export_price, str) or grid.tariff is None:
         return
     paid = site.tariffs[grid.tariff].price

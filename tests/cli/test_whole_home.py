@@ -53,6 +53,13 @@ def test_the_example_is_explained_and_needs_no_advice():
         ("max_import_kw = 11", "max_import_kw = 11000", "grid.max_import_kw: "),
         ("export_price = 0.08", "export_price = 8", "grid.export_price: is 8 for a kWh right?"),
         ("charges = 0.16", "charges = 16", "tariffs.grid.charges: is 16 for a kWh right?"),
+        ("price = 0.31", "price = 0.1", "tariffs.grid.price: is 0.1 right?"),
+        ("tax = 0.19", 'tax = "0.19%"', "tariffs.grid.tax: is 0.19% right? For 19%, write 0.19."),
+        (
+            'device = "shelly-gen2", name = "shellypro3em-mains", kind = "3em"',
+            'topic = "pump/heating/power", unit = "W"',
+            "actuators.floor.meter: is the main meter right?",
+        ),
     ],
 )
 def test_an_oversight_in_the_example_is_remarked_on(tmp_path, old, new, remark):
