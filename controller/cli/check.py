@@ -11,7 +11,7 @@ from controller.text import printable
 @click.command()
 @config_option
 @state_dir_option
-@click.option("--live", is_flag=True, help="Also listen to the broker, and say what each topic carries.")
+@click.option("--live", is_flag=True, help="Also listen, and say what each topic and entity carries.")
 @click.option(
     "--seconds",
     type=click.FloatRange(0, 86400, min_open=True),

@@ -33,8 +33,13 @@ _USUAL_BANDS = {"C": (20.0, 23.0), "F": (68.0, 74.0)}
     metavar="URL",
     help=f"Take the devices from Home Assistant. The token is taken from {_TOKEN_VARIABLE}, or asked for.",
 )
-@click.option("--port", type=click.IntRange(1, 65535), help="Its port.  [default: 1883, or 8883 with TLS]")
-@click.option("--username", help=f"The password is taken from {_PASSWORD_VARIABLE}, or asked for.")
+@click.option(
+    "--port", type=click.IntRange(1, 65535), help="The broker's port.  [default: 1883, or 8883 with TLS]"
+)
+@click.option(
+    "--username",
+    help=f"The broker's user name. The password is taken from {_PASSWORD_VARIABLE}, or asked for.",
+)
 @click.option("--tls", is_flag=True, help="Use TLS, and verify the broker.")
 @click.option("--ca-file", type=_FILE, help="The authority to trust, in place of the system's.")
 @click.option("--cert-file", type=_FILE, help="A client certificate.")
@@ -66,9 +71,16 @@ _USUAL_BANDS = {"C": (20.0, 23.0), "F": (68.0, 74.0)}
 @click.option("--weather", multiple=True, metavar="ENTITY", help="Home Assistant's weather entity.")
 @click.option("--prices", multiple=True, metavar="ENTITY", help="Home Assistant's price entity.")
 @click.option(
-    "--unit", type=click.Choice("CF", case_sensitive=False), help="[default: Home Assistant's, or C]"
+    "--unit",
+    type=click.Choice("CF", case_sensitive=False),
+    help="The site's unit.  [default: Home Assistant's, or C]",
 )
-@click.option("--band", type=(float, float), metavar="LOW HIGH", help="[default: 20 23, or 68 74 in °F]")
+@click.option(
+    "--band",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="Each room's band.  [default: 20 23, or 68 74 in °F]",
+)
 @click.option("--timezone", help="Such as Europe/Berlin.  [default: Home Assistant's, or the system's]")
 def command(
     seconds: float, config: Path, ask: bool | None, band: tuple[float, float] | None, **options: Any

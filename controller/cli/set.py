@@ -26,7 +26,12 @@ _DEGREES = r"[0-9]{1,3}(?:[.,][0-9]{1,3})?(?: ?°?[cf]| ?°)?"
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, required=True, metavar="[ROOM] SETTING")
 @config_option
-@click.option("--for", "duration", metavar="DURATION", help="How long.  [default: control.override_for]")
+@click.option(
+    "--for",
+    "duration",
+    metavar="DURATION",
+    help="How long.  [default: control.override_for; for a boost 1h, or 3h in a tank]",
+)
 @click.option("--until", metavar="TIME", help='When it ends, such as 22:00 or "Sunday 18:00".')
 @click.option(
     "--to", metavar="TEMPERATURE", help="What a tank is boosted to.  [default: the top of its band]"
@@ -37,8 +42,8 @@ def command(
     """Make a room warmer or cooler, or switch it or the site off and on.
 
     SETTING is a change (+1.5, -1, warmer, cooler), a temperature (21), a band (20-22), boost, unboost, off
-    or on. "on" also ends an override. With no ROOM, off and on apply to the whole site. A boost heats a
-    hot-water tank once.
+    or on. "on", or "auto", also ends an override. With no ROOM, off and on apply to the whole site. A boost
+    heats a hot-water tank once, and makes a room 2 K warmer, or cooler if it is only cooled.
 
     \b
     Examples:
@@ -53,6 +58,11 @@ def command(
     room, request = " ".join(words[:-1]) or None, _request(words[-1])
     if room is None and "mode" not in request:
         raise InputError(f"name the room, as in: leapstat set ROOM {words[-1]}")
+    if "mode" in request and (duration or until):
+        raise InputError(
+            f'"{words[-1]}" lasts until you change it, so it takes no --for or --until. '
+            "To set the building or a room back until a time, use leapstat away."
+        )
     if to is not None:
         if request != _WORDS["boost"] or not re.fullmatch(_DEGREES, to.strip().lower()):
             raise InputError(

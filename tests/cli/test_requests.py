@@ -95,6 +95,7 @@ def test_another_local_user_can_neither_command_nor_get_round_the_brokers_login(
         (["set", "+1"], "name the room"),
         (["set", "den", "toasty"], "is not a setting"),
         (["set", "den", "+1", "--four", "2h"], "--for"),
+        (["set", "off", "--for", "2h"], "use leapstat away"),
         (["away"], "give one of --until"),
     ],
 )
