@@ -13,6 +13,7 @@ import click
 from controller.cli._output_files import check_writable, writing
 from controller.errors import InputError
 from controller.planning import Action, Problem, Schedule, expand
+from controller.site.units import DAY_S, from_celsius
 from controller.text import printable
 
 if TYPE_CHECKING:
@@ -72,8 +73,6 @@ def plot_runs(path: Path, traces: Mapping[str, "Trace"]) -> None:
     """Each room under each controller, with their equipment's runs and the prices on the same time axis."""
     import numpy as np
 
-    from controller.site.units import from_celsius
-
     first = next(iter(traces.values()))
     site, times_s = first.site, np.array(first.times_s)
     shown = np.vectorize(lambda temp_c: from_celsius(temp_c, site.unit))
@@ -81,12 +80,12 @@ def plot_runs(path: Path, traces: Mapping[str, "Trace"]) -> None:
     with _figure(path, len(site.rooms), len(site.actuators), [], bool(site.tariffs)) as (panels, lanes):
         for room, axes in zip(site.rooms, panels, strict=False):
             for colour, (controller, trace) in zip(_COLOURS, traces.items(), strict=False):
-                days, temps = np.divide(trace.times_s, 86400), shown(trace.temps_c()[room])
+                days, temps = np.divide(trace.times_s, DAY_S), shown(trace.temps_c()[room])
                 axes.plot(
                     days, temps, color=colour, linewidth=1, label=controller, zorder=4 - len(axes.lines)
                 )
             axes.set_ylim(np.add(axes.get_ylim(), (-0.5, 0.5)))
-            axes.fill_between(times_s / 86400, *shown(first.bands_c(room, times_s)), color=_BAND_COLOUR)
+            axes.fill_between(times_s / DAY_S, *shown(first.bands_c(room, times_s)), color=_BAND_COLOUR)
             axes.set_ylabel(f"{printable(room)}, °{site.unit}")
         panels[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(traces), frameon=False)
         _draw_lanes(lanes, [_in_days(trace.runs()) for trace in traces.values()])
@@ -146,7 +145,7 @@ def _draw_lanes(axes: Any, runs_by_controller: Sequence[Runs]) -> None:
 
 
 def _draw_prices(axes: Any, trace: "Trace") -> None:
-    days = [wall_s / 86400 for wall_s in trace.times_s]
+    days = [wall_s / DAY_S for wall_s in trace.times_s]
     for tariff in trace.site.tariffs:
         prices = trace.prices(tariff)
         axes.step(days, [prices.at(wall_s) for wall_s in trace.times_s], where="post", linewidth=1)
@@ -155,4 +154,4 @@ def _draw_prices(axes: Any, trace: "Trace") -> None:
 
 
 def _in_days(runs: Runs) -> Runs:
-    return {name: [(start_s / 86400, end_s / 86400) for start_s, end_s in runs[name]] for name in runs}
+    return {name: [(start_s / DAY_S, end_s / DAY_S) for start_s, end_s in runs[name]] for name in runs}

@@ -51,7 +51,7 @@ class _Source:
         return self.role.endswith((AVAILABILITY, OWN_TEMPERATURE)) or self.role == "meter"
 
 
-def check_live(site: Site, seconds: float, announced: Announcements | None = None) -> bool:
+def check_live(site: Site, seconds: float, announced: Announcements) -> bool:
     """Prints the findings. True if every source was understood and no device is offline."""
     survey = _Survey(site, announced)
     with Listening(site) as connection:
@@ -70,7 +70,7 @@ def check_live(site: Site, seconds: float, announced: Announcements | None = Non
 
 
 class _Survey:
-    def __init__(self, site: Site, announced: Announcements | None) -> None:
+    def __init__(self, site: Site, announced: Announcements) -> None:
         self._site = site
         self._decoder = Decoder(site, announced)
         self.energy = EnergyFindings(site)

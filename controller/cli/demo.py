@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.errors import InputError
+from controller.site.units import DAY_S
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from simulators.score import Score
     from simulators.staged import Stage
 
-_DAY_S = 86400.0
 _FRAME_S = 600.0
 _SENSORS_EVERY_S = 120.0
 _MOST_DISCOMFORT_KH = 0.25
@@ -78,7 +78,7 @@ def command(keep: bool, port: int, seconds: int) -> None:
 def _play_day(console: "Console", stage: "Stage", seconds: float) -> None:
     from controller.cli._demo_view import room_view
 
-    frames, began_s = round(_DAY_S / _FRAME_S), time.monotonic()
+    frames, began_s = round(DAY_S / _FRAME_S), time.monotonic()
     with room_view(console, stage.building) as show:
         for frame in range(1, frames + 1):
             stage.run(_FRAME_S)

@@ -24,12 +24,12 @@ from controller.planning import (
     plan_document,
     solve,
 )
+from controller.site.units import HOUR_S
 from controller.text import printable
 
 _MAX_FILE_MB = 32
 _MAX_SPREAD_CHARACTERS = 4 << 20
 """A larger file is not searched for problems that span lines, so that one past a limit is refused quickly."""
-_S_PER_H = 3600
 
 _Solver = Callable[[Problem], Plan]
 
@@ -95,7 +95,7 @@ def command(
       leapstat plan many.jsonl --json --method fptas --rho 0.001
     """
     grid_s, limit_s = _seconds(grid, "--grid"), _seconds(time_limit, "--time-limit")
-    grid_h = None if grid_s is None else grid_s / _S_PER_H
+    grid_h = None if grid_s is None else grid_s / HOUR_S
     solver = partial(
         solve, method=method, epsilon=epsilon, rho=rho, limits=Limits(work, limit_s), grid_h=grid_h
     )

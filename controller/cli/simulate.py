@@ -14,6 +14,7 @@ from controller.cli._options import config_option
 from controller.cli._output_files import check_writable, writing
 from controller.cli._plots import plot_option, plot_runs
 from controller.errors import InputError
+from controller.site.units import DAY_S, HOUR_S
 from controller.text import printable
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def command(
             raise InputError(f"--csv: {csv} is the site file. Name another file.")
 
     plant = _choose_plant(plant, site, season)
-    traces = _run_both(partial(plant_for, site, seed, kind=plant, season=season), days * 86400)
+    traces = _run_both(partial(plant_for, site, seed, kind=plant, season=season), days * DAY_S)
     heading = f"{config}: {days:g} simulated day{'s' * (days != 1)}, {plant} plant, seed {seed}"
     ours, rival = map(score, traces.values())
     print_summary(Console(), heading, ours, rival, has_own_control(site))
@@ -124,11 +125,11 @@ def _run_both(make_plant: Callable[[], "Plant"], duration_s: float) -> dict[str,
     from simulators.loop import ClosedLoop
     from simulators.rivals._usual import usual_run
 
-    hours = math.ceil(duration_s / 3600)
+    hours = math.ceil(duration_s / HOUR_S)
     with closing(make_plant()) as plant, Progress(console=Console(stderr=True)) as progress:
         loop = ClosedLoop(plant)
         for hour in progress.track(range(hours), description="Leapstat"):
-            loop.run(min(3600, duration_s - hour * 3600))
+            loop.run(min(HOUR_S, duration_s - hour * HOUR_S))
         task = progress.add_task("thermostat", total=None)
         rival = usual_run(make_plant, loop.building.trace)
         progress.update(task, total=1, completed=1)

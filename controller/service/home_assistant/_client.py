@@ -4,10 +4,8 @@ import json
 import logging
 import socket
 import ssl
-import struct
 import time
 from collections import deque
-from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -15,6 +13,7 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
 from controller.errors import InputError
+from controller.service.host._tcp import limit_retransmission, reset_on_close
 from controller.service.host._tls import explain_file, verifying_context
 from controller.site import HomeAssistant
 
@@ -105,9 +104,8 @@ class Client:
         return HomeAssistantError(f"{self.name} has stopped answering")
 
     def abort(self) -> None:
-        """Reset the connection. After an ordinary close the kernel would go on trying to send old bytes."""
-        with suppress(OSError):
-            self._socket.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        """Close the connection, and drop whatever has not been sent."""
+        reset_on_close(self._socket.socket)
         self._socket.close_timeout = 0
         self._socket.close()
 
@@ -136,9 +134,7 @@ class Client:
                 (url.hostname, url.port or (443 if secure else 80)), _CONNECT_WITHIN_S
             )
             wire.settimeout(None)
-            if hasattr(socket, "TCP_USER_TIMEOUT"):
-                # Otherwise a command written just as the network failed is retransmitted for many minutes.
-                wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(_CONNECT_WITHIN_S * 1000))
+            limit_retransmission(wire, _CONNECT_WITHIN_S)
             return connect(
                 f"{'wss' if secure else 'ws'}://{url.netloc}{url.path or '/api'}/websocket",
                 sock=wire,

@@ -80,7 +80,7 @@ class Uplink:
         return self._delivered
 
     def wake(self) -> None:
-        with suppress(OSError):  # Already ringing, or closed.
+        with suppress(OSError):  # A wake-up is already waiting, or the thread has ended.
             self._bell.send(b"!")
 
     def _keep_connected(self) -> None:

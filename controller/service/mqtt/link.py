@@ -8,7 +8,6 @@ import secrets
 import selectors
 import socket
 import ssl
-import struct
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,6 +21,7 @@ from controller.devices._zigbee.exposes import LIST_SUFFIX, shortened
 from controller.devices.limits import MAX_PAYLOAD_BYTES
 from controller.devices.message import Message
 from controller.errors import InputError
+from controller.service.host._tcp import limit_retransmission, reset_on_close
 from controller.service.host._tls import explain_file, verifying_context
 from controller.site import Mqtt
 
@@ -101,11 +101,10 @@ class Connection:
         return arrived
 
     def abort(self) -> None:
-        """Reset the connection. After an ordinary close the kernel would go on trying to send old bytes."""
+        """Close the connection, and drop whatever has not been sent."""
         self._selector.close()
         if isinstance(wire := self._client.socket(), socket.socket):
-            with suppress(OSError):
-                wire.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            reset_on_close(wire)
             wire.close()
 
     def _new_client(self, client_id: str, will: Message | None) -> paho.Client:
@@ -133,9 +132,7 @@ class Connection:
             raise self._lost()
         self._wire = wire
         wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if hasattr(socket, "TCP_USER_TIMEOUT"):
-            # Otherwise a command written just as the network failed is retransmitted for many minutes.
-            wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(_ANSWER_WITHIN_S * 1000))
+        limit_retransmission(wire, _ANSWER_WITHIN_S)
         self._selector.register(wire, selectors.EVENT_READ)
         self._wait_until(self._client.is_connected)
 

@@ -1,4 +1,4 @@
-"""Cuts a recording into lines of text, without ever waiting for more than the line that it hands over."""
+"""Cuts a recording into lines of text. It never reads ahead, so a simulator can drive it line by line."""
 
 import codecs
 import io

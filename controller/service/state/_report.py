@@ -125,7 +125,7 @@ class Report:
     notes: tuple[str, ...]
     found: Found
     site_currency: str
-    has_meter: bool = False
+    has_meter: bool
     """Whether the site has a main meter, or used any surplus in the period."""
 
     @property

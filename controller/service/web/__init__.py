@@ -1,1 +1,1 @@
-"""The status page, `/metrics` and `/healthz`. They only ever read what the control loop has pinned up."""
+"""The status page, `/metrics` and `/healthz`. They show the view that the control loop last left them."""

@@ -35,7 +35,7 @@ def host_refusal(settings: Web, host_header: str) -> str | None:
     """Any web site could use the page from the owner's browser, by pointing a name of its own at it.
 
     So the page answers only to names that nobody on the internet can own, and to those in the site file.
-    The exception is a read-only page beyond loopback, which has always answered to any name.
+    The exception is a read-only page beyond loopback, which answers to any name unless it lists some.
     """
     try:
         name = (urlsplit(f"//{host_header}").hostname or "").removesuffix(".")

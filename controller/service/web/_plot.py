@@ -1,7 +1,7 @@
 """Shapes on one time axis, and their SVG.
 
 Heights are in pixels from the bottom of the plot, and times in hours from now. The paths are written
-directly: pygal pads every series to the longest, which is too slow for a week of lanes on a gateway.
+directly, because a chart library was too slow for a week of lanes on a gateway.
 """
 
 import math
