@@ -65,7 +65,8 @@ def _in_extras(tariff: Tariff) -> Iterator[str]:
     if tariff.price is not None and 0 < tariff.price < tariff.charges:
         yield f"price: is {tariff.price:g} right? It should be all that a kWh costs, with charges and tax."
     if 0 < tariff.tax < _LEAST_TAX:
-        yield f"tax: is {100 * tariff.tax:g}% right? For {10_000 * tariff.tax:g}%, write {100 * tariff.tax:g}."
+        percent = 100 * tariff.tax
+        yield f"tax: is {percent:g}% right? For {100 * percent:g}%, write {percent:g}."
 
 
 def _cents(site: Site, key: str, amount: float, lowest: float) -> Iterator[str]:
