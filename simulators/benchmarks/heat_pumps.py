@@ -12,7 +12,7 @@ from simulators.benchmarks._comparison_command import comparison_command
 from simulators.loop import ClosedLoop
 from simulators.plants import HeatPumpPlant
 from simulators.plants._circuits import EmitterKind
-from simulators.rivals._own_control import TICK_S, Curve
+from simulators.rivals._own_control import OWN_TICK_S, Curve
 from simulators.rivals._own_tuning import dialled_run, tuned_curve
 from simulators.rivals._tuned import ComfortLimits, daily_outside_kh
 from simulators.score import Score, score
@@ -69,7 +69,7 @@ def _contest(case: str, seed: int, days: int, tuning_runs: int) -> dict[str, Sco
 
     limits = ComfortLimits().widened_to(score(traces["leapstat"], DAY_S))
     traces["installed"], _ = dialled_run(make_plant, Curve(), duration_s, limits, DAY_S)
-    curve = tuned_curve(partial(make_plant, step_s=TICK_S), duration_s, limits, DAY_S, tuning_runs)
+    curve = tuned_curve(partial(make_plant, step_s=OWN_TICK_S), duration_s, limits, DAY_S, tuning_runs)
     traces["tuned"], curve = dialled_run(make_plant, curve, duration_s, limits, DAY_S)
     scores = {controller: score(trace, DAY_S) for controller, trace in traces.items()}
     for controller, result in scores.items():

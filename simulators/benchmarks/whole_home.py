@@ -16,7 +16,7 @@ from simulators.plants import Plant, plant_for
 from simulators.rivals import Hysteresis, best_run
 from simulators.rivals._home_rule import PLAIN_HOME_RULE, HomeRule
 from simulators.rivals._home_tuning import TANK_LIMIT_KH, daily_tank_kh, tuned_rule
-from simulators.rivals._own_control import TICK_S, Curve, run_own_control
+from simulators.rivals._own_control import OWN_TICK_S, Curve, run_own_control
 from simulators.rivals._own_tuning import dialled_run, tuned_curve
 from simulators.rivals._tuned import ComfortLimits, daily_outside_kh
 from simulators.rivals._usual import has_own_control
@@ -97,7 +97,7 @@ def _rivals(
         return run_rule(PLAIN_HOME_RULE), run_rule(rule), str(rule)
 
     plain, _ = dialled_run(make_plant, Curve(home=PLAIN_HOME_RULE), duration_s, limits, DAY_S)
-    make_rough = partial(make_plant, step_s=TICK_S)
+    make_rough = partial(make_plant, step_s=OWN_TICK_S)
     curve = tuned_curve(make_rough, duration_s, limits, DAY_S, tuning_runs)
     rule = tune(
         lambda rule: score(run_own_control(make_rough(), replace(curve, home=rule), duration_s), DAY_S)

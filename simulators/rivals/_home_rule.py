@@ -10,10 +10,11 @@ from simulators.market import true_prices
 
 _SURPLUS_SMOOTHED_S = 600.0
 _SURPLUS_LETS_GO_AT = 0.6
-"""Of the surplus at which it switched on."""
+"""As a share of the surplus at which it switched on."""
 _TOP_MARGIN_K, _TOP_UP_SWING_K, _BACKUP_GAP_K = 1.0, 4.0, 6.0
 _CHEAP_BELOW = 0.8
-"""Of the day's mean price."""
+"""As a share of the day's mean price."""
+_PRICE_SLOT_S = 900.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,7 @@ class HomeControl:
         self._surplus_kw, self._looked_s = 0.0, building.wall_s
         self._sunny: set[str] = set()
         self._calling: set[str] = set()
-        self._cheap_hours: dict[tuple[str | None, float], bool] = {}
+        self._is_cheap: dict[tuple[str | None, float], bool] = {}
 
     def boost_k(self, actuator: str, band_width_k: float) -> float:
         return min(self._rule.boost_k, max(0.0, band_width_k - 1.5)) if actuator in self._sunny else 0.0
@@ -88,23 +89,22 @@ class HomeControl:
         return needed, storing
 
     def _is_worth_filling(self, heater: str) -> bool:
-        tariff, hour_s = self._site.actuators[self._source(heater)].tariff, self._building.wall_s // 900 * 900
-        if (tariff, hour_s) not in self._cheap_hours:
+        tariff = self._site.actuators[self._source(heater)].tariff
+        slot_s = self._building.wall_s // _PRICE_SLOT_S * _PRICE_SLOT_S
+        if (tariff, slot_s) not in self._is_cheap:
             prices = true_prices(
-                self._site, tariff, self._building.plant.seed, hour_s - DAY_S / 2, hour_s + DAY_S / 2
+                self._site, tariff, self._building.plant.seed, slot_s - DAY_S / 2, slot_s + DAY_S / 2
             )
-            mean = sum(prices.at(hour_s + hour * HOUR_S) for hour in range(-12, 12)) / 24
-            self._cheap_hours[tariff, hour_s] = prices.at(hour_s) < _CHEAP_BELOW * mean
-        return heater in self._sunny or (self._rule.timer and self._cheap_hours[tariff, hour_s])
+            mean = sum(prices.at(slot_s + hour * HOUR_S) for hour in range(-12, 12)) / 24
+            self._is_cheap[tariff, slot_s] = prices.at(slot_s) < _CHEAP_BELOW * mean
+        return heater in self._sunny or (self._rule.timer and self._is_cheap[tariff, slot_s])
 
     def _follow_surplus(self) -> None:
         home, site = self._building.home, self._site
         if home is None or home.panels is None:
             return
-        weight, self._looked_s = (
-            -math.expm1((self._looked_s - home.wall_s) / _SURPLUS_SMOOTHED_S),
-            home.wall_s,
-        )
+        weight = -math.expm1((self._looked_s - home.wall_s) / _SURPLUS_SMOOTHED_S)
+        self._looked_s = home.wall_s
         self._surplus_kw += weight * (max(0.0, -home.others_kw) - self._surplus_kw)
         for name, actuator in site.actuators.items():
             power_kw = max(actuator.power_kw, site.actuators[self._source(name)].power_kw)

@@ -19,11 +19,10 @@ from simulators.plants import Plant
 from simulators.plants.base import Array
 from simulators.rivals._home_rule import USUAL_HOME_RULE, HomeRule
 from simulators.rivals._panel import Panel
-from simulators.rivals.run import _Stage, _stages
-from simulators.rivals.thermostats import Hysteresis
+from simulators.rivals._stages import Stage, stages_of
 from simulators.trace import Trace
 
-TICK_S = 300.0
+OWN_TICK_S = 300.0
 _LEVEL_EVERY_TICKS = 3
 _OUTDOOR_DAMPING_H = 3.0
 _SENSOR_ALLOWANCE_K = 1.5
@@ -70,18 +69,18 @@ class Curve:
 class _Zone:
     """One room as one actuator's controller sees it. Temperatures are negated for a cooler."""
 
-    def __init__(self, plant: Plant, stage: _Stage, curve: Curve, times_s: Array) -> None:
+    def __init__(self, plant: Plant, stage: Stage, curve: Curve, times_s: Array) -> None:
         site, actuator = plant.site, plant.site.actuators[stage.actuator]
         self.room, self.actuator, self.sign = stage.room, stage.actuator, 1 if stage.heats else -1
         source = site.actuators[actuator.requires or stage.actuator]
-        self._regulated = bool(source.level or actuator.level or actuator.modulates)
+        is_regulated = bool(source.level or actuator.level or actuator.modulates)
         low_c, high_c = site.rooms[stage.room].band_c
         self.band_width_k = high_c - low_c
         self._modulates = actuator.modulates
-        self._cut_off_k = curve.cut_off_k if self._regulated else _SWING_K / 2
+        self._cut_off_k = curve.cut_off_k if is_regulated else _SWING_K / 2
         cheapness = _cheapness(plant, source.tariff, times_s)
         targets_c = _targets_c(plant, stage, curve, times_s, cheapness)
-        self.targets_c: list[float] = (targets_c - _BACKUP_GAP_K * (stage.offset_k > 0)).tolist()
+        self.targets_c: list[float] = (targets_c - _BACKUP_GAP_K * stage.is_backup).tolist()
         self.pushes: list[float] = (curve.push * cheapness).tolist()
         self.short_k, self.calls = 0.0, False
 
@@ -95,8 +94,8 @@ class _Zone:
 def run_own_control(plant: Plant, curve: Curve, duration_s: float) -> Trace:
     site, building = plant.site, Building(plant)
     panel, end_s, valves = Panel(building, curve.home), plant.wall_s + duration_s, valves_by_source(site)
-    times_s = np.arange(plant.wall_s, end_s, TICK_S)
-    stages = sorted(_stages(plant, Hysteresis), key=lambda stage: stage.offset_k)
+    times_s = np.arange(plant.wall_s, end_s, OWN_TICK_S)
+    stages = sorted(stages_of(plant), key=lambda stage: stage.is_backup)
     zones = [_Zone(plant, stage, curve, times_s) for stage in stages]
     served = {
         name: [zone for zone in zones if zone.actuator in (name, *valves.get(name, ()))]
@@ -107,7 +106,7 @@ def run_own_control(plant: Plant, curve: Curve, duration_s: float) -> Trace:
     outdoor_c = plant.outdoor_c
     for tick, wall_s in enumerate(times_s.tolist()):
         building.due_readings_c()
-        outdoor_c += (plant.outdoor_c - outdoor_c) * TICK_S / HOUR_S / _OUTDOOR_DAMPING_H
+        outdoor_c += (plant.outdoor_c - outdoor_c) * OWN_TICK_S / HOUR_S / _OUTDOOR_DAMPING_H
         for zone in zones:
             boost_k = panel.home.boost_k(zone.actuator, zone.band_width_k)
             zone.read(tick, building.last_readings_c[zone.room] - zone.sign * boost_k)
@@ -117,7 +116,7 @@ def run_own_control(plant: Plant, curve: Curve, duration_s: float) -> Trace:
                     building.set_level(name, level)
                     free_s[name] = wall_s + site.actuators[name].level_hold_s
         panel.serve([zone.actuator for zone in sorted(zones, key=lambda zone: -zone.short_k) if zone.calls])
-        panel.advance(min(end_s, wall_s + TICK_S))
+        panel.advance(min(end_s, wall_s + OWN_TICK_S))
     return building.trace
 
 
@@ -154,7 +153,7 @@ def _cheapness(plant: Plant, tariff: str | None, times_s: Array) -> Array:
     return np.asarray(np.clip((means - prices) / np.maximum(np.abs(means), 1e-9), -1, 1))
 
 
-def _targets_c(plant: Plant, stage: _Stage, curve: Curve, times_s: Array, cheapness: Array) -> Array:
+def _targets_c(plant: Plant, stage: Stage, curve: Curve, times_s: Array, cheapness: Array) -> Array:
     bands = band_timeline(plant.site, stage.room, times_s[0], times_s[-1] + DAY_S)
     edges_c, others_c = np.array(bands.values).T if stage.heats else -np.array(bands.values).T[::-1]
     in_force = np.maximum(0, np.searchsorted(bands.starts_s, times_s, "right") - 1)

@@ -11,8 +11,7 @@ from controller.site.calendar import band_timeline
 from controller.site.units import DAY_S
 from simulators.plants import Plant
 from simulators.plants.base import Array
-from simulators.rivals.run import _LOOK_AHEAD_S, _TICK_S, _stages
-from simulators.rivals.thermostats import Hysteresis
+from simulators.rivals._stages import LOOK_AHEAD_S, TICK_S, stages_of
 from simulators.trace import Trace
 
 Flags = NDArray[np.bool_]
@@ -51,21 +50,21 @@ class Setting:
 
 
 class Programme:
-    """What a thermostat's clock tells it, tick by tick. A stage is one heater or cooler of one room.
+    """What a thermostat's clock tells it, tick by tick.
 
     `reference` is any run on the same plant. It gives the span, the prices, and whether each room mostly
     needs heating or cooling: only that side is boosted, or the two would fight.
     """
 
     def __init__(self, plant: Plant, reference: Trace) -> None:
-        site, stages = plant.site, list(_stages(plant, Hysteresis))
+        site, stages = plant.site, list(stages_of(plant))
         self.site = site
-        self.times_s = np.arange(reference.times_s[0], reference.times_s[-1], _TICK_S)
+        self.times_s = np.arange(reference.times_s[0], reference.times_s[-1], TICK_S)
         self.ends_s: list[float] = [*self.times_s[1:].tolist(), reference.times_s[-1]]
         self.rooms = np.array([list(site.rooms).index(stage.room) for stage in stages])
         self.actuators = [stage.actuator for stage in stages]
         self.signs = np.array([[1.0 if stage.heats else -1.0] for stage in stages])
-        self.is_second = np.array([[stage.offset_k > 0] for stage in stages])
+        self.is_backup = np.array([[stage.is_backup] for stage in stages])
         prices = {name: reference.prices(actuator.tariff) for name, actuator in site.actuators.items()}
         self.prices = {name: np.array([*map(line.at, self.times_s)]) for name, line in prices.items()}
 
@@ -94,18 +93,18 @@ class Programme:
                 _OFFSETS_K,
                 _SWINGS_K,
                 _RAMPS_K_PER_H if has_schedule else (1.0,),
-                _STAGE_GAPS_K if self.is_second.any() else _STAGE_GAPS_K[:1],
+                _STAGE_GAPS_K if self.is_backup.any() else _STAGE_GAPS_K[:1],
                 [(0.0, 0.0), *boosts],
             )
         ]
 
     def _ramped_bands_c(self, room: str) -> Array:
         """The low and the high edge, by tick and ramp."""
-        bands = band_timeline(self.site, room, self.times_s[0], self.times_s[-1] + _LOOK_AHEAD_S)
+        bands = band_timeline(self.site, room, self.times_s[0], self.times_s[-1] + LOOK_AHEAD_S)
         now_c = np.array([*map(bands.at, self.times_s)]).T[:, :, None]
         ramped_c = now_c.repeat(len(_RAMPS_K_PER_H), axis=2)
         for start_s, (low_c, high_c) in zip(bands.starts_s, bands.values, strict=True):
-            before = slice(*np.searchsorted(self.times_s, [start_s - _LOOK_AHEAD_S, start_s]))
+            before = slice(*np.searchsorted(self.times_s, [start_s - LOOK_AHEAD_S, start_s]))
             slack_k = np.outer(start_s - self.times_s[before], _RAMPS_K_PER_H) / 3600
             ramped_c[0, before] = np.maximum(ramped_c[0, before], low_c - slack_k)
             ramped_c[1, before] = np.minimum(ramped_c[1, before], high_c + slack_k)
@@ -117,11 +116,11 @@ def _cheap_for_h(prices: Array) -> Array:
 
     They are the cheapest third of each day, as far as that is below the day's mean.
     """
-    ticks, a_day = np.arange(len(prices)), round(DAY_S / _TICK_S)
+    ticks, a_day = np.arange(len(prices)), round(DAY_S / TICK_S)
     days = np.split(prices, ticks[a_day::a_day])
     cheap = np.concatenate([(day <= np.quantile(day, 1 / 3)) & (day < day.mean() - 1e-9) for day in days])
     next_dear = np.minimum.accumulate(np.where(cheap, len(prices), ticks)[::-1])[::-1]
-    return np.where(cheap, (next_dear - ticks) * _TICK_S / 3600, np.inf)
+    return np.where(cheap, (next_dear - ticks) * TICK_S / 3600, np.inf)
 
 
 class Thermostats:
@@ -130,7 +129,7 @@ class Thermostats:
         self._offsets_k = np.array([setting.offset_k for setting in settings])
         self._swings_k = np.array([setting.swing_k for setting in settings])
         self._ramps = np.array([_RAMPS_K_PER_H.index(setting.ramp_k_per_h) for setting in settings])
-        self._gaps_k = programme.is_second * np.array([setting.stage_gap_k for setting in settings])
+        self._gaps_k = programme.is_backup * np.array([setting.stage_gap_k for setting in settings])
         self._boosts_k = np.array([setting.boost_k for setting in settings])
         self._boosts_h = np.array([setting.boost_h for setting in settings])
         self._calling: Flags = np.zeros(self._gaps_k.shape, dtype=bool)

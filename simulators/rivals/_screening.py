@@ -14,10 +14,10 @@ from simulators.equipment import clashes, valves_by_source
 from simulators.plants import Plant
 from simulators.plants.base import Array
 from simulators.rivals._programmable import Flags, Programme, Setting, Thermostats
-from simulators.rivals.run import _TICK_S
+from simulators.rivals._stages import TICK_S
 from simulators.trace import Trace
 
-_DECAYS = np.exp(-_TICK_S / np.geomspace(180, 4 * DAY_S, 8))
+_DECAYS = np.exp(-TICK_S / np.geomspace(180, 4 * DAY_S, 8))
 """A response is a sum of exponentials with these decays in a tick, from an emitter's to a wall's."""
 _PULSE_TICKS, _RESPONSE_TICKS = 30, 2880
 
@@ -39,7 +39,7 @@ def screen(
     usual_c, usual_work = _by_tick(reference, times_s)
     low_c, high_c = np.array([reference.bands_c(room, times_s) for room in site.rooms]).transpose(1, 2, 0)
     tick_costs = np.array([programme.prices[name] for name in site.actuators]).T
-    tick_costs *= [actuator.power_kw * _TICK_S / 3600 for actuator in actuators]
+    tick_costs *= [actuator.power_kw * TICK_S / 3600 for actuator in actuators]
     start_costs = np.array([actuator.start_cost for actuator in actuators])
 
     thermostats, relays = Thermostats(programme, settings), _Relays(programme, len(settings))
@@ -48,7 +48,7 @@ def screen(
     judged = times_s >= times_s[0] + settle_s
     for tick in range(len(times_s)):
         temps_c = usual_c[tick, :, None] + gains_k @ stored.reshape(-1, len(settings))
-        if tick % max(1, round(sensors.interval_s / _TICK_S)) == 0:
+        if tick % max(1, round(sensors.interval_s / TICK_S)) == 0:
             readings_c = temps_c + noise.normal(0, sensors.noise_k, (len(site.rooms), 1))
             if sensors.step_k:
                 readings_c = np.round(readings_c / sensors.step_k) * sensors.step_k
@@ -71,8 +71,8 @@ def _by_tick(trace: Trace, times_s: Array) -> tuple[Array, Array]:
     shares = np.zeros((len(times_s), len(trace.site.actuators)))
     for column, runs in enumerate(trace.runs().values()):
         for start_s, end_s in runs:
-            shares[:, column] += np.clip((end_s - times_s) / _TICK_S, 0, 1)
-            shares[:, column] -= np.clip((start_s - times_s) / _TICK_S, 0, 1)
+            shares[:, column] += np.clip((end_s - times_s) / TICK_S, 0, 1)
+            shares[:, column] -= np.clip((start_s - times_s) / TICK_S, 0, 1)
     return np.array(temps_c).T, shares
 
 
@@ -83,7 +83,7 @@ def _measure_gains_k(make_plant: Callable[[], Plant], actuators: Sequence[str]) 
         rows_c = []
         with closing(make_plant()) as plant:
             for tick in range(_RESPONSE_TICKS):
-                plant.advance(plant.wall_s + _TICK_S, pulsed if tick < _PULSE_TICKS else set())
+                plant.advance(plant.wall_s + TICK_S, pulsed if tick < _PULSE_TICKS else set())
                 rows_c.append(plant.temps_c.copy())
         return np.array(rows_c)
 
@@ -106,8 +106,8 @@ class _Relays:
         self._valves = {
             row[name]: [*map(row.__getitem__, valves)] for name, valves in valves_by_source(site).items()
         }
-        self._min_on_ticks = np.array([[actuator.min_on_s / _TICK_S] for actuator in actuators])
-        self._min_off_ticks = np.array([[actuator.min_off_s / _TICK_S] for actuator in actuators])
+        self._min_on_ticks = np.array([[actuator.min_on_s / TICK_S] for actuator in actuators])
+        self._min_off_ticks = np.array([[actuator.min_off_s / TICK_S] for actuator in actuators])
         self._powers_kw = np.array([actuator.power_kw for actuator in actuators])
         self._cap_kw = site.control.max_power_kw or np.inf
         self._clashes = np.zeros((len(row), len(row)), dtype=bool)

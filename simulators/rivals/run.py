@@ -1,37 +1,23 @@
 """A building under one thermostat for each heater and cooler of each room."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
 
-from controller.site import Site
 from controller.site.calendar import band_timeline
 from controller.site.timeline import Band, Timeline
 from simulators.building import Building
-from simulators.market import true_prices
 from simulators.plants import Plant
-from simulators.plants.base import stated_rates_k_per_h
 from simulators.rivals._home_rule import USUAL_HOME_RULE, HomeRule
 from simulators.rivals._panel import Panel
+from simulators.rivals._stages import LOOK_AHEAD_S, TICK_S, Stage, stages_of
 from simulators.rivals.thermostats import Thermostat, View
 from simulators.score import COMFORT_LIMIT_KH, score
 from simulators.trace import Trace
 
-_TICK_S = 60.0
-_LOOK_AHEAD_S = 12 * 3600.0
 _STAGE_GAP_K = 0.3
+"""A dearer second heater joins in only when the room is this much colder."""
 _RAMPS_K_PER_H = (6.0, 3.0, 2.0, 1.4, 1.0, 0.7, 0.5, 0.3)
-
-
-@dataclass(frozen=True, slots=True)
-class _Stage:
-    room: str
-    actuator: str
-    heats: bool
-    offset_k: float
-    """A dearer second heater joins in only when the room is this much colder."""
-    thermostat: Thermostat
 
 
 def run_thermostat(
@@ -44,22 +30,22 @@ def run_thermostat(
     """Before a band narrows, the setpoint climbs towards it at `ramp_k_per_h`: the early start."""
     site, building = plant.site, Building(plant)
     panel, end_s = Panel(building, rule), plant.wall_s + duration_s
-    stages = list(_stages(plant, law))
-    bands = {room: band_timeline(site, room, plant.wall_s, end_s + _LOOK_AHEAD_S) for room in site.rooms}
+    thermostats = {stage: law() for stage in stages_of(plant)}
+    bands = {room: band_timeline(site, room, plant.wall_s, end_s + LOOK_AHEAD_S) for room in site.rooms}
     next_tick_s = plant.wall_s
     while (wall_s := building.wall_s) < end_s:
         building.due_readings_c()
         outdoor_c = plant.outdoor_c if site.outdoor else None
         if wall_s >= next_tick_s:
-            next_tick_s += _TICK_S
+            next_tick_s += TICK_S
         wake_s = min(end_s, next_tick_s, building.next_reading_s)
         calls: list[tuple[float, str]] = []
-        for stage in stages:
+        for stage, thermostat in thermostats.items():
             band_c = _ramped_band_c(bands[stage.room], wall_s, ramp_k_per_h)
             boost_k = panel.home.boost_k(stage.actuator, band_c[1] - band_c[0])
             room_c = building.last_readings_c[stage.room] - (boost_k if stage.heats else -boost_k)
             view = _view(stage, wall_s, band_c, room_c, outdoor_c)
-            if (until_s := stage.thermostat.calls_until_s(view)) > wall_s:
+            if (until_s := thermostat.calls_until_s(view)) > wall_s:
                 calls.append((view.room_k, stage.actuator))
                 wake_s = min(wake_s, until_s)
         panel.serve([actuator for _, actuator in sorted(calls)])
@@ -90,30 +76,9 @@ def best_run(
     return next(trace for discomfort_kh, trace in tried if discomfort_kh <= least_kh + COMFORT_LIMIT_KH / 2)
 
 
-def _stages(plant: Plant, law: Callable[[], Thermostat]) -> Iterator[_Stage]:
-    """Each room's heaters, and its coolers, with the cheapest kelvin first. Tanks are left to the panel."""
-    site, rates_k_per_h = plant.site, stated_rates_k_per_h(plant.site)
-    hourly_cost = {name: _usual_hourly_cost(site, name, plant.wall_s) for name in site.actuators}
-    for room, rates in zip(site.rooms, rates_k_per_h.T, strict=True):
-        for heats in () if site.rooms[room].is_tank else (True, False):
-            offers = sorted(
-                (hourly_cost[name] / abs(rate), name)
-                for name, rate in zip(site.actuators, rates, strict=True)
-                if rate and (rate > 0) == heats
-            )
-            for rank, (_, name) in enumerate(offers):
-                yield _Stage(room, name, heats, min(rank, 1) * _STAGE_GAP_K, law())
-
-
-def _usual_hourly_cost(site: Site, name: str, wall_s: float) -> float:
-    actuator = site.actuators[name]
-    prices = true_prices(site, actuator.tariff, 0, wall_s, wall_s + 86400)
-    return actuator.power_kw * sum(prices.at(wall_s + hour * 3600) for hour in range(24)) / 24
-
-
 def _ramped_band_c(bands: Timeline[Band], wall_s: float, ramp_k_per_h: float) -> Band:
     low_c, high_c = now_c = bands.at(wall_s)
-    coming = range(bisect_right(bands.starts_s, wall_s), bisect_right(bands.starts_s, wall_s + _LOOK_AHEAD_S))
+    coming = range(bisect_right(bands.starts_s, wall_s), bisect_right(bands.starts_s, wall_s + LOOK_AHEAD_S))
     for index in coming:
         slack_k = ramp_k_per_h * (bands.starts_s[index] - wall_s) / 3600
         low_c = max(low_c, bands.values[index][0] - slack_k)
@@ -121,8 +86,9 @@ def _ramped_band_c(bands: Timeline[Band], wall_s: float, ramp_k_per_h: float) ->
     return (low_c, high_c) if low_c < high_c else now_c
 
 
-def _view(stage: _Stage, wall_s: float, band_c: Band, room_c: float, outdoor_c: float | None) -> View:
+def _view(stage: Stage, wall_s: float, band_c: Band, room_c: float, outdoor_c: float | None) -> View:
     low_c, high_c = band_c
     sign, edge_c = (1, low_c) if stage.heats else (-1, high_c)
     outdoor_k = 0.0 if outdoor_c is None else sign * (outdoor_c - edge_c)
-    return View(wall_s, sign * (room_c - edge_c) + stage.offset_k, outdoor_k, high_c - low_c)
+    room_k = sign * (room_c - edge_c) + _STAGE_GAP_K * stage.is_backup
+    return View(wall_s, room_k, outdoor_k, high_c - low_c)
