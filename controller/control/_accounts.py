@@ -13,6 +13,7 @@ from controller.control._knowledge import Knowledge
 from controller.control._saved import Documents, SavedAccount, read
 from controller.control._time import Moment
 from controller.site.timeline import Timeline
+from controller.site.units import HOUR_S
 
 _JUST_SWITCHED_S = 300.0
 """An actuator that is merely found running, or comes back online, has not made a start."""
@@ -71,7 +72,7 @@ class Accounts:
         price = {tariff: _mean(book.timeline(tariff, *span_s), *span_s) for tariff in tariffs}
         export_price = _mean(book._export_timeline(*span_s), *span_s) if covered and tariffs else 0.0
         for actuator, (power_kw, _, rooms) in self.draws.items():
-            energy_kwh = power_kw * length_s / 3600 / len(rooms)
+            energy_kwh = power_kw * length_s / HOUR_S / len(rooms)
             surplus_kwh = energy_kwh * covered if actuator in self._behind_meter else 0.0
             cost = (energy_kwh - surplus_kwh) * price[actuator.spec.tariff] + surplus_kwh * export_price
             for room in rooms:
@@ -92,16 +93,16 @@ class Accounts:
                 on_meter.setdefault(actuator.spec.meter, []).append(actuator)
             elif actuator.working:
                 power_kw = self._knowledge.estimated_kw(actuator, now.wall_s)
-                self.draws[actuator] = Draw(power_kw, False, _payers(actuator))
+                self.draws[actuator] = Draw(power_kw, False, _real_payers(actuator))
         for sharing in on_meter.values():
             # The modes of one machine share its meter. Standby power is charged to the first.
             users = [actuator for actuator in sharing if actuator.working]
             if not users and (other := _on_same_compressor(sharing[0])):
-                self.draws[other] = Draw(_metered_kw(sharing[0]), True, _payers(other))
+                self.draws[other] = Draw(_metered_kw(sharing[0]), True, _real_payers(other))
                 continue
             for actuator in users or sharing[:1]:
                 power_kw = _metered_kw(actuator) / max(len(users), 1)
-                self.draws[actuator] = Draw(power_kw, True, _payers(actuator))
+                self.draws[actuator] = Draw(power_kw, True, _real_payers(actuator))
         if self._behind_meter:
             own_kw = sum(draw.power_kw for it, draw in self.draws.items() if it in self._behind_meter)
             self._surplus.note_draw(own_kw, now.mono_s)
@@ -126,7 +127,7 @@ class Accounts:
         return changed
 
     def _count_start(self, actuator: ActuatorState) -> None:
-        rooms = _payers(actuator)
+        rooms = _real_payers(actuator)
         for room in rooms:
             self.rooms[room].starts += 1
             self.rooms[room].cost += actuator.spec.start_cost / len(rooms)
@@ -156,7 +157,11 @@ def _mean(prices: Timeline[float], start_s: float, end_s: float) -> float:
     return sum(prices.at(a) * (b - a) for a, b in pairwise(edges_s)) / (end_s - start_s)
 
 
-def _payers(actuator: ActuatorState) -> list[str]:
-    served = [actuator, *(valve for valve in actuator.valves if valve.running)]
-    rooms = [room for part in served for room in part.rooms]
+def payers(actuator: ActuatorState, open_valves: Iterable[ActuatorState]) -> list[str]:
+    """The rooms that it is working for. If there are none, all that it could work for share its cost."""
+    rooms = [room for part in (actuator, *open_valves) for room in part.rooms]
     return list(dict.fromkeys(rooms or actuator.rooms_reached))
+
+
+def _real_payers(actuator: ActuatorState) -> list[str]:
+    return payers(actuator, (valve for valve in actuator.valves if valve.running))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
+from controller.control._accounts import payers
 from controller.control._actuator import ActuatorState
 from controller.control._group import GroupControl
 from controller.control._knowledge import Knowledge
@@ -14,7 +15,7 @@ from controller.control._ledger.thermostat import Thermostat
 from controller.control._time import Moment
 from controller.site.units import HOUR_S
 
-_MOST_REFRESHES = 10
+_MOST_REFRESHES_A_STEP = 10
 """Fetching a model and a schedule is the slow part, so a large site spreads it over several steps."""
 
 
@@ -68,14 +69,14 @@ class Comparison:
         for thermostat in self.thermostats.values():
             thermostat.advance(hours, extra_output)
         due = [it for it in self.thermostats.values() if it.refresh_s <= now.mono_s and it.room.need.known]
-        for thermostat in sorted(due, key=attrgetter("refresh_s"))[:_MOST_REFRESHES]:
+        for thermostat in sorted(due, key=attrgetter("refresh_s"))[:_MOST_REFRESHES_A_STEP]:
             thermostat.refresh(now)
         self._copied, self._payers = set(), {}
         for control, relays in self._groups:
             started = relays.serve(self._calls(control, temps_c, now), now.mono_s)
-            self._payers |= {it: _payers(it, relays) for it in relays.on if relays.works(it)}
+            self._payers |= {it: payers(it, relays.open_valves(it)) for it in relays.on if relays.works(it)}
             for actuator in started:
-                _share(actuator.spec.start_cost, _payers(actuator, relays), costs)
+                _share(actuator.spec.start_cost, payers(actuator, relays.open_valves(actuator)), costs)
         self._real_loads = self._loads(
             (actuator, draw.power_kw, draw.rooms)
             for control, _ in self._groups
@@ -103,7 +104,7 @@ class Comparison:
         middle_s, book = now.wall_s - hours * HOUR_S / 2, self._knowledge.prices
         draws = [(it, self._powers.full_kw(it), rooms) for it, rooms in self._payers.items()]
         draws += [
-            (actuator, power_kw, list(dict.fromkeys(actuator.rooms or actuator.rooms_reached)))
+            (actuator, power_kw, payers(actuator, ()))
             for actuator, power_kw in self._powers.standby_kw.items()
             if actuator not in self._payers
         ]
@@ -131,7 +132,7 @@ class Comparison:
         copied = [
             actuator
             for actuator in control.actuators.values()
-            if actuator.rooms and (_is_out_of_hand(actuator) or in_charge.keys().isdisjoint(actuator.rooms))
+            if actuator.rooms and (_is_overruled(actuator) or in_charge.keys().isdisjoint(actuator.rooms))
         ]
         self._copied.update(copied)
         calls = [call for name, it in in_charge.items() for call in it.calls(temps_c[name], now)]
@@ -141,15 +142,9 @@ class Comparison:
         return [actuator for actuator in copied if actuator.working] + wanted
 
 
-def _is_out_of_hand(actuator: ActuatorState) -> bool:
+def _is_overruled(actuator: ActuatorState) -> bool:
     """A failure, a safety limit or a change by hand would have overruled a thermostat too."""
     return any(part.dead or part.barred or part.held_until_s is not None for part in actuator.with_source)
-
-
-def _payers(actuator: ActuatorState, relays: Relays) -> list[str]:
-    """As in the real accounts, shared equipment is charged equally to the rooms that it works for."""
-    served = [actuator, *(valve for valve in actuator.valves if valve in relays.on)]
-    return list(dict.fromkeys([room for part in served for room in part.rooms] or actuator.rooms_reached))
 
 
 def _share(cost: float, rooms: Sequence[str], costs: defaultdict[str, float]) -> None:

@@ -9,6 +9,7 @@ Obstacle = Literal["unmeasured_h", "learning_h", "inaccurate_h", "modulating_h",
 """Why the thermostat cannot be estimated, named by the figure that counts the hours of it."""
 
 _ALWAYS_SAVED = 12
+"""How many figures a row had in the first release with reports."""
 
 
 @dataclass(slots=True)
@@ -30,6 +31,7 @@ class Figures:
     """The integral of the temperature, for its mean."""
     thermostat_cost: float = 0.0
     learning_h: float = 0.0
+    """This and the next two are the hours in which that `Obstacle` held."""
     inaccurate_h: float = 0.0
     modulating_h: float = 0.0
     tank_h: float = 0.0

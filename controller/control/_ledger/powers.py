@@ -11,7 +11,7 @@ from controller.control._group import GroupControl
 
 _METER_SETTLES_S = 120.0
 _REMEMBERED_H = 12.0
-"""In hours of running."""
+"""The time constant of the mean power, in hours of running."""
 _LEAST_HEAT_H = 1e-3
 
 

@@ -10,7 +10,7 @@ _ROUNDING_S = 1e-3
 
 
 class Relays:
-    """One group's. Dicts serve as sets that keep their order, so that a simulation repeats exactly."""
+    """The relays of one group. Dicts serve as ordered sets, so that a simulation repeats exactly."""
 
     def __init__(self, max_power_kw: float | None) -> None:
         self.on: dict[ActuatorState, None] = {}
@@ -19,6 +19,9 @@ class Relays:
 
     def works(self, actuator: ActuatorState) -> bool:
         return actuator in self.on and (actuator.source is None or actuator.source in self.on)
+
+    def open_valves(self, source: ActuatorState) -> list[ActuatorState]:
+        return [valve for valve in source.valves if valve in self.on]
 
     def serve(self, calls: Sequence[ActuatorState], mono_s: float) -> list[ActuatorState]:
         """Run as many of the calls as the rules allow, the most urgent first. Return those that start."""
