@@ -30,6 +30,7 @@ from simulators.faults._referee import Referee
 READING_EVERY_S = 240.0
 _LATENCY_S = 0.05
 _LONGEST_PAUSE_S = 80 * 60.0
+"""The supervisor leaves a heat pump alone for 75 minutes, and then needs a few more to stop it."""
 
 
 class Field:
@@ -38,13 +39,8 @@ class Field:
     def __init__(
         self, building: Building, diary: Diary, rng: Random, referee: Referee, hear: Callable[[Event], None]
     ) -> None:
-        self._building, self._diary, self._rng, self._referee, self._hear = (
-            building,
-            diary,
-            rng,
-            referee,
-            hear,
-        )
+        self._building, self._diary, self._rng = building, diary, rng
+        self._referee, self._hear = referee, hear
         self._site, self._tanks = building.site, building.home.tanks if building.home else {}
         self.network: Counter[str] = Counter()
         self.deaf: Counter[str] = Counter()
@@ -164,7 +160,7 @@ class Field:
             self.drive(name)
 
     def may_run_by_itself(self, name: str) -> bool:
-        """A heat pump that runs although it was told to stop is left alone for 75 minutes."""
+        """A heat pump that runs although it was told to stop may be defrosting or heating water."""
         lately = self._diary.now_s < self.touched_s[name] + _LONGEST_PAUSE_S
         return lately and self._site.actuators[name].heat_pump and not self._referee.is_told_on(name)
 
@@ -201,6 +197,21 @@ class Field:
         self.last_heard_s[room] = self._diary.now_s
         self.publish(Reading(room, temp_c), ("sensor", room), Reading(room, temp_c, retained=True))
 
+    def publish(self, event: Event, topic: object, retained: Event) -> None:
+        delays_s = [_LATENCY_S]
+        if self.network["outage"] or (self.network["lossy"] and self._rng.random() < 0.3):
+            delays_s = []
+        elif self.network["late"] and self._rng.random() < 0.3:
+            delays_s = [self._rng.uniform(1, 90)]
+        elif self.network["duplicates"] and self._rng.random() < 0.5:
+            delays_s.append(self._rng.uniform(0, 60))
+        if delays_s != [_LATENCY_S] and isinstance(event, ActuatorReport):
+            self._referee.excuse(self._diary.now_s)
+        if delays_s:
+            self._retained[topic] = retained
+        for delay_s in delays_s:
+            self._diary.after(delay_s, partial(self._deliver, event))
+
     def _draw_kw(self, name: str) -> float:
         spec = self._site.actuators[name]
         is_cut_out = any(self._tanks[room].is_cut_out for room in spec.heats if room in self._tanks)
@@ -232,21 +243,6 @@ class Field:
         """Availability and windows are sent only on a change, so these are never lost."""
         self._retained[topic] = event
         self._deliver(event)
-
-    def publish(self, event: Event, topic: object, retained: Event) -> None:
-        delays_s = [_LATENCY_S]
-        if self.network["outage"] or (self.network["lossy"] and self._rng.random() < 0.3):
-            delays_s = []
-        elif self.network["late"] and self._rng.random() < 0.3:
-            delays_s = [self._rng.uniform(1, 90)]
-        elif self.network["duplicates"] and self._rng.random() < 0.5:
-            delays_s.append(self._rng.uniform(0, 60))
-        if delays_s != [_LATENCY_S] and isinstance(event, ActuatorReport):
-            self._referee.excuse(self._diary.now_s)
-        if delays_s:
-            self._retained[topic] = retained
-        for delay_s in delays_s:
-            self._diary.after(delay_s, partial(self._deliver, event))
 
     def _deliver(self, event: Event) -> None:
         if self.subscribed:

@@ -55,7 +55,7 @@ class Gateway:
             self.hear(Link(connected=False))
 
     def shut_down(self, released: Iterable[str] | None) -> None:
-        """With None, crash."""
+        """Stop cleanly, knowing that these actuators are `released`. With None, crash and save nothing."""
         if self.supervisor and released is not None:
             self.supervisor.stop(self.now, released)
             self.save_all()

@@ -23,7 +23,7 @@ _SWITCH_SHOWS_S, _LEVEL_SHOWS_S = 20.0, 95.0
 """A reading that comes sooner than this after a command may not include its effect."""
 _CLEARLY_KW = 0.1
 _TRUSTED_AFTER_S = 300.0
-"""Since the last false, late or repeated reading."""
+"""The meter counts as sound again this long after its last false, late or repeated reading."""
 _NOTICED_WITHIN_S = 180.0
 _POSSIBLE_KW = 100.0
 _DARK_KW, _NIGHT_S = 0.05, 12 * HOUR_S

@@ -9,12 +9,12 @@ from simulators.faults._field import Field
 from simulators.faults._referee import Breach, Referee
 
 _SHUT_DOWN_WITHIN_S = 25 * 60.0
-"""For a late reading, and then the minimum on times of a valve and its source, and the run-on."""
+"""This allows for a late reading, and then the minimum on times of a valve and its source, and the run-on."""
 _NOTICED_WITHIN_S = 180.0
 _OWN_SENSOR_K = 4.5
 """How far above the band's low bound a setpoint may be, to allow for a device's own sensor."""
 _RUN_AWAY_K, _FAR_OUT_K = 8.0, 5.0
-"""Beyond the band."""
+"""Both are measured from the edge of the band."""
 _RUNAWAY_NOTICED_WITHIN_S = 3600.0
 _CLEAR_VIEW_S = 3 * 3600.0
 """A runaway is judged from a climb, so it need only be noticed after this long of unbroken readings."""

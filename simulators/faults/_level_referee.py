@@ -11,7 +11,7 @@ from simulators.faults._referee import Breach
 
 _TOLERANCE_S, _ROUNDING = 0.5, 1e-6
 _MOST_REWRITES_A_DAY = 60
-"""Of an unchanged level, apart from starts. Each restart, outage or lost answer may cost a few."""
+"""Writes of an unchanged level, apart from starts. Each restart, outage or lost answer may cost a few."""
 
 
 class LevelReferee:

@@ -51,7 +51,7 @@ class Referee:
         self.excuse(now_s)
 
     def released(self, name: str, known: bool, now_s: float) -> None:
-        """The safe state comes at once, whatever the minimum on time, and after a crash unknown to us."""
+        """A release ignores the minimum on time. After a crash, it is not `known` to the supervisor."""
         if name in self._told_on:
             self._told_on.remove(name)
             self._told_s[name] = now_s

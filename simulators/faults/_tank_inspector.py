@@ -14,7 +14,7 @@ from simulators.faults._referee import Breach, Referee
 from simulators.faults._sites import TANK
 
 _TOO_HOT_K, _STOPPED_WITHIN_S = 2.0, 15 * 60.0
-"""For the next reading, and then the minimum on time."""
+"""The time allows for the next reading, and then for the minimum on time."""
 _COLD_K, _LONGEST_WAIT_S = 1.0, 2 * HOUR_S
 _SOUND_FOR_S = HOUR_S
 _HYGIENE_TOP_K, _HYGIENE_DIP_K, _HYGIENE_GIVEN_UP_S = 4.0, 1.5, 5 * HOUR_S

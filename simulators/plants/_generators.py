@@ -83,10 +83,8 @@ class Compressor:
             return -0.3 * self.rated_kw
 
         capacity_kw = self._capacity_kw(call.outdoor_c, call.supply_c)
-        wanted_kw, lowest_kw = (
-            min(call.wanted_kw, call.throttle * capacity_kw),
-            self._lowest_speed * capacity_kw,
-        )
+        wanted_kw = min(call.wanted_kw, call.throttle * capacity_kw)
+        lowest_kw = self._lowest_speed * capacity_kw
         was_running = self._running
         self._cycle(hours, wanted_kw, lowest_kw)
         if not self._running:

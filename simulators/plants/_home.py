@@ -62,7 +62,7 @@ class HomePlant(ModulatingPlant):
             self.levels, self.step_s = self._rooms.levels, self._rooms.step_s
         self.household = Household(site, seed)
         self.panels = Panels(self._weather, seed) if has_panels(site) else None
-        self.tanks = {name: self._fill(name, rng) for name, room in site.rooms.items() if room.is_tank}
+        self.tanks = {name: self._fit_tank(name, rng) for name, room in site.rooms.items() if room.is_tank}
         self._valves = valves_by_source(site)
         self._heaters = [
             (name, self._fit_heater(name, tank, rng))
@@ -118,14 +118,10 @@ class HomePlant(ModulatingPlant):
         if self._rooms:
             self._rooms.close()
 
-    def _fill(self, name: str, rng: np.random.Generator) -> Tank:
-        room = self.site.rooms[name]
-        highest_c = max(high_c for _, high_c in (room.band_c, *(entry.band_c for entry in room.schedule)))
-        return Tank(
-            sum(band_timeline(self.site, name, self.wall_s, self.wall_s + 1).at(self.wall_s)) / 2,
-            highest_c,
-            rng,
-        )
+    def _fit_tank(self, name: str, rng: np.random.Generator) -> Tank:
+        band_c = band_timeline(self.site, name, self.wall_s, self.wall_s + 1).at(self.wall_s)
+        highest_c = max(high_c for _, high_c in self.site.rooms[name]._bands_c)
+        return Tank(sum(band_c) / 2, highest_c, rng)
 
     def _fit_heater(self, name: str, tank: Tank, rng: np.random.Generator) -> TankHeater:
         actuator = self.site.actuators[name]
@@ -134,7 +130,7 @@ class HomePlant(ModulatingPlant):
         return TankHeater(actuator, tank, power_kw, source if source.heat_pump else None, rng)
 
     def _powers_kw(self, heater: str) -> dict[str, float]:
-        """Whose rated power goes into one tank while this heater works."""
+        """The rated power that goes into one tank while this heater works, by the actuator that draws it."""
         actuator = self.site.actuators[heater]
         powers_kw = {heater: actuator.power_kw / len(actuator.rooms)}
         if source := self._diverted_source(heater):
@@ -154,9 +150,8 @@ class HomePlant(ModulatingPlant):
         own = rooms.site.actuators if rooms else {}
         # A source that feeds only a tank is no part of the rooms' plant, but still draws its power.
         for name in (working & self._valves.keys()) - own.keys():
-            self.draws_kw[name] = self.meters_kw[name] = actuators[name].power_kw * (
-                not actuators[name].rooms
-            )
+            power_kw = 0.0 if actuators[name].rooms else actuators[name].power_kw
+            self.draws_kw[name] = self.meters_kw[name] = power_kw
         if rooms is None:
             return
         working &= own.keys()
@@ -196,10 +191,9 @@ class HomePlant(ModulatingPlant):
 
     def _meter_tank_heater(self, heater: str, drawn_kw: float) -> None:
         powers_kw = self._powers_kw(heater)
+        rated_kw = sum(powers_kw.values()) or 1
         for name, power_kw in powers_kw.items():
-            self.draws_kw[name] = self.draws_kw.get(name, 0.0) + drawn_kw * power_kw / (
-                sum(powers_kw.values()) or 1
-            )
+            self.draws_kw[name] = self.draws_kw.get(name, 0.0) + drawn_kw * power_kw / rated_kw
         for name in {heater, *_same_machine(self.site, heater)}:
             self.meters_kw[name] = self.meters_kw.get(name, 0.0) + drawn_kw
 

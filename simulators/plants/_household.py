@@ -91,11 +91,8 @@ class Household:
         yield Activity(dines_h - 0.7, rng.uniform(240, 330), rng.uniform(0.2, 0.45))
         if is_weekend or rng.random() < 0.3:  # Someone is at home all day.
             yield Activity(rises_h + 1.5, 480, rng.uniform(0.1, 0.3))
-        for hour in (
-            rises_h + 0.2,
-            dines_h + 1.8,
-            *(rng.uniform(rises_h, 22) for _ in range(2)),
-        ):  # The kettle.
+        kettle_hours = (rises_h + 0.2, dines_h + 1.8, *(rng.uniform(rises_h, 22) for _ in range(2)))
+        for hour in kettle_hours:
             yield Activity(hour + rng.gauss(0, 0.1), rng.uniform(1.5, 4), 2.2)
         if rng.random() < 0.65:  # The oven heats up, and then its thermostat cycles.
             yield Activity(dines_h - 0.3, 11, 2.4)

@@ -13,7 +13,7 @@ _SHADE_LETS_THROUGH = 0.45
 
 
 class Panels:
-    """The forecast knows nothing of single clouds, of the tree, or of the roof's true size and bearing."""
+    """The forecast knows nothing of single clouds, the shade, or the roof's true size and bearing."""
 
     def __init__(self, weather: Weather, seed: int) -> None:
         rng = Random(f"panels {seed}")
