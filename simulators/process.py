@@ -31,6 +31,16 @@ def _serve(fleet: Fleet, connection: Connection, clock: Clock, end_s: float) -> 
             connection.publish(fleet.receive(message))
 
 
+def _check_record(record: Path, config: Path) -> None:
+    """It is written only at the end, and by then a mistake would have cost the whole run."""
+    try:
+        record.open("a", encoding="utf-8").close()
+    except OSError as error:
+        raise InputError(f"--csv: cannot write {record}: {error.strerror}. Name another file.") from None
+    if record.samefile(config):
+        raise InputError(f"--csv: {record} is the site file. Name another file.")
+
+
 @click.command()
 @click.option("--config", required=True, type=click.Path(path_type=Path), help="The site file.")
 @click.option("--port", required=True, type=click.IntRange(1, 65535), help="A test broker on loopback.")
@@ -59,6 +69,8 @@ def main(
     clock = clock or RealClock()
     try:
         site = load_site(config)
+        if record:
+            _check_record(record, config)
         with Connection(Mqtt(host=HOST, port=port)) as connection:
             building = Building(plant_for(site, seed, kind=kind, start_s=clock.now().wall_s, start_c=start))
             try:

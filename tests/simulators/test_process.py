@@ -1,7 +1,11 @@
 import csv
 import time
 
+import pytest
+from click.testing import CliRunner
+
 from controller.service.host.clock import FastClock
+from simulators.process import main
 from tests.simulators.sites import actuator, room, text_of
 
 
@@ -28,3 +32,15 @@ def test_the_daemon_warms_a_plant_in_another_process_and_holds_it(broker, leapst
     # Left alone it would end at 16.9 °C, and with the heater stuck on at 20.9 °C. The slack is for a busy
     # machine: each real second is 20 minutes here.
     assert all(18.5 < temp_c < 20.4 for temp_c in temps_c[len(temps_c) // 2 :])
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("nowhere/plant.csv", "cannot write"), ("site.toml", "site file")]
+)
+def test_a_bad_place_for_the_record_is_refused_before_the_run(broker, tmp_path, name, cause):
+    config, text = tmp_path / "site.toml", text_of(room(), actuator())
+    config.write_text(text)
+    arguments = ("--config", config, "--port", broker.port, "--hours", 0, "--csv", tmp_path / name)
+    result = CliRunner().invoke(main, list(map(str, arguments)))
+    assert config.read_text() == text
+    assert result.exit_code == 2 and cause in result.stderr
