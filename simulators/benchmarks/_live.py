@@ -26,6 +26,8 @@ def live_daemon(site_text: str, *options: str) -> Iterator[Live]:
         config.write_text(f'{site_text}\n[mqtt]\nhost = "{HOST}"\nport = {broker.port}\n', "utf-8")
         with python("-m", "controller", "run", "--config", config, "--state-dir", folder, *options) as daemon:
             yield Live(daemon.pid, broker.port, config)
+            if daemon.poll() is not None:
+                raise RuntimeError("the daemon stopped while it was being measured")
 
 
 @contextmanager

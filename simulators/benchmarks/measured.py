@@ -19,6 +19,7 @@ from controller.thermal.learning import fit_room
 from controller.thermal.model import QUICK, Outlook
 
 _AHEAD_S = 3 * HOUR_S
+_DAYS_SHOWN = 3
 _COLUMNS = (("Time", "T_int", "T_ext", "P_hea"), ("t", "yTi", "Ta", "Thm"))
 _SITE = """
 timezone = "UTC"
@@ -67,13 +68,16 @@ def _misses_k(times_s: Floats, indoor_c: Floats, outdoor_c: Floats, heating: Flo
 def _read(file: Path) -> Floats:
     """Rows of Unix seconds, the indoor and the outdoor temperature, and the heating."""
     lines = file.read_text("utf-8-sig").splitlines()
-    rows = list(csv.DictReader(lines, delimiter=";" if ";" in lines[0] else ","))
+    rows = list(csv.DictReader(lines, delimiter=";" if lines and ";" in lines[0] else ",", restval=""))
     columns = next((names for names in _COLUMNS if rows and rows[0].keys() >= set(names)), None)
     if columns is None:
         raise click.UsageError(f"{file} needs the columns {' or '.join(map(', '.join, _COLUMNS))}.")
-    return np.array(
-        [[_seconds(row[columns[0]]), *(float(row[name]) for name in columns[1:])] for row in rows]
-    )
+    try:
+        return np.array(
+            [[_seconds(row[columns[0]]), *(float(row[name]) for name in columns[1:])] for row in rows]
+        )
+    except ValueError as error:
+        raise click.UsageError(f"{file} has a cell that cannot be read: {error}.") from None
 
 
 def _seconds(text: str) -> float:
@@ -91,11 +95,13 @@ def _main(file: Path, drop_last: int, last_days: float) -> None:
     `Thm`.
     """
     rows = _read(file)
-    rows = rows[: len(rows) - drop_last]
+    rows = rows[: max(len(rows) - drop_last, 1)]
     times_s, indoor_c, outdoor_c, heating = rows[rows[:, 0] > rows[-1, 0] - last_days * DAY_S].T
+    if not times_s.size or np.ptp(times_s) < (_DAYS_SHOWN - 1) * DAY_S + _AHEAD_S or heating.max() <= 0:
+        raise click.UsageError(f"{file} needs more than two days and three hours of rows, with some heating.")
     misses = _misses_k(times_s, indoor_c, outdoor_c, np.maximum(heating, 0) / heating.max())
     print(f"{'predictions from':18} {'rows':>5} {'learner, RMS K':>15} {'no change, RMS K':>17}")
-    for day in range(3):
+    for day in range(_DAYS_SHOWN):
         later = misses[misses[:, 0] >= times_s[0] + day * DAY_S, 1:]
         learner_k, unchanged_k = np.sqrt(np.square(later).mean(axis=0))
         print(f"{f'day {day + 1} on':18} {len(later):5} {learner_k:15.3f} {unchanged_k:17.3f}")
