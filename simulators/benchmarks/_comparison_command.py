@@ -1,4 +1,4 @@
-"""The command line of a benchmark that compares Leapstat with rivals tuned in hindsight."""
+"""The command line of a benchmark that runs named cases in closed loop."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,12 +6,14 @@ import click
 
 
 def comparison_command(
-    compare: Callable[[Sequence[str], int, Sequence[int], int], None],
+    compare: Callable[..., None],
     all_cases: Sequence[str],
     days: int,
-    tuning_runs: int,
+    *,
+    usual_cases: Sequence[str] = (),
+    tuning_runs: int | None = None,
 ) -> click.Command:
-    """`compare` takes the cases, the days, the seeds and the tuning runs. The numbers here are defaults."""
+    """`compare` takes the cases, `days`, `seeds` and any `tuning_runs`. The values here are the defaults."""
 
     @click.command()
     @click.argument("cases", nargs=-1, type=click.Choice(all_cases))
@@ -19,9 +21,12 @@ def comparison_command(
     @click.option(
         "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
     )
-    @click.option("--tuning-runs", type=click.IntRange(min=0), default=tuning_runs, show_default=True)
-    def main(cases: Sequence[str], days: int, seeds: Sequence[int], tuning_runs: int) -> None:
-        """Run the cases named, or all of them."""
-        compare(cases or all_cases, days, seeds, tuning_runs)
+    def main(cases: Sequence[str], **options: object) -> None:
+        """Run the cases named, or those of the whole benchmark."""
+        compare(cases or usual_cases or all_cases, **options)
 
+    if tuning_runs is not None:
+        click.option("--tuning-runs", type=click.IntRange(min=0), default=tuning_runs, show_default=True)(
+            main
+        )
     return main

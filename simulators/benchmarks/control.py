@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
 
-import click
-
+from simulators.benchmarks._comparison_command import comparison_command
 from simulators.benchmarks._contest import contest, print_heading
 from simulators.plants import TYPICAL_SENSORS, Sensors, ThermalPlant
 from simulators.rivals._tuned import ComfortLimits
@@ -46,13 +45,14 @@ _CASES = {
     "cottage-30min-0.5K": _Case("cottage", Sensors(interval_s=1800, step_k=0.5)),
     "cottage-60min-0.5K": _Case("cottage", Sensors(interval_s=3600, step_k=0.5)),
 }
+_DAYS = 7
 
 
 def run(quick: bool = False) -> None:
     if quick:
         _compare(["cottage"], days=2, seeds=[1])
     else:
-        _compare(list(_CASES), days=7, seeds=[1])
+        _compare(list(_CASES), _DAYS, seeds=[1])
 
 
 def _compare(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
@@ -91,16 +91,7 @@ def _print_means(title: str, results: Sequence[tuple[_Case, Mapping[str, Score]]
         print(f"  {share:.3f} of the {rival} thermostat's")
 
 
-@click.command()
-@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
-@click.option("--days", type=click.IntRange(min=2), default=7, show_default=True)
-@click.option(
-    "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
-)
-def _main(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
-    """Run the cases named, or all of them."""
-    _compare(cases or list(_CASES), days, seeds)
-
+_main = comparison_command(_compare, list(_CASES), _DAYS)
 
 if __name__ == "__main__":
     _main()

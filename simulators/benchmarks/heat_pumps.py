@@ -24,7 +24,7 @@ _CASES: Mapping[str, tuple[str, Mapping[str, EmitterKind]]] = {
     "split-unit": ("studio", {}),
     "house": ("farmhouse", {"kitchen": "screed"}),
 }
-_TUNING_RUNS = 180
+_DAYS, _TUNING_RUNS = 7, 180
 _ROW = "{:14} {:10} {:>7} {:>6} {:>5} {:>5} {:>7} {:>8} {:>8} {:>8} {:>7} {:>8}"
 
 
@@ -32,7 +32,7 @@ def run(quick: bool = False) -> None:
     if quick:
         _compare(["floor"], days=2, seeds=[1], tuning_runs=12)
     else:
-        _compare(list(_CASES), days=7, seeds=[1], tuning_runs=_TUNING_RUNS)
+        _compare(list(_CASES), _DAYS, seeds=[1], tuning_runs=_TUNING_RUNS)
 
 
 def _compare(cases: Sequence[str], days: int, seeds: Sequence[int], tuning_runs: int) -> None:
@@ -96,7 +96,7 @@ def _cells(result: Score, tuned_cost: float, starts: int, days: int) -> tuple[ob
     )
 
 
-_main = comparison_command(_compare, list(_CASES), 7, _TUNING_RUNS)
+_main = comparison_command(_compare, list(_CASES), _DAYS, tuning_runs=_TUNING_RUNS)
 
 if __name__ == "__main__":
     _main()

@@ -11,6 +11,7 @@ from controller.mpc.planner import plan_group
 from controller.mpc.request import PlanRequest
 from controller.service.host.logs import configure_logs
 from controller.site.units import HOUR_S
+from simulators.benchmarks._sites import with_replan_every
 from simulators.loop import ClosedLoop
 from simulators.plants import plant_for
 from simulators.sites import packaged_site
@@ -34,8 +35,7 @@ def run(quick: bool = False) -> None:
 
 def _requests(name: str, hours: int) -> list[PlanRequest]:
     """What the planner is asked in closed loop."""
-    site = packaged_site(name)
-    site = site.model_copy(update={"control": site.control.model_copy(update={"replan_every_s": HOUR_S})})
+    site = with_replan_every(packaged_site(name), HOUR_S)
     with patch.object(PlanJob, "run", autospec=True, side_effect=PlanJob.run) as runs:
         ClosedLoop(plant_for(site)).run(hours * HOUR_S)
     return [call.args[0].request for call in runs.call_args_list][::2]

@@ -15,6 +15,7 @@ from controller.control.events import Instant
 from controller.service.host.clock import FastClock
 from controller.site.units import DAY_S
 from simulators.benchmarks._live import live_daemon, python
+from simulators.benchmarks._sites import with_replan_every
 from simulators.loop import ClosedLoop
 from simulators.plants import ThermalPlant
 from simulators.sites import packaged_site
@@ -24,8 +25,8 @@ _MIB = 2**20
 _SEASON_REPLAN_S = 6 * 3600.0
 _DEPENDENCIES = (
     "apscheduler.schedulers.background, click, flask, flask_wtf.csrf, highspy, jinja2, limits, numpy, "
-    "paho.mqtt.client, "
-    "prometheus_client, pydantic_settings, rich.console, scipy.optimize, structlog, waitress"
+    "paho.mqtt.client, prometheus_client, pydantic_settings, rich.console, scipy.optimize, structlog, "
+    "waitress"
 )
 
 
@@ -40,9 +41,7 @@ def run(quick: bool = False) -> None:
 
 
 def _season(days: int) -> None:
-    site = packaged_site("cottage")
-    control = site.control.model_copy(update={"replan_every_s": _SEASON_REPLAN_S})
-    plant = ThermalPlant(site.model_copy(update={"control": control}))
+    plant = ThermalPlant(with_replan_every(packaged_site("cottage"), _SEASON_REPLAN_S))
     loop = ClosedLoop(plant)
     for day in range(1, days + 1):
         loop.run(DAY_S)

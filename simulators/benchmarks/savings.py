@@ -5,11 +5,11 @@ import time
 from collections.abc import Sequence
 from datetime import datetime
 
-import click
-
 from controller.service.host.logs import configure_logs
 from controller.service.state._report import Line, make_report
 from controller.site.units import DAY_S, HOUR_S
+from simulators.benchmarks._comparison_command import comparison_command
+from simulators.benchmarks._sites import with_replan_every
 from simulators.benchmarks.control import _CASES
 from simulators.loop import ClosedLoop
 from simulators.plants import TYPICAL_SENSORS, Plant, Sensors, ThermalPlant
@@ -20,7 +20,6 @@ from simulators.score import score
 _USUAL_CASES = ("cottage", "shop", "loft", "loft-summer", "terrace", "hostel", "cottage-30min-0.5K")
 _DAYS = 4
 _REPLAN_EVERY_S = 3 * HOUR_S
-"""Planning takes most of the time, and it is the estimate that is judged here, not the plan."""
 _MOST_POINTS = 5.0
 _ROW = "{:22} {:>8} {:>10} {:>9} {:>7} {:>9} {:>6} {:>5}"
 
@@ -84,22 +83,11 @@ def _thermostat_cost(name: str, seed: int, days: int) -> float:
 
 def _plant(name: str, seed: int, sensors: Sensors | None = None) -> Plant:
     case = _CASES[name]
-    site = case.plant(seed).site
-    control = site.control.model_copy(update={"replan_every_s": _REPLAN_EVERY_S})
-    site = site.model_copy(update={"control": control})
+    site = with_replan_every(case.plant(seed).site, _REPLAN_EVERY_S)
     return ThermalPlant(site, seed, season=case.season, sensors=sensors or case.sensors)
 
 
-@click.command()
-@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
-@click.option("--days", type=click.IntRange(min=2), default=_DAYS, show_default=True)
-@click.option(
-    "--seed", "seeds", type=click.IntRange(min=0), multiple=True, default=[1], help="May be repeated."
-)
-def _main(cases: Sequence[str], days: int, seeds: Sequence[int]) -> None:
-    """Run the cases named, or the usual ones."""
-    _compare(cases or _USUAL_CASES, days, seeds)
-
+_main = comparison_command(_compare, list(_CASES), _DAYS, usual_cases=_USUAL_CASES)
 
 if __name__ == "__main__":
     _main()

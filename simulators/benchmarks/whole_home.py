@@ -111,7 +111,7 @@ def _minutes_over(result: Score, days: int) -> str:
     return "-" if over_s is None else f"{over_s / 60 / days:.1f}"
 
 
-_main = comparison_command(_compare, list(_CASES), _DAYS, _TUNING_RUNS)
+_main = comparison_command(_compare, list(_CASES), _DAYS, tuning_runs=_TUNING_RUNS)
 
 if __name__ == "__main__":
     _main()
