@@ -74,9 +74,11 @@ def _trouble(room: RoomStatus) -> str | None:
         return "no reading"
     if room.window_open:
         return "window"
-    if room.mode != "off" and room.temp_c < room.band_c[0] - _NOTICEABLE_K:
+    if room.mode == "off" or room.preset == "boost":  # A boost moves the band past the room on purpose.
+        return None
+    if room.temp_c < room.band_c[0] - _NOTICEABLE_K:
         return "cold"
-    if room.mode != "off" and room.kind != "tank" and room.temp_c > room.band_c[1] + _NOTICEABLE_K:
+    if room.kind != "tank" and room.temp_c > room.band_c[1] + _NOTICEABLE_K:
         return "warm"
     return None
 

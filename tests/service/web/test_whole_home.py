@@ -55,6 +55,10 @@ def test_a_tank_that_is_hotter_than_its_band_is_no_trouble_but_a_cold_one_is():
     assert "water 30° cold" in Home(temp_c=30.0).text()
 
 
+def test_a_boost_does_not_make_warm_water_look_cold():
+    assert 'class="trouble"' not in Home(temp_c=48.0, band_c=(55, 57), preset="boost").client.get("/").text
+
+
 @pytest.mark.parametrize(
     ("state", "words"),
     [
