@@ -125,10 +125,7 @@ class ActuatorState:
 
     @property
     def limits_itself(self) -> bool:
-        """Whether it can run safely with no room temperature: it modulates, or heats with tempered water."""
-        source = self.source
-        tempered = _has_flow(self.spec) or bool(source and source.spec.heat_pump and _has_flow(source.spec))
-        return self.spec.modulates or (tempered and self.sign > 0)
+        return self.spec._limits_itself(self.source.spec if self.source else None)
 
     @property
     def is_flat_out(self) -> bool:
@@ -254,7 +251,3 @@ class ActuatorState:
             level_changed_s=wall_s(self.level.changed_s) if self.level else None,
             level_held_until_s=wall_s(self.level.held_until_s) if self.level else None,
         )
-
-
-def _has_flow(spec: Actuator) -> bool:
-    return spec.level is not None and spec.level.is_flow
