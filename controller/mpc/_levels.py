@@ -129,11 +129,10 @@ class Driven:
         return steps_to_timeline(zip(times_s[:-1].tolist(), drawn_kw.round(2).tolist(), strict=True))
 
     def _ramp(self, request: PlanRequest, middles_s: Floats) -> tuple[Floats, Floats]:
-        """The outputs that each period may use. At first they lie near the last plan's, so that the level
-        does not hunt.
+        """The outputs that each period may use: at first near the last plan's, so that none hunts.
 
-        Any change is free once the price or the band has changed, and the further a room is outside its band.
-        Under an import limit it may always be turned down.
+        Any change is free once the price or a band of its rooms has changed, and the reach is wider the
+        further a room is outside its band. Under an import limit it may always be turned down.
         """
         free, now_s = np.full((len(middles_s), 1), np.inf), request.start_s
         planned = request.previous.outputs.get(self.name) if request.previous else None
@@ -144,9 +143,13 @@ class Driven:
         bands_c = ((room.bands_c.at(now_s), room.outlook.temp_c) for room in request.rooms.values())
         outside_k = max(max(low_c - temp_c, temp_c - high_c, 0) for (low_c, high_c), temp_c in bands_c)
         ahead_h = (middles_s[:, None] - now_s) / HOUR_S
-        reach = _tuning.RAMP_PER_H * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
-        changes_s = (*self.request.bands_c.starts_s[1:2], *request.prices[self.name].starts_s[1:2], np.inf)
-        reach = np.where(middles_s[:, None] < min(changes_s), reach, free)
+        ramp_per_h = _tuning.FLOW_RAMP_PER_H if self.drive.kind == "flow" else _tuning.RAMP_PER_H
+        reach = ramp_per_h * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
+        served = [room.bands_c for room in request.rooms.values() if self.name in room.outlook.model.drives]
+        change_s = min(
+            at_s for line in (*served, request.prices[self.name]) for at_s in (*line.starts_s[1:2], np.inf)
+        )
+        reach = np.where(middles_s[:, None] < change_s, reach, free)
         limited = request.grid is not None and request.grid.max_import_kw is not None
         return -free if limited else min(anchors) - reach, max(anchors) + reach
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.equipment._rules import members
 from controller.mpc import _tuning
 from controller.mpc._grid import Grid, Tiers
 from controller.mpc._model import Model
@@ -46,7 +47,7 @@ def make_objective(model: Model) -> Objective:
     discomfort = _tuning.DISCOMFORT_PER_K2 * scale
 
     def weighed(price: Floats) -> Floats:
-        return price * model.power + np.abs(price) * _strain(model)
+        return _charged_to_valves(model, price * model.power + np.abs(price) * _strain(model))
 
     cost_per_hour = weighed(full_price)
     best = _best_per_output(model, cost_per_hour + surcharge, scale)
@@ -102,6 +103,23 @@ def _strain(model: Model) -> Floats:
     of_level = _tuning.RESERVE_WEIGHT * np.maximum(model.power - _tuning.RESERVE_FROM, 0) ** 2
     of_stage = _tuning.STAGE_WEIGHT * model.power**2 * model.has_modes[model.owner]
     return np.where(model.continuous[model.owner], of_level, of_stage)
+
+
+def _charged_to_valves(model: Model, cost_per_hour: Floats) -> Floats:
+    """Move part of the cost of a source with a level to its valves, since it draws less with fewer open.
+
+    With every valve open the total is the same. Otherwise heat would seem free to all rooms but the neediest.
+    """
+    cost = cost_per_hour.copy()
+    for source, mask in model.rules.valves.items():
+        if model.continuous[source]:
+            own, valves = model.owner == source, np.isin(model.owner, list(members(mask)))
+            per_output = np.where(model.output > 0, cost / np.maximum(model.output, 1e-9), np.inf)[:, own]
+            least = np.nan_to_num(per_output.min(axis=1, keepdims=True), posinf=0).clip(0)
+            each = _tuning.VALVES_PAY * least / (mask.bit_count() + model.rules.serves_a_room[source])
+            cost[:, own] -= mask.bit_count() * each * model.output[:, own]
+            cost[:, valves] += each * model.output[:, valves]
+    return cost
 
 
 def _starts_per_hour(model: Model) -> Floats:

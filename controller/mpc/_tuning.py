@@ -73,9 +73,10 @@ BEGUN_TO_EASE = 0.25
 """A level is the mean of what is wanted over the first span. A setpoint that is wanted this share of a step
 lower over the second has begun to ease off, and is judged by the third."""
 RAMP_PER_H = 0.45
-"""How far an output may move from the last plan's, for each hour ahead. A plan that corrected
-every small error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by
-that."""
+FLOW_RAMP_PER_H = 0.15
+"""How far an output may move from the last plan's, for each hour ahead. A plan that corrected every small
+error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by that. A flow
+temperature moves more slowly still, since each rise first has to warm all the water and the emitters."""
 
 # The objective
 
@@ -99,6 +100,9 @@ RESERVE_FROM = 0.5
 RESERVE_WEIGHT = 0.4
 """Above this share of its rated power, a level weighs more by the square of the excess. A plan that counted
 on full output would have nothing in hand for a defrost, a hot-water pause or a colder night than forecast."""
+VALVES_PAY = 0.5
+"""The share of a modulating source's cost that its open valves bear. It is not all of it, because a room that
+is shut off draws heat from its neighbours, which then need hotter water, and the model does not see that."""
 STAGE_WEIGHT = 0.02
 """Where stages are equally efficient, this makes a plan mix neighbours, and not the weakest with the
 strongest."""

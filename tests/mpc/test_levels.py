@@ -8,6 +8,7 @@ import pytest
 from controller.mpc.planner import plan_group
 from controller.mpc.request import EquipmentState
 from controller.planning import Mix
+from controller.site.timeline import Timeline
 from tests.field_cases.rig import relay, room, site_of
 from tests.mpc.requests import MIDNIGHT_S, hours_on, predicted_c, request_for, trusted
 from tests.mpc.test_planner import LEARNING, NIGHT_RATE
@@ -159,3 +160,30 @@ def test_a_setpoint_that_is_a_step_too_high_is_not_kept_for_ever():
     outlook = replace(den.outlook, model=model, levels={"pump": 20.5}, memories={"pump": 0.4})
     request = replace(request, rooms={"den": replace(den, outlook=outlook)})
     assert level_at(plan_group(replace(request, previous=plan_group(request))), 0) == 20
+
+
+def test_a_spare_room_is_not_heated_just_because_the_pump_runs_for_another():
+    source = relay("pump", "heat_pump = true", FLOW, "power_kw = 2", *PAID)
+    valves = [
+        relay(f"{name}_valve", f"heats = {{ {name} = 4 }}", 'requires = "pump"', "power_kw = 0")
+        for name in ("den", "spare")
+    ]
+    temps_c = {"den": 20.1, "spare": 16.2}
+    plan, _ = plan_for(DEN, room("spare", [16, 23]), source, *valves, temps_c=temps_c)
+    assert hours_on(plan, "den_valve", 0, 8) > 6
+    assert predicted_c(plan, "spare", np.arange(3, 12)) == pytest.approx(16, abs=0.25)
+
+
+def test_the_flow_of_a_shared_source_may_jump_when_the_band_of_any_of_its_rooms_changes():
+    source = relay("pump", "heat_pump = true", FLOW, "power_kw = 2", *PAID)
+    valves = [
+        relay(f"{name}_valve", f"heats = {{ {name} = 4 }}", 'requires = "pump"', "power_kw = 0")
+        for name in ("den", "study")
+    ]
+    temps_c = {"den": 20.1, "study": 20.1}
+    steady, request = plan_for(DEN, room("study", [20, 23]), source, *valves, temps_c=temps_c, hours=6)
+    study = request.rooms["study"]
+    warmer = replace(study, bands_c=Timeline((MIDNIGHT_S, MIDNIGHT_S + 900), ((20, 23), (22, 25))))
+    asked = plan_group(replace(request, rooms={**request.rooms, "study": warmer}, previous=steady))
+    before, after = (plan.outputs["pump"].at(MIDNIGHT_S + 1800) for plan in (steady, asked))
+    assert after > before + 0.3
