@@ -9,6 +9,7 @@ from statistics import median
 import numpy as np
 
 from controller.cli._site_advice import ADD_CHARGES, is_bare
+from controller.control._meter_sign import is_night
 from controller.control.events import Event, GridReading, Prices, SolarForecast
 from controller.site import Grid, Site
 from controller.site.units import HOUR_S
@@ -21,7 +22,6 @@ _LEAST_HOME_KW = 0.025
 _MOST_HOME_KW = 60.0
 _COUNTER_CREEP = 1e-3
 """Within a few readings a counter grows by less than this share, and a power seldom stays so steady."""
-_NIGHT_FROM_H, _NIGHT_TO_H = 21, 5
 _COUNTER_NAME = re.compile(r"energy|kwh|total|counter|tarif|1[._]8[._]\d", re.IGNORECASE)
 _POWER_NAME = re.compile(r"power|watt|leistung|vermogen|curr|(?<![a-z])k?w$", re.IGNORECASE)
 _LEAST_PEAK_KW, _MOST_PEAK_KW = 0.03, 500.0
@@ -124,7 +124,7 @@ class EnergyFindings:
         if self._forecast and self._forecast.points[0][0] <= wall_s <= self._forecast.points[-1][0]:
             around_s = wall_s + np.linspace(-HOUR_S, HOUR_S, 5) / 2
             return float(np.interp(around_s, *np.array(self._forecast.points).T).max())
-        return 0.0 if _is_night(self._site, wall_s) else None
+        return 0.0 if is_night(self._site.zone, wall_s) else None
 
 
 def describe_forecast(site: Site, forecast: SolarForecast) -> str:
@@ -140,7 +140,7 @@ def describe_forecast(site: Site, forecast: SolarForecast) -> str:
 
 
 def _wrong_forecast(site: Site, forecast: SolarForecast, wall_s: float) -> str | None:
-    peak_s, peak_kw = max(forecast.points, key=lambda point: (point[1], not _is_night(site, point[0])))
+    peak_s, peak_kw = max(forecast.points, key=lambda point: (point[1], not is_night(site.zone, point[0])))
     if forecast.points[-1][0] < wall_s - 12 * HOUR_S:
         return "ended long ago. Check what publishes it."
     if 0 < peak_kw < _LEAST_PEAK_KW:
@@ -150,13 +150,9 @@ def _wrong_forecast(site: Site, forecast: SolarForecast, wall_s: float) -> str |
         )
     if peak_kw > _MOST_PEAK_KW:
         return f"peaks at {peak_kw:.0f} kW, so its unit looks wrong. Check solar_forecast_fields."
-    if peak_kw and _is_night(site, peak_s):
+    if peak_kw and is_night(site.zone, peak_s):
         return 'peaks at night. Check "timezone", and that its times are local or state their offset.'
     return None
-
-
-def _is_night(site: Site, wall_s: float) -> bool:
-    return not _NIGHT_TO_H <= datetime.fromtimestamp(wall_s, site.zone).hour < _NIGHT_FROM_H
 
 
 def _flip(grid: Grid) -> str:

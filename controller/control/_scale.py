@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from controller.equipment._drive import ROOM_SETPOINTS_C
 from controller.site import Actuator
-
-_USUAL_SETPOINTS_C = (5.0, 35.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +51,7 @@ def scale_of(spec: Actuator, setpoint_range_c: tuple[float, float], setpoint_ste
         return None
     low_c, high_c = setpoint_range_c
     if math.isinf(low_c):
-        low_c = min(_USUAL_SETPOINTS_C[0], high_c)
+        low_c = min(ROOM_SETPOINTS_C[0], high_c)
     if math.isinf(high_c):
-        high_c = max(_USUAL_SETPOINTS_C[1], low_c)
+        high_c = max(ROOM_SETPOINTS_C[1], low_c)
     return Scale(low_c, high_c, setpoint_step_k, 0.0, -1 if spec.cools else 1)

@@ -30,8 +30,9 @@ _EMITTER_SHARE = 0.65
 """The share of the drop from water to room that is usually across the emitter's surface."""
 _PROPORTIONAL_BAND_K = 2.5
 _SENSOR_HIGH_K = 0.5
-_SETPOINTS_C, _SETPOINT_STEP_K = (5.0, 35.0), 0.5
-TANK_SETPOINTS_C = (5.0, 80.0)
+_SETPOINT_STEP_K = 0.5
+ROOM_SETPOINTS_C, TANK_SETPOINTS_C = (5.0, 35.0), (5.0, 80.0)
+"""The range that a thermostat is taken to have, if neither it nor the site file gives one."""
 _LEAST_SPAN_K = 5.0
 
 
@@ -197,7 +198,7 @@ def first_drive(
     if actuator.modulates:
         unit = (setpoint and setpoint.unit) or "C"
         bounds = (setpoint.min, setpoint.max) if setpoint else (None, None)
-        usual_c = TANK_SETPOINTS_C if heats_tank else _SETPOINTS_C
+        usual_c = TANK_SETPOINTS_C if heats_tank else ROOM_SETPOINTS_C
         low, high = (
             usual if b is None else to_celsius(b, unit) for b, usual in zip(bounds, usual_c, strict=True)
         )

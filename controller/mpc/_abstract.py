@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.mpc._model import Model, Timetable
 from controller.planning import Action, Mix
+from controller.planning.schedule import _hours_by_mode
 from controller.thermal.dynamics import Floats
 
 _NOTHING = 1e-6
@@ -27,7 +28,7 @@ class JointSchedule:
         hours = np.zeros((len(self.steps), len(model.owner)))
         lengths_h = np.empty(len(self.steps))
         for row, step in enumerate(self.steps):
-            parts = {step.mode: step.hours} if isinstance(step, Action) else step.hours
+            parts = _hours_by_mode(step)
             lengths_h[row] = sum(parts.values())
             for name, part_h in parts.items():
                 hours[row, list(self.modes[name])] += part_h

@@ -45,17 +45,14 @@ def allow_for_dips(problem: ChainedProblem) -> ChainedProblem:
 def _cost_per_k(model: Model) -> Floats:
     """Of each actuator now, flat out and with its source."""
     problem = model.problem
-    heat = np.abs(problem.effects_k_per_h).sum(axis=1) * np.maximum.reduceat(
-        model.output[0], model.first_mode
-    )
-    cost = problem.cost_per_hour[0] * np.maximum.reduceat(model.power[0], model.first_mode)
+    heat = np.abs(problem.effects_k_per_h).sum(axis=1) * model.strongest(model.output[0])
+    cost = problem.cost_per_hour[0] * model.strongest(model.power[0])
     cost_per_k: Floats = (cost + model.is_valve * cost[model.sources]) / np.maximum(heat, 1e-9)
     return cost_per_k
 
 
 def _air_c(model: Model, j: int, room: int, times_h: Floats, most_output: float = np.inf) -> Floats:
-    """With only this actuator on, from when it may start, and flat out unless that gives more than the
-    most."""
+    """With only this actuator on, from when it may start, and flat out up to `most_output`."""
     needed = [j, model.sources[j]]
     free_h = (model.locked_h * ~model.on_now)[needed].max()
     shares = np.zeros((len(times_h) - 1, len(model.owner)))
@@ -85,8 +82,7 @@ def _dip_lasts_h(model: Model, j: int, room: int, sign: int) -> float:
 
 
 def _dip_at_an_easy_pace_k(model: Model, j: int, room: int, sign: int) -> Floats:
-    """For each period, how far the room is beyond its limit soon, at somewhat more than the output that holds
-    it.
+    """For each near period, how far beyond its limit the room is at a little more output than would hold it.
 
     No more is granted than ε can absorb. Beyond that the plan does all that it can.
     """

@@ -69,8 +69,7 @@ class Driven:
         output = least + (most - least) * np.array(_tuning.MODE_SPACING)
         power = drive.power(output, level(output), outdoor_c)
         if drive.curve and drive.kind == "flow":
-            # Heat that is put into a slow emitter also makes all the later heat dearer, as the water must be
-            # warmer.
+            # Heat put into a slow emitter also makes later heat dearer, as the water must then be warmer.
             warmer = (
                 drive.level(usual, usual + 0.1, air_c, outdoor_c),
                 drive.level(usual, usual, air_c, outdoor_c),
@@ -93,8 +92,7 @@ class Driven:
         mean_air_c = (air_c[1:] + air_c[:-1]) / 2
         wanted = drive.level(output, self._memories(hours, output), mean_air_c, self.outdoor_c(middles_s))
         if drive.kind == "setpoint":
-            # With nothing to give, it is set to where the room may drift, and not to where the room happens
-            # to be.
+            # With nothing to give, it is set to where the room may drift, and not to where the room is.
             edge_c = np.array(
                 [self.request.bands_c.at(wall_s)[drive.sign < 0] for wall_s in middles_s.tolist()]
             )
@@ -116,8 +114,11 @@ class Driven:
         for step in np.flatnonzero(on).tolist():
             if ends_s[step] > until_s + 1:
                 until_s = times_s[step] + _tuning.LEVEL_HOLDS_H * HOUR_S
-                wanted_now, soon, lasting = (mean(step, span_h) for span_h in _tuning.LEVEL_SPANS_H)
-                level = self._settled(self._eased(wanted_now, soon, lasting, level), level)
+                wanted_now = mean(step, _tuning.LEVEL_HOLDS_H)
+                if drive.kind == "setpoint" and level is not None:
+                    soon, lasting = (mean(step, span_h) for span_h in _tuning.EASING_SPANS_H)
+                    wanted_now = self._eased(wanted_now, soon, lasting, level)
+                level = self._settled(wanted_now, level)
                 steps.append((float(times_s[step]), level))
         return steps_to_timeline(steps or [(float(times_s[0]), drive.low if level is None else level)])
 
@@ -145,30 +146,26 @@ class Driven:
         ahead_h = (middles_s[:, None] - now_s) / HOUR_S
         ramp_per_h = _tuning.FLOW_RAMP_PER_H if self.drive.kind == "flow" else _tuning.RAMP_PER_H
         reach = ramp_per_h * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
-        served = [room.bands_c for room in request.rooms.values() if self.name in room.outlook.model.drives]
-        change_s = min(
-            at_s for line in (*served, request.prices[self.name]) for at_s in (*line.starts_s[1:2], np.inf)
-        )
+        served = [room for room in request.rooms.values() if self.name in room.outlook.model.drives]
+        starts_s = (request.prices[self.name].starts_s, *(room.bands_c.starts_s for room in served))
+        change_s = min((each[1] for each in starts_s if len(each) > 1), default=np.inf)
         reach = np.where(middles_s[:, None] < change_s, reach, free)
         limited = request.grid is not None and request.grid.max_import_kw is not None
         return -free if limited else min(anchors) - reach, max(anchors) + reach
 
-    def _eased(self, wanted: float, soon: float, lasting: float, present: float | None) -> float:
+    def _eased(self, wanted: float, soon: float, lasting: float, present: float) -> float:
         """A setpoint that has begun to ease off goes a whole step towards where it is heading.
 
         The device holds the room at the old one, so every new plan would put the change off again.
         """
         sign, step = self.drive.sign, self.drive.step
-        if self.drive.kind != "setpoint" or present is None:
-            return wanted
         easing = sign * lasting < sign * wanted < sign * present
         if easing and sign * (present - soon) > _tuning.BEGUN_TO_EASE * step:
             return present - sign * min(abs(present - lasting), max(abs(present - wanted), step))
         return wanted
 
     def _settled(self, wanted: float, present: float | None) -> float:
-        """The nearest step, unless the present level is nearly as good: many pumps write each one to
-        flash."""
+        """The nearest step, unless the present one is nearly as good: many pumps write levels to flash."""
         drive = self.drive
         wanted = min(max(wanted, drive.low), drive.high)
         # It sticks less readily when more is wanted than when less is, since a shortfall is the worse error.

@@ -143,13 +143,21 @@ class Model:
         """Sum over each actuator's modes."""
         return np.add.reduceat(by_mode, self.first_mode, axis=-1) if len(self.owner) else by_mode
 
+    def strongest(self, by_mode: Floats) -> Floats:
+        """The largest over each actuator's modes."""
+        return np.maximum.reduceat(by_mode, self.first_mode, axis=-1) if len(self.owner) else by_mode
+
+    def supply(self, output: Floats) -> Floats:
+        """What scales each actuator's heat, given every actuator's output: its source's for a valve, or 1."""
+        return np.where(self.is_valve, output[:, self.sources], 1)
+
     def delivered(self, timetable: Timetable, by_period_and_mode: Floats) -> Floats:
         """Each actuator's output or power in each stretch. A valve's follows its source's output."""
         period = self.problem._period_at(timetable.times_h[:-1])
         output = self.by_actuator(timetable.shares * self.output[period])
         duty = self.by_actuator(timetable.shares)
         # A valve's share of a mix lies within its source's, so it meets the source's output while that is on.
-        supply = np.where(self.is_valve, (output / np.maximum(duty, 1e-12))[:, self.sources], 1)
+        supply = self.supply(output / np.maximum(duty, 1e-12))
         return self.by_actuator(timetable.shares * by_period_and_mode[period]) * supply
 
     def drift_k_per_h(self, core: Floats, mass: Floats) -> Floats:

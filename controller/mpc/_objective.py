@@ -1,5 +1,4 @@
-"""The weights of the objective in `problem`. They differ from the real costs only to rule out foolish
-plans."""
+"""The weights of the objective in `problem`, which differ from the real costs to rule out foolish plans."""
 
 from dataclasses import dataclass
 
@@ -76,8 +75,7 @@ def make_objective(model: Model) -> Objective:
 
 
 def _best_per_output(model: Model, cost_per_hour: Floats, otherwise: float) -> Floats:
-    """By period and actuator, the cost of its heat in its best mode. A valve is charged part of its
-    source."""
+    """By period and actuator, the cost of its heat in its best mode. A valve bears part of its source's."""
     per_output = np.where(
         model.output > 0, np.maximum(cost_per_hour, 0) / np.maximum(model.output, 1e-9), np.inf
     )

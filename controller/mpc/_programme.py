@@ -31,12 +31,10 @@ def limit_air(
     above_k: Floats,
     hours: Floats,
     outside_k: Floats | float = 0.0,
-    closeness: float = 1.0,
 ) -> Indices:
     """Rows that keep a change in the air between `below_k` and `above_k`, or pay for `hours` of discomfort.
 
-    `outside_k` is the shortfall expected at each, if that is known. The lower `closeness` is, the
-    more closely the square is followed around that.
+    `outside_k` is the shortfall expected at each, if that is known. The square is followed best around that.
     """
     rows = table.rows(below_k, np.maximum(above_k, below_k))
     known_k = np.broadcast_to(outside_k, rows.shape)[..., None]
@@ -44,7 +42,7 @@ def limit_air(
     first, second = np.moveaxis(
         np.where(
             known_k > usual_k[0],
-            known_k * (1 + closeness * _tuning.SHORTFALL_SPREAD * np.array([-1, 1])),
+            known_k * (1 + _tuning.SHORTFALL_SPREAD * np.array([-1, 1])),
             usual_k,
         ),
         -1,
@@ -96,7 +94,7 @@ class Shares:
         )
         terminal = np.tensordot(lasting * objective.modal_terminal_cost(model), model.gain, ([1, 2], [1, 2]))
         cost = self.energy_costs(cost_per_hour) + terminal[:, owner] * self._output
-        supply = np.where(model.is_valve, self._strongest()[:, model.sources], 1)
+        self._most_supply = supply = model.supply(model.strongest(self._output))
         fixed = np.where(is_open, 0, self._least * supply)
         # A free valve is bounded by its source alone, whose run may be made longer.
         most = np.where(model.is_valve & ~model.paid, inf, self._most * supply)
@@ -118,8 +116,7 @@ class Shares:
         return self._at_most(list(range(len(self._open))), np.array(rules.powers_kw), rules.usable_kw)
 
     def share_the_meter(self, tiers: Tiers, threshold_kw: Floats) -> tuple[Indices, Indices, Indices]:
-        """Rows that charge for crowding, where there can be any: their stretches, their tiers and the
-        rows."""
+        """Charge for crowding where there can be any. Gives the stretches, the tiers and their rows."""
         model, claims_kw = self._model, tiers.claims_kw[self._period]
         most_kw = (np.maximum.reduceat(claims_kw, model.first_mode, axis=1) * self._most[..., None]).sum(
             axis=1
@@ -156,7 +153,7 @@ class Shares:
     def timetable(self, solution: Floats) -> Timetable:
         model, shares = self._model, np.maximum(solution[self.columns], 0)
         duty, output = model.by_actuator(shares), model.by_actuator(shares * self._output)
-        supply = np.where(model.is_valve, (output / np.maximum(duty, 1e-9))[:, model.sources], 1)
+        supply = model.supply(output / np.maximum(duty, 1e-9))
         shares = shares / np.maximum(supply, 1e-6)[:, model.owner]
         # Make each duty exactly what it must be. A valve whose source gives nothing has no share of its own.
         duty = model.by_actuator(shares)
@@ -165,30 +162,21 @@ class Shares:
         shares[:, model.first_mode] += np.maximum(wanted - duty, 0)
         return Timetable(self._times_h, shares.round(9))
 
-    def _strongest(self) -> Floats:
-        model = self._model
-        return (
-            np.maximum.reduceat(self._output, model.first_mode, axis=1) if len(model.owner) else self._output
-        )
-
     def _modes(self, actuators: list[int]) -> Indices:
         return np.flatnonzero(np.isin(self._model.owner, actuators))
 
     def _at_least(self, low: Floats, high: Floats | float) -> Indices:
-        """Rows whose lower bounds may be broken at a great cost, since locks can leave no way to meet
-        them."""
+        """Rows whose lower bounds may be broken at a great cost, since locks can make them impossible."""
         rows = self._table.rows(low, high)
         self._table.enter(rows, self._table.columns(self._breach_cost, 0, inf), 1)
         return rows
 
     def _at_most(self, actuators: list[int], weights: Floats, limit: float) -> Indices:
-        """Rows that limit a weighted sum of duties. A valve's duty is no less than its share of full
-        supply."""
+        """Rows that limit a weighted sum of duties. A valve counts as if its source ran flat out."""
         model, modes = self._model, self._modes(actuators)
-        supply = np.where(model.is_valve, self._strongest()[:, model.sources], 1)
         committed = (self._least * ~self._open)[:, actuators] @ weights[actuators]
         rows = self._table.rows(-inf, np.maximum(limit, committed) + 1e-9)
-        values = (weights / np.maximum(supply, 1e-3))[:, model.owner[modes]]
+        values = (weights / np.maximum(self._most_supply, 1e-3))[:, model.owner[modes]]
         self._table.enter(rows[:, None], self.columns[:, modes], values)
         return rows
 

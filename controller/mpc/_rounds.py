@@ -1,5 +1,4 @@
-"""Stage 4, make the mixes real: each is cut into the fewest rounds that are ε-safe, by the library's
-`rounds`.
+"""Stage 4, make the mixes real: the library's `rounds` cuts each into the fewest rounds that are ε-safe.
 
 An actuator that takes a level needs no rounds, since a level is the limit of ever faster switching.
 """
@@ -57,8 +56,7 @@ def _cut(
     swing_k: float,
     running: str | None,
 ) -> list[Action]:
-    """One mix as one of the paper's problems. Each joint mode's rate is the mix's, plus its own extra
-    heat."""
+    """One mix as one of the paper's problems. A joint mode's rate is the mix's, plus its own extra heat."""
     problem, total_h = model.problem, sum(hours)
     period = int(problem._period_at(np.array(begin_h)))
     output = model.delivered(Timetable(np.full(len(joint) + 1, begin_h), joint), model.output)
@@ -67,12 +65,10 @@ def _cut(
     lowest_c, highest_c = path_c.min(axis=0), path_c.max(axis=0)
     low = np.minimum(np.maximum(problem.floor[period], lowest_c - swing_k), lowest_c)
     high = np.maximum(np.minimum(problem.ceiling[period], highest_c + swing_k), highest_c)
-    if (
-        np.maximum(problem.floor[period] - path_c[0], path_c[0] - problem.ceiling[period]) > _tuning.INSIDE_K
-    ).any():
-        running = (
-            None  # To carry on first would take a room that is already outside further out at each replan.
-        )
+    outside_k = np.maximum(problem.floor[period] - path_c[0], path_c[0] - problem.ceiling[period])
+    if (outside_k > _tuning.INSIDE_K).any():
+        # To carry on first would take a room that is already outside further out at each replan.
+        running = None
     modes = tuple(Mode(str(index), tuple(rate), 0) for index, rate in enumerate(rates.tolist()))
     paper = Problem(
         modes, tuple(low.tolist()), tuple(high.tolist()), tuple(path_c[0].tolist()), total_h, running

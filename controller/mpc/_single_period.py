@@ -1,5 +1,4 @@
-"""A short cut: where a request is exactly the paper's problem, the paper's solvers give its proved
-optimum."""
+"""A short cut: where a request is exactly the paper's problem, its solvers give the proved optimum."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -23,7 +22,7 @@ from controller.planning import (
     solve,
     verify,
 )
-from controller.planning.schedule import duration_h
+from controller.planning.schedule import _hours_by_mode, duration_h
 from controller.site.units import HOUR_S
 
 _MOST_ACTUATORS = 6
@@ -217,7 +216,7 @@ def _path(
     rates = {mode.name: mode.rate for mode in problem.modes}
     times_s, states = [request.start_s], [problem.start]
     for step in steps:
-        parts = {step.mode: step.hours} if isinstance(step, Action) else step.hours
+        parts = _hours_by_mode(step)
         times_s.append(round(times_s[-1] + duration_h((step,)) * HOUR_S, 3))
         states.append(
             tuple(

@@ -68,10 +68,10 @@ LEVEL_STICKS = (0.8, 0.5)
 LEAST_MOVE = 0.12
 """A level is left alone while the wanted one is lower or higher by these shares of a step. A step counts as
 at least `LEAST_MOVE` of the full output."""
-LEVEL_SPANS_H = (LEVEL_HOLDS_H, 2 * LEVEL_HOLDS_H, 2.5)
+EASING_SPANS_H = (2 * LEVEL_HOLDS_H, 2.5)
 BEGUN_TO_EASE = 0.25
-"""A level is the mean of what is wanted over the first span. A setpoint that is wanted this share of a step
-lower over the second has begun to ease off, and is judged by the third."""
+"""A setpoint that is wanted this share of a step lower over the first span has begun to ease off, and is then
+judged by the second."""
 RAMP_PER_H = 0.45
 FLOW_RAMP_PER_H = 0.15
 """How far an output may move from the last plan's, for each hour ahead. A plan that corrected every small

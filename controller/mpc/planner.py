@@ -10,7 +10,8 @@ from controller.mpc._single_period import plan_single_period
 from controller.mpc.problem import ChainedProblem
 from controller.mpc.request import AbstractSchedule, GroupPlan, PlanRequest, Switch
 from controller.mpc.solve import ChainedPlan, solve_chained
-from controller.planning import Action, Status
+from controller.planning import Status
+from controller.planning.schedule import duration_h
 from controller.site.calendar import steps_to_timeline
 from controller.site.units import HOUR_S
 from controller.thermal.dynamics import Floats
@@ -78,7 +79,7 @@ def _abstract(
     assert plan.abstract is not None and plan.abstract_air is not None
     owners = [a.name for a in problem.equipment for _ in range(a.modes.output.shape[1] if a.modes else 1)]
     steps = plan.abstract.steps
-    hours = [step.hours if isinstance(step, Action) else sum(step.hours.values()) for step in steps]
+    hours = [duration_h((step,)) for step in steps]
     return AbstractSchedule(
         steps=steps,
         modes={

@@ -18,9 +18,9 @@ actuator is off or in one of its modes, and a mode has an output (a share of the
 
 The surplus and the headroom under the import limit apply to the actuators behind the main meter (`_grid`).
 The floor and the ceiling are the owner's band, less a margin where the model is unsure, and less a tank's
-reserve. Discomfort weighs far
-more than any price, so a plan has first the least shortfall and then the least cost. `_objective` computes
-the weights. The cost that a plan reports is only its energy and starts, at the true prices.
+reserve. Discomfort weighs far more than any price, so a plan has first the least shortfall and then the least
+cost. `_objective` computes the weights. The cost that a plan reports is only its energy and starts, at the
+true prices.
 
 With one period, constant rates and a start cost for each change of mode, this is the paper's problem.
 """

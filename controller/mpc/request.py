@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from controller.equipment.groups import Group
 from controller.planning.plan import Status
-from controller.planning.schedule import Action, Mix
+from controller.planning.schedule import Action, Mix, _hours_by_mode
 from controller.site.timeline import Band, Timeline
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ class AbstractSchedule:
 
     def shares(self, index: int) -> dict[str, float]:
         """The share of one step for which each actuator is on. Those that stay off are left out."""
-        step = self.steps[index]
-        hours = {step.mode: step.hours} if isinstance(step, Action) else step.hours
+        hours = _hours_by_mode(self.steps[index])
         total_h = sum(hours.values())
         shares: dict[str, float] = {}
         for mode, part_h in hours.items():

@@ -107,8 +107,7 @@ def _abstract_schedule(
 def _epsilon_safe(
     model: Model, abstract: JointSchedule, air: Floats, outside_k: float, steps: Steps
 ) -> Verdict:
-    """Stages 4 and 5. Narrower rounds are tried until they add no more than ε to the abstract schedule's
-    miss."""
+    """Stages 4 and 5. Narrower rounds are tried until they add at most ε to the abstract schedule's miss."""
     problem = model.problem
     has_rounds = ((model.has_modes | ~model.paid) & ~model.continuous).any()
     starts_outside = ((air[0] < problem.low[0]) | (air[0] > problem.high[0])).any()

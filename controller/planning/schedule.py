@@ -50,13 +50,17 @@ def repeated(times: int | float, steps: Schedule) -> Schedule:
     return steps if times == 1 else (Repeat(times, steps),)
 
 
+def _hours_by_mode(step: Action | Mix) -> Mapping[str, float]:
+    return {step.mode: step.hours} if isinstance(step, Action) else step.hours
+
+
 def duration_h(schedule: Schedule) -> float:
     total = 0.0
     for step in schedule:
         if isinstance(step, Repeat):
             total += step.count * duration_h(step.steps)
         else:
-            total += step.hours if isinstance(step, Action) else sum(step.hours.values())
+            total += sum(_hours_by_mode(step).values())
     return total
 
 

@@ -111,7 +111,7 @@ def make_stores(
     def stacked(field: str) -> Floats:
         return np.stack([getattr(store, field) for store in stores], axis=-1)
 
-    supply = np.where(model.is_valve, model.output[:, model.first_mode[model.sources]], 1)
+    supply = model.supply(model.output[:, model.first_mode])
     strength = np.where(following, 1, model.output[:, model.first_mode] * supply)
     relaxed, opposing = stacked("relaxed"), _only_opposes(model, relaxation, duty)
     return Stores(
@@ -244,9 +244,7 @@ def _running_costs(
     shares[:, model.first_mode] += 1e-9
     duty = model.by_actuator(shares)
     usual_cost = model.by_actuator(shares * (objective.cost_per_hour + relaxation.rent_per_hour)) / duty
-    usual_supply = np.where(
-        model.is_valve, (model.by_actuator(shares * model.output) / duty)[:, model.sources], 1
-    )
+    usual_supply = model.supply(model.by_actuator(shares * model.output) / duty)
     earned = relaxation.heat_worth.sum(axis=2)[:, model.owner] * model.output - relaxation.rent_per_hour
     net = np.minimum.reduceat(objective.relaxed_cost_per_hour - earned, model.first_mode, axis=1)
     return np.where(following, net * usual_supply, usual_cost * supply)
@@ -294,8 +292,7 @@ def _cost_shares(model: Model, worth: Floats, served: Flags) -> Floats:
 
 
 def _only_opposes(model: Model, relaxation: Relaxation, duty: Floats) -> Flags:
-    """Where an actuator could only undo its opposite's work: unused nearby, in rooms that drift back
-    alone."""
+    """Where an actuator could only undo its opposite's work: it is unused, and its rooms drift back alone."""
     problem, mass = model.problem, relaxation.states[1:, :, MASS]
     heats, cools = problem.effects_k_per_h > 0, problem.effects_k_per_h < 0
     opposes = np.ones(duty.shape, dtype=bool) & (heats | cools).any(axis=1)

@@ -130,9 +130,7 @@ class _Stage:
         if not reach[switches.actuators].any():
             return candidate
         table = new_table(self._objective)
-        shares, rows = self._limit(
-            table, candidate.timetable, candidate.checks, candidate.trajectory, share_of_reach
-        )
+        shares, rows = self._limit(table, candidate.timetable, candidate.checks, candidate.trajectory)
         shifts = Shifts(table, self._model, self._objective, switches, reach)
         shifts.heat(rows, candidate.checks, candidate.trajectory)
         if shares:
@@ -162,15 +160,9 @@ class _Stage:
         return Timetable(times_h, shares)
 
     def _limit(
-        self,
-        table: Table,
-        timetable: Timetable,
-        checks: Checks,
-        trajectory: Trajectory | None,
-        share_of_reach: float = 1.0,
+        self, table: Table, timetable: Timetable, checks: Checks, trajectory: Trajectory | None
     ) -> tuple[Shares | None, Indices]:
-        """Add the open actuators' shares and the limits on the air. The paid runs are those of
-        `timetable`."""
+        """Add the limits on the air, and the open actuators' shares around the runs of `timetable`."""
         model, objective, times_h = self._model, self._objective, timetable.times_h
         outside_k = 0 * checks.hours if trajectory is None else checks.outside_k(trajectory)
         if self._open.any() or trajectory is None:

@@ -57,9 +57,7 @@ class Shifts:
                 self._reach_h[stop] = 0
         # A start belongs to the period after it, and a stop to the one before.
         period = problem._period_at(times_h + switches.signs * JUST_AFTER_H)
-        supply = np.where(model.is_valve, model.output[:, model.first_mode[model.sources]], 1)[
-            period, actuators
-        ]
+        supply = model.supply(model.output[:, model.first_mode])[period, actuators]
         modes = model.first_mode[actuators]
         self._delaying = -switches.signs * supply * model.output[period, modes]
         """The hours of full output that an hour's delay adds."""
@@ -102,8 +100,7 @@ class Shifts:
             self._enter(rows[here, None], own, effect * ~behind + (own == leader) * carried[:, None])
 
     def supply(self, supply_rows: dict[int, list[Indices]], boundaries_h: Floats) -> None:
-        """A source's longer or shorter run gives its free valves more or less time, in the stretch beside
-        it."""
+        """A source's longer or shorter run gives its free valves more or less time beside the switch."""
         switches = self._switches
         for source, row_sets in supply_rows.items():
             own = np.flatnonzero((switches.actuators == source) & (self._reach_h > 0))
@@ -121,8 +118,7 @@ class Shifts:
         self._table.enter(rows, self._earlier[switches], -np.asarray(per_hour_later))
 
     def _windows_h(self, period: Indices) -> tuple[Floats, Floats]:
-        """No switch moves before its lock ends, or across a change of price, headroom or its rooms'
-        limits."""
+        """No switch moves before its lock ends, or across a change of price, headroom or a room's limit."""
         problem, actuators = self._model.problem, self._switches.actuators
         limits = np.diff([problem.floor, problem.ceiling], axis=1).any(axis=0)
         hard = np.diff(problem.cost_per_hour, axis=0).astype(bool) | limits @ (problem.effects_k_per_h != 0).T
