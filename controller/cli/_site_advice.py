@@ -158,6 +158,9 @@ def _about_the_site(site: Site) -> Iterator[str]:
         yield f"{_list(unused)}: no actuator is on this tariff."
     if not site.tariffs:
         yield "With no tariff, costs are shown in kWh. Add [tariffs.NAME] with a price to see money."
+    if (outdoor := site.outdoor) and not outdoor.forecast_topic:
+        for key in sorted({"forecast_path", "forecast_fields"} & outdoor.model_fields_set):
+            yield f"outdoor.{key} has no effect, since no forecast is read. Add outdoor.forecast_topic."
     if site.mqtt.password and not site.mqtt.username:
         yield "MQTT sends a password only with a user name. Add mqtt.username."
     if site.mqtt.password and not site.mqtt.tls and not is_loopback(site.mqtt.host):

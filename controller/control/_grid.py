@@ -43,9 +43,9 @@ _CLEAR_AT_ANY_SIZE_KW = 3.0
 
 
 class _Saved(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
     """The first three fields outlive a restart, and the others only a reload."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
 
     wrong_switches: int = 0
     forecast: tuple[tuple[float, float], ...] = ()

@@ -96,6 +96,7 @@ def test_a_mistake_exits_2_with_one_line_on_standard_error(check_text):
         ({"more": other("x", FLOW)}, "x: it stays off whenever Leapstat is stopped"),
         ({"more": other("x", FLOW)}, "x: a level or stage that it did not take"),
         ({"more": other("floor", FLOW)}, "floor: a floor seldom takes water above 45 °C"),
+        ({"top": '[outdoor]\ntopic = "o"\nforecast_path = "list"'}, "outdoor.forecast_path has no effect"),
         ({"top": "[control]\nlearn = false"}, "heater: with learn = false and no rate"),
         ({"top": '[web]\nhost = "0.0.0.0"'}, "The status page has no login"),
         (
