@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from controller.equipment._drive import ROOM_SETPOINTS_C
+from controller.equipment._setpoints import ROOM_SETPOINTS_C
 from controller.site import Actuator
 
 

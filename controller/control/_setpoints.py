@@ -7,7 +7,7 @@ from controller.control._offset import SensorOffset
 from controller.control._room import RoomState
 from controller.control._saved import Documents, SavedOffset, read
 from controller.control._setting import Setting
-from controller.equipment._drive import ROOM_SETPOINTS_C
+from controller.equipment._setpoints import ROOM_SETPOINTS_C
 
 _MARGIN_K = 2.0
 """A thermostat throttles as it nears its setpoint, and must not do so while the room is inside its band."""

@@ -29,14 +29,14 @@ from controller.devices.wires import (
     SetpointWire,
     Thermometer,
 )
-from controller.equipment._drive import TANK_SETPOINTS_C
+from controller.equipment._setpoints import ROOM_SETPOINTS_C, TANK_SETPOINTS_C
 from controller.site import Actuator, CommandTopic, Publish, Room, Setpoint, Site, StateTopic
 from controller.site._modulation import LEVEL
 from controller.site.units import Unit, format_duration, from_celsius
 
 _MIN_LEASE_S = 15
 _TASMOTA_STATE = re.compile(r"(.+/)(POWER\d*|RESULT|STATE)")
-_ANY_THERMOSTAT = SetpointProfile(min=5, max=35, takes_fahrenheit=True)
+_ANY_THERMOSTAT = SetpointProfile(min=ROOM_SETPOINTS_C[0], max=ROOM_SETPOINTS_C[1], takes_fahrenheit=True)
 
 _Messages = tuple[Message, ...]
 

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.equipment._efficiency import ROOM_C, Floats, HeatPumpCurve
+from controller.equipment._setpoints import ROOM_SETPOINTS_C, TANK_SETPOINTS_C
 from controller.site import Actuator
 from controller.site.units import to_celsius, to_kelvins
 
@@ -31,8 +32,6 @@ _EMITTER_SHARE = 0.65
 _PROPORTIONAL_BAND_K = 2.5
 _SENSOR_HIGH_K = 0.5
 _SETPOINT_STEP_K = 0.5
-ROOM_SETPOINTS_C, TANK_SETPOINTS_C = (5.0, 35.0), (5.0, 80.0)
-"""The range that a thermostat is taken to have, if neither it nor the site file gives one."""
 _LEAST_SPAN_K = 5.0
 
 
