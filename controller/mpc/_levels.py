@@ -144,7 +144,8 @@ class Driven:
         bands_c = ((room.bands_c.at(now_s), room.outlook.temp_c) for room in request.rooms.values())
         outside_k = max(max(low_c - temp_c, temp_c - high_c, 0) for (low_c, high_c), temp_c in bands_c)
         ahead_h = (middles_s[:, None] - now_s) / HOUR_S
-        ramp_per_h = _tuning.FLOW_RAMP_PER_H if self.drive.kind == "flow" else _tuning.RAMP_PER_H
+        calm = self.drive.kind == "flow" and not _surplus_is_near(request)
+        ramp_per_h = _tuning.FLOW_RAMP_PER_H if calm else _tuning.RAMP_PER_H
         reach = ramp_per_h * ahead_h * (1 + (outside_k / request.epsilon_k) ** 2)
         served = [room for room in request.rooms.values() if self.name in room.outlook.model.drives]
         starts_s = (request.prices[self.name].starts_s, *(room.bands_c.starts_s for room in served))
@@ -207,3 +208,11 @@ class Driven:
             middles_s
         )
         return float(np.clip(np.average(losing, weights=hours) / effect_k_per_h, 0, 1))
+
+
+def _surplus_is_near(request: PlanRequest) -> bool:
+    if request.grid is None:
+        return False
+    outlook = request.grid.outlook
+    near = outlook.times_s <= request.start_s + _tuning.SURPLUS_NEAR_H * HOUR_S
+    return any(case[near].any() for case in outlook.surplus_kw)

@@ -77,6 +77,8 @@ FLOW_RAMP_PER_H = 0.15
 """How far an output may move from the last plan's, for each hour ahead. A plan that corrected every small
 error at once would make the level hunt, and a heat pump loses a tenth of its efficiency by that. A flow
 temperature moves more slowly still, since each rise first has to warm all the water and the emitters."""
+SURPLUS_NEAR_H = 2.0
+"""With a solar surplus this near, a flow temperature is as quick as other levels, so that it follows it."""
 
 # The objective
 
