@@ -265,3 +265,12 @@ def test_any_plan_is_priced_truly_bounded_from_below_and_under_the_limit(home, s
         assert plan.cost == pytest.approx(bill(request, plan), abs=5e-3)
     if request.grid.max_import_kw:
         assert not over_the_limit(request, plan)
+
+
+def test_a_flow_temperature_follows_an_unexpected_surplus_within_the_hour():
+    home = [room("den", [20, 23]), PUMP], {"den": 20.1}
+    conditions = {"top": LEARNING, "hours": 12, "equipment": {"pump": EquipmentState(True)}}
+    dull = plan_group(ask(*home, **conditions))
+    sunny = plan_group(replace(ask(*home, surplus_kw=[during(0, 2, 3)], **conditions), previous=dull))
+    before, after = (plan.outputs["pump"].at(MIDNIGHT_S + 2700) for plan in (dull, sunny))
+    assert after > before + 0.25
