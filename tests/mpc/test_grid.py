@@ -268,9 +268,8 @@ def test_any_plan_is_priced_truly_bounded_from_below_and_under_the_limit(home, s
 
 
 def test_a_flow_temperature_follows_an_unexpected_surplus_within_the_hour():
-    home = [room("den", [20, 23]), PUMP], {"den": 20.1}
     conditions = {"top": LEARNING, "hours": 12, "equipment": {"pump": EquipmentState(True)}}
-    dull = plan_group(ask(*home, **conditions))
-    sunny = plan_group(replace(ask(*home, surplus_kw=[during(0, 2, 3)], **conditions), previous=dull))
-    before, after = (plan.outputs["pump"].at(MIDNIGHT_S + 2700) for plan in (dull, sunny))
-    assert after > before + 0.25
+    request = ask([room("den", [20, 23]), PUMP], {"den": 20.5}, surplus_kw=[during(0, 2, 3)], **conditions)
+    steady = replace(plan_group(request), outputs={"pump": hourly(0.3)})
+    sunny = plan_group(replace(request, previous=steady))
+    assert sunny.outputs["pump"].at(MIDNIGHT_S + 2700) > 0.55
