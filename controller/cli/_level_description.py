@@ -54,13 +54,15 @@ def _release(actuator: Actuator, level: Level, wire: ActuatorWire) -> str:
     return "it is switched off"
 
 
-def left_running(site: Site, room: str) -> list[str]:
-    """The actuators that run on when the room's sensor is lost, because they limit themselves."""
-    if "fallback_duty" in site.rooms[room].model_fields_set:
-        return []
-    return actuators_that(
-        site, lambda _, it: room in it.rooms and it._limits_itself(site.actuators.get(it.requires or ""))
-    )
+def running_unattended(site: Site) -> dict[str, list[str]]:
+    """For each room, the actuators that run on when its sensor is lost, because they limit themselves."""
+    running: dict[str, list[str]] = {room: [] for room in site.rooms}
+    for name, actuator in site.actuators.items():
+        if actuator._limits_itself(site.actuators.get(actuator.requires or "")):
+            for room in actuator.rooms:
+                if "fallback_duty" not in site.rooms[room].model_fields_set:
+                    running[room].append(name)
+    return running
 
 
 def actuators_that(site: Site, test: Callable[[str, Actuator], object]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from controller.cli._level_description import actuators_that, advise_on_levels, left_running
+from controller.cli._level_description import actuators_that, advise_on_levels, running_unattended
 from controller.site import Actuator, Site, Tariff
 from controller.site._checks import least_imports_kw
 from controller.site.units import format_temperature
@@ -33,6 +33,11 @@ def advise(site: Site) -> list[str]:
 def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
     heated = {room for actuator in site.actuators.values() for room in actuator.heats}
     served = {room for actuator in site.actuators.values() for room in actuator.rooms}
+    stay_heated = {
+        room
+        for room, names in running_unattended(site).items()
+        if any(room in site.actuators[name].heats for name in names)
+    }
     yield (
         [name for name in site.rooms if name not in served],
         'nothing heats or cools it, so it is only watched. Name it in an actuator\'s "heats" or "cools".',
@@ -41,18 +46,15 @@ def _about_rooms(site: Site) -> Iterator[tuple[list[str], str]]:
         [
             name
             for name, room in site.rooms.items()
-            if name in heated and not (room.fallback_duty or room.is_tank or _stays_heated(site, name))
+            if name in heated and not (room.fallback_duty or room.is_tank or name in stay_heated)
         ],
         "a dead sensor leaves it unheated. Where pipes could freeze, set a share such as fallback = 0.2.",
     )
 
 
-def _stays_heated(site: Site, room: str) -> bool:
-    return any(room in site.actuators[name].heats for name in left_running(site, room))
-
-
 def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
     tanks = {name: room for name, room in site.rooms.items() if room.is_tank}
+    running = running_unattended(site)
     scalds, safe = (format_temperature(temp_c, site.unit) for temp_c in (_SCALDS_C, _HYGIENIC_C))
     yield (
         [name for name, it in tanks.items() if max(high_c for _, high_c in it._bands_c) > _SCALDS_C + 0.01],
@@ -66,7 +68,7 @@ def _about_tanks(site: Site) -> Iterator[tuple[list[str], str]]:
         [
             name
             for name, it in tanks.items()
-            if "fallback_duty" not in it.model_fields_set and not left_running(site, name)
+            if "fallback_duty" not in it.model_fields_set and not running[name]
         ],
         "a dead sensor leaves you without hot water. If its own thermostat limits it, set fallback = 0.2.",
     )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from controller.cli._level_description import describe_levels, left_running
+from controller.cli._level_description import describe_levels, running_unattended
 from controller.devices.wires import ActuatorWire
 from controller.devices.wiring import wire
 from controller.equipment.groups import find_groups
@@ -25,8 +25,8 @@ def describe(site: Site) -> Iterator[str]:
         for served in actuator.cools:
             coolers[served].append(name)
     yield from ("", *_overview(site), "", "Rooms")
-    for name in site.rooms:
-        yield from _item(name, _room(site, name, heaters[name], coolers[name]))
+    for name, running in running_unattended(site).items():
+        yield from _item(name, _room(site, name, heaters[name], coolers[name], running))
     yield from ("", "Equipment")
     for name, its_wire in wire(site).actuators.items():
         yield from _item(name, _actuator(site.actuators[name], its_wire, users[name]))
@@ -68,7 +68,7 @@ def _overview(site: Site) -> Iterator[str]:
         yield "Each room is announced to Home Assistant."
 
 
-def _room(site: Site, name: str, heaters: list[str], coolers: list[str]) -> Iterator[str]:
+def _room(site: Site, name: str, heaters: list[str], coolers: list[str], running: list[str]) -> Iterator[str]:
     room = site.rooms[name]
     kept = "a hot-water tank, kept" if room.is_tank else "kept"
     yield f"{kept} at {format_band(room.band_c, site.unit)}{', except' if room.schedule else ''}"
@@ -87,7 +87,7 @@ def _room(site: Site, name: str, heaters: list[str], coolers: list[str]) -> Iter
         unit = "" if sensor.device or sensor.entity else f", in °{sensor.unit}"
         silence = format_duration(sensor.stale_after_s)
         yield f"read from {_source(sensor)}{unit}; lost after {silence} of silence"
-    if running := left_running(site, name):
+    if running:
         verb = "runs" if len(running) == 1 else "run"
         yield f"with no live sensor, {', '.join(running)} {verb} on at a moderate setting"
     else:

@@ -130,7 +130,7 @@ class Protection:
         self._of_run = None
         if kind.is_store and heaters:
             self._of_run = _Watched("run", heaters, _PAST_A_RUN, saved, mono_s)
-        self._metered = [heater for heater in heaters if _has_meter_to_itself(heater, site)]
+        self._metered = [heater for heater in heaters if kind.is_store and _has_meter_to_itself(heater, site)]
         self._runs_on_from_c = max(_RUNS_ON_FROM_C, spec.hygiene.temp_c if spec.hygiene else -math.inf)
         self._all = [*self._of_room, *filter(None, [self._of_run, self._of_limit])]
         self._occupied_c = {1: max(spec._bands_c), -1: min(spec._bands_c, key=lambda band_c: band_c[::-1])}
