@@ -57,7 +57,10 @@ class Patience:
         if actuator.traits.battery:
             backed_off_s = min(self.answer_within_s * 2 ** min(actuator.repeats, 4), _SLEEPY_RETRY_S)
             return min(max(backed_off_s, self.answer_within_s), self._renew_lease_s)
-        return self.refresh_every_s if actuator.dead else min(self.answer_within_s, self._renew_lease_s)
+        if not actuator.dead:
+            return min(self.answer_within_s, self._renew_lease_s)
+        # One that was last heard running must hear its shut soon after it can be reached again.
+        return min(self.refresh_every_s, _REFRESH_EVERY_S if actuator.reported else math.inf)
 
     def has_had_time(self, asked_s: float, now: Moment) -> bool:
         """A command whose delivery was delayed is not overdue until the actuator could have answered it."""

@@ -207,3 +207,13 @@ def test_a_valve_whose_source_has_not_run_is_not_blamed():
     bench = Bench(sites.boiler())
     bench.temps["b"] = 21
     assert ramp(bench, 21, 30, 6, "a") == set()
+
+
+def test_a_shut_that_a_running_thermostat_missed_is_repeated_within_minutes():
+    bench = Bench(sites.den('setpoint = { topic = "set" }'))
+    ramp(bench, 19, 19.5, 0.5)
+    bench.deaf.add("heater")
+    ramp(bench, 19.5, 29, 3)
+    assert (bench.on, shut(bench)) == ({"heater"}, {"heater"})
+    told_s = [t for t, _ in bench.commands if t > bench.t - 1800]
+    assert len(told_s) >= 9
