@@ -26,6 +26,14 @@ def plan_for(*tables, temps_c=None, outdoor_c=0, **conditions):
     return plan_group(request), request
 
 
+def pump_with_valves(*rooms):
+    valves = [
+        relay(f"{name}_valve", f"heats = {{ {name} = 4 }}", 'requires = "pump"', "power_kw = 0")
+        for name in rooms
+    ]
+    return [relay("pump", "heat_pump = true", FLOW, "power_kw = 2", *PAID), *valves]
+
+
 def level_at(plan, hour, name="pump"):
     return plan.levels[name].at(MIDNIGHT_S + 3600 * hour)
 
@@ -163,25 +171,16 @@ def test_a_setpoint_that_is_a_step_too_high_is_not_kept_for_ever():
 
 
 def test_a_spare_room_is_not_heated_just_because_the_pump_runs_for_another():
-    source = relay("pump", "heat_pump = true", FLOW, "power_kw = 2", *PAID)
-    valves = [
-        relay(f"{name}_valve", f"heats = {{ {name} = 4 }}", 'requires = "pump"', "power_kw = 0")
-        for name in ("den", "spare")
-    ]
     temps_c = {"den": 20.1, "spare": 16.2}
-    plan, _ = plan_for(DEN, room("spare", [16, 23]), source, *valves, temps_c=temps_c)
+    plan, _ = plan_for(DEN, room("spare", [16, 23]), *pump_with_valves("den", "spare"), temps_c=temps_c)
     assert hours_on(plan, "den_valve", 0, 8) > 6
     assert predicted_c(plan, "spare", np.arange(3, 12)) == pytest.approx(16, abs=0.25)
 
 
 def test_the_flow_of_a_shared_source_may_jump_when_the_band_of_any_of_its_rooms_changes():
-    source = relay("pump", "heat_pump = true", FLOW, "power_kw = 2", *PAID)
-    valves = [
-        relay(f"{name}_valve", f"heats = {{ {name} = 4 }}", 'requires = "pump"', "power_kw = 0")
-        for name in ("den", "study")
-    ]
     temps_c = {"den": 20.1, "study": 20.1}
-    steady, request = plan_for(DEN, room("study", [20, 23]), source, *valves, temps_c=temps_c, hours=6)
+    equipment = pump_with_valves("den", "study")
+    steady, request = plan_for(DEN, room("study", [20, 23]), *equipment, temps_c=temps_c, hours=6)
     study = request.rooms["study"]
     warmer = replace(study, bands_c=Timeline((MIDNIGHT_S, MIDNIGHT_S + 900), ((20, 23), (22, 25))))
     asked = plan_group(replace(request, rooms={**request.rooms, "study": warmer}, previous=steady))
