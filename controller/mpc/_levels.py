@@ -215,4 +215,4 @@ def _surplus_is_near(request: PlanRequest) -> bool:
         return False
     outlook = request.grid.outlook
     near = outlook.times_s <= request.start_s + _tuning.SURPLUS_NEAR_H * HOUR_S
-    return any(case[near].any() for case in outlook.surplus_kw)
+    return bool(outlook.surplus_kw[:, near].any())

@@ -74,13 +74,18 @@ def make_objective(model: Model) -> Objective:
     )
 
 
-def _best_per_output(model: Model, cost_per_hour: Floats, otherwise: float) -> Floats:
-    """By period and actuator, the cost of its heat in its best mode. A valve bears part of its source's."""
+def _own_per_output(model: Model, cost_per_hour: Floats, otherwise: float) -> Floats:
+    """By period and actuator, the cost of its own output in its best mode."""
     per_output = np.where(
         model.output > 0, np.maximum(cost_per_hour, 0) / np.maximum(model.output, 1e-9), np.inf
     )
     best = np.minimum.reduceat(per_output, model.first_mode, axis=1) if len(model.owner) else per_output
-    best = np.where(np.isfinite(best), best, otherwise)
+    return np.where(np.isfinite(best), best, otherwise)
+
+
+def _best_per_output(model: Model, cost_per_hour: Floats, otherwise: float) -> Floats:
+    """By period and actuator, the cost of its heat in its best mode. A valve bears part of its source's."""
+    best = _own_per_output(model, cost_per_hour, otherwise)
     valves = np.bincount(model.sources[model.is_valve], minlength=len(model.sources))[model.sources]
     return best + (model.is_valve & model.modulated) * best[:, model.sources] / np.maximum(valves, 1)
 
@@ -112,8 +117,7 @@ def _charged_to_valves(model: Model, cost_per_hour: Floats) -> Floats:
     for source, mask in model.rules.valves.items():
         if model.continuous[source]:
             own, valves = model.owner == source, np.isin(model.owner, list(members(mask)))
-            per_output = np.where(model.output > 0, cost / np.maximum(model.output, 1e-9), np.inf)[:, own]
-            least = np.nan_to_num(per_output.min(axis=1, keepdims=True), posinf=0).clip(0)
+            least = _own_per_output(model, cost_per_hour, 0.0)[:, [source]]
             each = _tuning.VALVES_PAY * least / (mask.bit_count() + model.rules.serves_a_room[source])
             cost[:, own] -= mask.bit_count() * each * model.output[:, own]
             cost[:, valves] += each * model.output[:, valves]
